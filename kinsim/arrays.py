@@ -1,0 +1,32 @@
+"""Names for array types, and helpers for arrays."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.integer[Any]]
+Complexes = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
+
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+
+def frozen(array: _Array) -> _Array:
+    """A contiguous, read-only copy."""
+    copy = array.copy(order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
+    """`top / bottom`, and `otherwise` where the bottom is 0."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+
+
+def widened(array: _Array, width: int) -> _Array:
+    """The array with zeros added to its last axis, up to `width`."""
+    missing = width - array.shape[-1]
+    return array if missing <= 0 else np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, missing)])  # type: ignore[return-value]

@@ -1,0 +1,90 @@
+"""Stylised human rates from a few summary figures, for teaching and for experiments without data."""
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from kinsim.arrays import Floats
+from kinsim.errors import InputError
+from kinsim.rates.model import Rates
+
+LAST_AGE = 110
+FERTILE_AGES = (12, 55)
+# The hazard of another birth at parity 0, 1, ... 5+, relative to a childless woman of the same age.
+PARITY_RISKS = np.array([1.0, 1.5, 0.5, 0.4, 0.45, 0.5])
+
+
+def model_rates(
+    *,
+    life_expectancy: float = 80.0,
+    tfr: float = 2.0,
+    mean_age: float = 29.0,
+    age_spread: float = 5.5,
+    parity_progression: bool = True,
+    **process: Any,
+) -> Rates:
+    """Stylised rates with the given figures. They describe no real population.
+
+    Args:
+        life_expectancy: At birth, from 15 to 100 years.
+        tfr: Births of both sexes to a woman who survives the fertile ages.
+        mean_age: Mean of the fertility schedule, in years.
+        age_spread: Its standard deviation, in years.
+        parity_progression: Whether a birth depends on those before it, with a preference for two children.
+        **process: Further arguments of `Rates`, such as `births` and `female_share`.
+    """
+    survival, asfr = _survival(life_expectancy), _asfr(tfr, mean_age, age_spread)
+    note = (
+        f"Stylised model schedules, not data: life expectancy {life_expectancy:g}, TFR {tfr:g}, "
+        f"fertility centred on age {mean_age:g} with a spread of {age_spread:g} years."
+    )
+    if not parity_progression:
+        return Rates(survival, asfr=asfr, notes=[note], **process)
+    by_parity = np.repeat(survival[:, None], len(PARITY_RISKS), axis=1)
+    return Rates(by_parity, birth_probability=_birth_probability(asfr), notes=[note], **process)
+
+
+def _survival(life_expectancy: float) -> Floats:
+    """A Siler hazard whose childhood and background terms fall faster than its senescent one."""
+    if not 15 <= life_expectancy <= 100:
+        raise InputError(f"life_expectancy is {life_expectancy:g}. The model schedules cover 15 to 100 years.")
+    ages = np.arange(LAST_AGE + 1)
+
+    def at_level(log_level: float) -> Floats:
+        early = np.exp(log_level) * (0.09 * np.exp(-1.2 * ages) + 0.003)
+        senescent = np.exp(0.35 * log_level) * 4.5e-5 * np.exp(0.1 * (ages + 0.5))
+        return np.exp(-early - senescent) * (ages < LAST_AGE)
+
+    level = optimize.brentq(lambda level: np.cumprod(at_level(level)).sum() + 0.5 - life_expectancy, -20, 4)
+    return at_level(level)
+
+
+def _asfr(tfr: float, mean_age: float, spread: float) -> Floats:
+    """A beta curve over the fertile ages."""
+    first, last = FERTILE_AGES
+    if not 0 < tfr <= 12:
+        raise InputError(f"tfr is {tfr:g}. The model schedules cover TFRs above 0, up to 12.")
+    if not (18 <= mean_age <= 42 and 1 <= spread <= 9):
+        raise InputError("The model schedules cover a mean_age of 18 to 42 and an age_spread of 1 to 9 years.")
+    mean = (mean_age - first) / (last - first)
+    variance = (spread**2 - 1 / 12) / (last - first) ** 2  # whole years of age add the twelfth back
+    size = mean * (1 - mean) / variance - 1
+    edges = ((np.arange(LAST_AGE + 2) - first) / (last - first)).clip(0, 1)
+    return tfr * np.diff(special.betainc(mean * size, (1 - mean) * size, edges))
+
+
+def _birth_probability(asfr: Floats) -> Floats:
+    """Probabilities by age and parity that follow `PARITY_RISKS` and add up to the age-specific rates."""
+    if asfr.max() >= 0.99:
+        raise InputError("That is over one birth a year at the peak. Lower the tfr or widen the age_spread.")
+    probability = np.zeros((len(asfr), len(PARITY_RISKS)))
+    women = np.eye(len(PARITY_RISKS))[0]
+    for age in np.flatnonzero(asfr):
+        hazard = 0.0
+        for _ in range(50):  # Newton's method rises to the root of this concave function
+            probability[age] = -np.expm1(-hazard * PARITY_RISKS)
+            hazard += (asfr[age] - women @ probability[age]) / (women @ (PARITY_RISKS * (1 - probability[age])))
+        advancing = (women * probability[age])[:-1]
+        women = women - np.append(advancing, 0) + np.append(0, advancing)
+    return probability

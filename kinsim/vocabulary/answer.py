@@ -1,0 +1,140 @@
+"""What a simulation and an expectation have in common: arrays by cell and slot, shown as tidy frames."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from kinsim.arrays import Floats, Integers
+from kinsim.errors import InputError
+from kinsim.rates import Rates
+from kinsim.rates.indicators import stage_column
+from kinsim.vocabulary.question import Question
+from kinsim.vocabulary.text import glance, html_table, text_table
+
+_ROUNDING = 1e-12
+
+
+class Answer(ABC):
+    """The kin of Focal. Where nobody lives to be seen at an age, the arrays hold NaN and the frames null."""
+
+    question: Question
+
+    @property
+    @abstractmethod
+    def means(self) -> Floats:
+        """`[cell, slot]`."""
+
+    @property
+    @abstractmethod
+    def probabilities(self) -> Floats:
+        """`[cell, slot, k]`: the probability of exactly k kin."""
+
+    @property
+    @abstractmethod
+    def by_state(self) -> Floats:
+        """`[cell, slot, state]`: the mean number of kin in each state."""
+
+    @property
+    @abstractmethod
+    def summary(self) -> pl.DataFrame:
+        """`kin, count, age_focal, mean, variance`, and for a simulation `n, se, variance_se`."""
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats | None:
+        """The standard errors of shares of Focals `[cell, slot]`, if they were simulated."""
+        return None
+
+    @property
+    def rates(self) -> Rates:
+        return self.question.rates
+
+    @property
+    def model(self) -> str:
+        return self.question.model
+
+    @cached_property
+    def distribution(self) -> pl.DataFrame:
+        """`kin, count, age_focal, k, probability`, for every k that has any."""
+        return distribution_frame(self.question, probability=self.probabilities)
+
+    @cached_property
+    def structure(self) -> pl.DataFrame:
+        """`kin, count, age_focal, age_kin, stage_kin, mean`, without zeros. The dead keep their last state."""
+        return structure_frame(self.question, mean=self.by_state)
+
+    def by_age(self) -> pl.DataFrame:
+        """Mean kin by `age_kin`. For the counts `deaths` and `lost`, these are deaths by age at death."""
+        by_age = self.by_state.reshape(*self.means.shape, self.rates.n_ages, -1).sum(axis=-1)
+        cells, slots, ages = where = np.nonzero(by_age > 0)
+        return self.question.rows(cells, slots, {"age_kin": ages * self.rates.step, "mean": by_age[where]})
+
+    def kinlessness(self) -> pl.DataFrame:
+        """The `probability` of having none of each set of kin, beside its `poisson` approximation exp(-mean)."""
+        none = self.probabilities[..., 0]
+        errors = self._errors_of_shares(none, of_none=True)
+        return self.question.frame(probability=none, se=errors, poisson=np.exp(-self.means))
+
+    def quantiles(self, probabilities: float | Iterable[float] = (0.05, 0.5, 0.95)) -> pl.DataFrame:
+        """For each `probability`, the `quantile`: the fewest kin that at least that share do not exceed."""
+        frames = []
+        for level in np.atleast_1d(np.array(probabilities if np.isscalar(probabilities) else [*probabilities])):  # type: ignore[misc]
+            _require_share(level, "A quantile's probability")
+            levels = np.full(self.means.shape, float(level))
+            errors = self._errors_of_shares(levels)
+            if errors is not None:
+                errors = (self._quantile(levels + errors) - self._quantile(levels - errors)) / 2
+            frames.append(self.question.frame(probability=levels, quantile=self._quantile(levels), se=errors))
+        return pl.concat(frames).cast({"quantile": pl.Int64})
+
+    def prediction_interval(self, level: float = 0.9) -> pl.DataFrame:
+        """The central range of counts, `lower` to `upper`, that holds at least this share of women."""
+        _require_share(level, "The level")
+        lower, upper = (self._quantile(np.array(tail)) for tail in ((1 - level) / 2, (1 + level) / 2))
+        counts = np.arange(self.probabilities.shape[-1])
+        inside = (counts >= lower[..., None]) & (counts <= upper[..., None])
+        coverage = (self.probabilities * inside).sum(axis=-1)
+        errors = self._errors_of_shares(coverage)
+        frame = self.question.frame(lower=lower, upper=upper, coverage=coverage, coverage_se=errors)
+        return frame.cast({"lower": pl.Int64, "upper": pl.Int64})
+
+    def _quantile(self, levels: Floats) -> Floats:
+        below = self.probabilities.cumsum(axis=-1) < levels.clip(2 * _ROUNDING, 1)[..., None] - _ROUNDING
+        return np.where(np.isnan(self.means), np.nan, below.sum(axis=-1))
+
+    def _glance(self) -> pl.DataFrame:
+        return glance(self.question.frame(mean=self.means))
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{text_table(self._glance())}"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._glance(), self._title())
+
+
+def _require_share(value: float, what: str) -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{what} must lie between 0 and 1, not {value}.")
+
+
+def _any_above_zero(arrays: Iterable[Floats]) -> tuple[Integers, ...]:
+    return np.nonzero(np.logical_or.reduce([array > 0 for array in arrays]))
+
+
+def distribution_frame(question: Question, **columns: Floats) -> pl.DataFrame:
+    """Arrays `[cell, slot, k]` as a frame, from k = 0 to the last k that any of them holds."""
+    held = np.logical_or.reduce([array > 0 for array in columns.values()])
+    cells, slots, counts = where = np.nonzero(np.logical_or.accumulate(held[..., ::-1], axis=-1)[..., ::-1])
+    return question.rows(cells, slots, {"k": counts} | {name: array[where] for name, array in columns.items()})
+
+
+def structure_frame(question: Question, **columns: Floats) -> pl.DataFrame:
+    """Arrays `[cell, slot, state]` as a frame, without the rows that are 0 in all of them."""
+    cells, slots, states = where = _any_above_zero(columns.values())
+    ages, stages = np.divmod(states, question.rates.n_stages)
+    keys = {"age_kin": ages * question.rates.step, "stage_kin": stage_column(question.rates, stages, "")}
+    return question.rows(cells, slots, keys | {name: array[where] for name, array in columns.items()})
