@@ -1,0 +1,110 @@
+"""The analytic answer to a question. Each part is computed when it is first used."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from analytic import distributions
+from analytic.caswell import caswell_means
+from analytic.means import Means, exact_means
+from kinsim.arrays import Floats
+from kinsim.errors import InputError
+from kinsim.rates import Rates
+from kinsim.vocabulary.measures import Estimate, Measures
+from kinsim.vocabulary.question import Asked, Marks, Question, ask, caswell_obstacle
+from kinsim.vocabulary.text import glance
+
+
+def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
+    """The kin that a woman can expect under these rates.
+
+    Args:
+        rates: From `kinsim.read_rates`, `kinsim.model_rates` or `kinsim.Rates`.
+        **asked: `kin`, `count`, `ages`, `max_age`, `cohort`, `period`, `birth_stage` and `model`, as for
+            `kinsim.simulate`. `model="caswell"` gives the published tables, which are means only.
+    """
+    return Expectation(ask(rates, asked))
+
+
+class Expectation(Measures):
+    """Expected kin: `summary`, `distribution` and `structure` as polars frames, and the derived measures."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+        self._known: dict[tuple[int, ...], Means] = {}
+
+    @property
+    def has_variances(self) -> bool:
+        return self.model == "exact"
+
+    @cached_property
+    def by_state(self) -> Floats:
+        return np.array([self._by_state(self.question, marks) for marks in self.question.marks])
+
+    @cached_property
+    def means(self) -> Floats:
+        return self.by_state.sum(axis=-1)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """`[cell, slot]`, from the derivatives of the generating function. NaN under Caswell's model."""
+        if not self.has_variances:
+            return np.full(self.means.shape, np.nan)
+        mean, square = np.moveaxis(distributions.moments(self.question, self.question.marks), -1, 0)
+        return np.where(square - mean**2 < 1e-13 * square, 0.0, square - mean**2)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        self._require_variances()
+        return distributions.distributions(self.question, self.question.marks)
+
+    @cached_property
+    def caswell_means(self) -> Floats:
+        """`[cell, slot]`: what Caswell's model gives for the same question. NaN where it does not apply."""
+        if self.model == "caswell":
+            return self.means
+        if caswell_obstacle(self.rates, self.question.birth_stage):
+            return np.full(self.means.shape, np.nan)
+        return Expectation(replace(self.question, model="caswell")).means
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        return self.question.frame(mean=self.means, variance=self.variances)
+
+    def _by_state(self, question: Question, marks: Marks) -> Floats:
+        known = self._known.setdefault(question.ages, {})
+        if any((kin, marks.counted) not in known for kin in marks.weights):
+            known |= (exact_means if self.model == "exact" else caswell_means)(question, question.types)
+        return np.sum([known[kin, marks.counted] * weights for kin, weights in marks.weights.items()], axis=0)
+
+    def _require_variances(self) -> None:
+        if not self.has_variances:
+            raise InputError("Caswell's model gives means only. Use model='exact', or simulate it.")
+
+    def _sums(self, question: Question, marks: Sequence[Marks]) -> Estimate:
+        return Estimate(np.array([self._by_state(question, each).sum(axis=-1) for each in marks]))
+
+    def _products(self, question: Question, marks: Sequence[Marks]) -> Estimate:
+        """E[x y] = (E[(x + y)^2] - E[x^2] - E[y^2]) / 2."""
+        self._require_variances()
+        pairs = list(combinations_with_replacement(range(len(marks)), 2))
+        sums = [distributions.combined([marks[i], marks[j]], np.add) for i, j in pairs]
+        means, squares = np.moveaxis(distributions.moments(question, [*marks, *sums]), -1, 0)
+        products = [(squares[len(marks) + p] - squares[i] - squares[j]) / 2 for p, (i, j) in enumerate(pairs)]
+        return Estimate(np.array([*means[: len(marks)], *products]))
+
+    def _joint(self, question: Question, has: Sequence[Marks], lacks: Sequence[Marks]) -> Estimate:
+        self._require_variances()
+        return Estimate(distributions.joint_chance(question, has, lacks)[None])
+
+    def _title(self) -> str:
+        return f"Expected kin, {self.model} model"
+
+    def _glance(self) -> pl.DataFrame:
+        spread = np.sqrt(self.variances) if self.has_variances else None
+        return glance(self.question.frame(mean=self.means, sd=spread))
