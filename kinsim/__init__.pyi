@@ -1,0 +1,27 @@
+from .abm.agent import Woman
+from .abm.examples import InheritingWoman, SpacingWoman
+from .abm.model import Population
+from .errors import InputError
+from .pedigree import Pedigree
+from .rates import Rates
+from .rates.from_matrices import rates_from_matrices
+from .rates.schedules import model_rates
+from .readers import read_rates, write_rates
+from .simulation import Simulation, simulate, simulate_family
+
+__all__ = [
+    "InheritingWoman",
+    "InputError",
+    "Pedigree",
+    "Population",
+    "Rates",
+    "Simulation",
+    "SpacingWoman",
+    "Woman",
+    "model_rates",
+    "rates_from_matrices",
+    "read_rates",
+    "simulate",
+    "simulate_family",
+    "write_rates",
+]

@@ -1,0 +1,161 @@
+"""The population of agents, its clock and its records."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import mesa
+import numpy as np
+import polars as pl
+
+from kinsim import limits
+from kinsim.abm.agent import Woman
+from kinsim.pedigree import Pedigree
+from kinsim.rates import Rates, StageMatrices
+from kinsim.rates.checks import whole_number
+
+BYTES_PER_LIFE = 1500
+
+Chances = dict[int, float]
+
+
+class OwnRates(NamedTuple):
+    """The rates of one age and stage in the present step."""
+
+    birth_probability: float
+    litter: Chances  # of each number of daughters, given an event
+    newborn_stage: Chances
+    next_stage: Chances
+    stage_after_birth: int
+    survival: float
+
+
+@dataclass(slots=True)
+class Record:
+    """What is remembered of a woman. `stages` holds (time, stage)."""
+
+    id: int
+    mother: int | None
+    lineage: int
+    birth: int
+    stages: list[tuple[int, int]]
+    death: int | None = None
+
+
+class Population(mesa.Model):
+    """Founders from the stable structure, and all their descendants.
+
+    `now` is the time in steps; during a step it is already the time at the step's end. The `datacollector`
+    follows the year, the women alive, and the births and deaths of each step.
+
+    Args:
+        rates: What everyone lives by.
+        n_founders: The women at the start.
+        agent: `Woman`, or a subclass of it.
+        start: The time of the founders. Time 0 is the end of the first year of the rates.
+        seed: For `self.rng`, the only generator in use.
+        max_memory: Stop with an error before the records outgrow this many GB.
+    """
+
+    def __init__(
+        self,
+        rates: Rates,
+        n_founders: int = 200,
+        *,
+        agent: type[Woman] = Woman,
+        start: int = 0,
+        seed: int | None = None,
+        max_memory: float = limits.MEMORY_GB,
+    ) -> None:
+        super().__init__(rng=None if seed is None else int(seed))
+        self.rates, self.now, self.max_memory = rates, start, max_memory
+        self.records: list[Record] = []
+        self.births = self.deaths = 0
+        self._own_rates: dict[tuple[int, int], OwnRates] = {}
+        self._period = int(rates.period_of(start))
+        self._require_room(whole_number(n_founders, "n_founders", least=1))
+        (structure,), _ = rates.genealogy.path(start, start)
+        for state in self.rng.choice(rates.n_states, size=n_founders, p=structure).tolist():
+            agent(self, *divmod(state, rates.n_stages))
+        self.datacollector = mesa.DataCollector(
+            {
+                "year": lambda model: model.rates.year_at(model.now),
+                "women": lambda model: len(model.agents),
+                "births": "births",
+                "deaths": "deaths",
+            }
+        )
+        self.datacollector.collect(self)
+
+    def step(self) -> None:
+        """Every woman takes one step. Those born in it wait for the next."""
+        if (period := int(self.rates.period_of(self.now))) != self._period:
+            self._period, self._own_rates = period, {}
+        self.now += 1
+        alive, recorded = len(self.agents), len(self.records)
+        self.agents.do("step")
+        self.births = len(self.records) - recorded
+        self.deaths = alive + self.births - len(self.agents)
+        self.running = len(self.agents) > 0
+        self.datacollector.collect(self)
+        self._require_room(len(self.records))
+
+    def _require_room(self, n_lives: int) -> None:
+        remedy = "Start with fewer women, run for less long, or raise --max-memory."
+        limits.require_memory(n_lives * BYTES_PER_LIFE, f"{n_lives:,} agents", remedy, self.max_memory)
+
+    def register_life(self, woman: Woman) -> Record:
+        """Start the record of a founder or a newborn."""
+        number, birth = len(self.records), self.now - woman.age
+        mother, lineage = (woman.mother.record.id, woman.mother.record.lineage) if woman.mother else (None, number)
+        self.records.append(Record(number, mother, lineage, birth, [(birth, woman.stage)]))
+        return self.records[-1]
+
+    def rates_at(self, age: int, stage: int) -> OwnRates:
+        """The rates of an age and stage in the present step."""
+        if (age, stage) not in self._own_rates:
+            self._own_rates[age, stage] = self._look_up(min(age, self.rates.n_ages - 1), stage)
+        return self._own_rates[age, stage]
+
+    def _look_up(self, age: int, stage: int) -> OwnRates:
+        rates, place = self.rates, (self._period, age, stage)
+
+        def column(matrices: StageMatrices) -> Chances:
+            edges = slice(matrices.start[stage], matrices.start[stage + 1])
+            return dict(zip(matrices.target[edges].tolist(), matrices.values[place[:2]][edges].tolist(), strict=True))
+
+        next_stage, after_birth = column(rates.transitions), stage
+        higher = min(stage + 1, rates.n_stages - 1)
+        if rates.births == "parity":
+            after_birth = higher
+        elif rates.by_parity and higher != stage:  # parity moves at its own rates, whatever she bears
+            advance = float(rates.process.daughters[place] / rates.female_share[self._period])
+            next_stage = {stage: 1 - advance, higher: advance}
+        litter = dict(enumerate(rates.process.litter[place].tolist()))
+        event, survival = float(rates.process.event[place]), float(rates.survival[place])
+        return OwnRates(event, litter, column(rates.newborn_stages), next_stage, after_birth, survival)
+
+    def draw(self, chances: Chances) -> int | None:
+        """One of the outcomes, or None with whatever probability they leave."""
+        left = None
+        for outcome, chance in chances.items():
+            if chance >= 1:
+                return outcome
+            left = (self.rng.random() if left is None else left) - chance
+            if left < 0:
+                return outcome
+        return None
+
+    def pedigree(self) -> Pedigree:
+        """Everyone who has lived so far."""
+        rates, records = self.rates, self.records
+        table = pl.DataFrame(
+            [(each.id, each.mother, each.birth, each.death, each.lineage) for each in records],
+            schema=dict.fromkeys(("id", "mother", "birth", "death", "lineage"), pl.Int64),
+            orient="row",
+        ).with_columns(birth=rates.year_at(pl.col("birth")), death=rates.year_at(pl.col("death")))
+        if rates.stages:
+            ids, since, stage = np.array([(each.id, *spell) for each in records for spell in each.stages]).T
+            spells = pl.DataFrame({"since": rates.year_at(since), "stage": pl.Series(rates.stages).gather(stage)})
+            histories = spells.group_by(pl.Series("id", ids), maintain_order=True).agg(stages=pl.struct(pl.all()))
+            table = table.with_columns(histories["stages"])
+        return Pedigree(table, end=int(rates.year_at(self.now)), step=rates.step)

@@ -1,0 +1,1 @@
+"""From lives to counts of kin, for every engine: relations, then spans of ages, then tallies."""

@@ -1,0 +1,1 @@
+"""The compiled engines: independent families (`network`) and whole populations (`population`)."""

@@ -1,0 +1,68 @@
+"""Keyed random numbers.
+
+A woman's key is a hash of her mother's key and her place among the daughters; a family's or a founder's is a hash
+of the seed and its number. Each draw is a hash of a key, the kind of decision and a counter. So no draw depends
+on which others were made, and two scenarios with one seed share their luck. The hash is SplitMix64's.
+"""
+
+import numpy as np
+
+from kinsim.arrays import Floats
+from kinsim.compiled import inlined
+
+(
+    FAMILY,
+    FOUNDER,
+    DEATH,
+    EVENT,
+    MOVE,
+    DESTINATION,
+    LITTER,
+    DAUGHTER,
+    BIRTH_STAGE,
+    MOTHER,
+    MOTHER_STATE,
+    PAST,
+    PAST_STEP,
+    PAST_ORIGIN,
+    MATES,
+    SIDE,
+) = range(16)
+_N_STREAMS = 16
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+def root_key(seed: int) -> np.uint64:
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+
+
+@inlined
+def derive(key: np.uint64, stream: int, counter: int) -> np.uint64:
+    value = key + np.uint64(counter * _N_STREAMS + stream + 1) * _GOLDEN
+    value = (value ^ (value >> np.uint64(30))) * _MIX_1
+    value = (value ^ (value >> np.uint64(27))) * _MIX_2
+    return value ^ (value >> np.uint64(31))
+
+
+@inlined
+def uniform(key: np.uint64, stream: int, counter: int) -> float:
+    """In [0, 1)."""
+    return float(np.int64(derive(key, stream, counter) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def exponential(key: np.uint64, stream: int, counter: int) -> float:
+    """With mean 1, and never above 37."""
+    return -np.log(1.0 - uniform(key, stream, counter))
+
+
+@inlined
+def search(rising: Floats, first: int, beyond: int, value: float) -> int:
+    """The first index from `first` whose entry is above the value, or else `beyond - 1`. It has no branches."""
+    base, size = np.uint64(first), np.uint64(beyond - first)
+    while size > np.uint64(1):
+        half = size >> np.uint64(1)
+        base += half * np.uint64(rising[base + half - np.uint64(1)] <= value)
+        size -= half
+    return np.int64(base)  # type: ignore[return-value]

@@ -1,0 +1,197 @@
+"""The public pedigree."""
+
+import json
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import polars as pl
+
+from kinsim import limits
+from kinsim.arrays import Flags, Integers
+from kinsim.counting.records import Lives, Scratch, focals_of
+from kinsim.counting.relations import Tree
+from kinsim.counting.spans import Rules, count_spans, find_spans
+from kinsim.errors import InputError
+from kinsim.files import as_polars, replacing
+from kinsim.pedigree import table as tables
+from kinsim.pedigree.table import Calendar
+from kinsim.rates import Rates, Stage
+from kinsim.rates.checks import whole_number
+from kinsim.vocabulary.kin import DEFAULT_KIN, TYPES, parse_counts, parse_kin, with_links
+from kinsim.vocabulary.question import Names, Numbers
+
+if TYPE_CHECKING:
+    import networkx
+
+FORMAT_VERSION = 1
+_METADATA_KEY = "kinsim.pedigree"
+_FOCALS_AT_ONCE = 2048
+
+
+class Pedigree:
+    """Women and their mothers, simulated or observed.
+
+    Times are whole years: fractions and dates count as the year that they fall in. A woman is alive from her
+    `birth` up to, but not in, her `death`.
+
+    Args:
+        table: A polars or pandas frame, or a mapping of columns, with `id`, `mother` (empty if unknown), `birth`
+            and `death` (empty if alive). Optional: `focal`, whether she is counted by default, and `stages`, a
+            list of records `since, stage`. Other columns are kept.
+        end: The last year that was observed. By default the last birth or death.
+        step: Years between the times at which anything happens.
+    """
+
+    def __init__(self, table: Any, *, end: int | None = None, step: int = 1) -> None:
+        self._adopt(as_polars(table, "The pedigree"), "The pedigree", end, step, None)
+
+    def _adopt(self, table: pl.DataFrame, source: str, end: int | None, step: int, stages: Any) -> None:
+        self.__dict__["table"] = table = tables.checked(table, source)
+        found = tables.stage_labels(table, source)
+        self.stages: tuple[Stage, ...] | None = tuple(stages) if stages else found
+        last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
+        self.end: int = last if end is None else whole_number(end, "The end")
+        self._calendar = Calendar(self.end, whole_number(step, "The step", least=1))
+        self._tree = Tree(tables.to_lives(table, self._calendar, self.stages))
+        is_focal = table["focal"].cast(pl.Boolean).fill_null(False) if "focal" in table.columns else None
+        self._is_focal: Flags = np.ones(len(table), dtype=bool) if is_focal is None else is_focal.to_numpy()
+
+    @classmethod
+    def _of_run(cls, pieces: Sequence[tuple[Lives, Integers]], rates: Rates, end: int) -> Self:
+        pedigree = cls.__new__(cls)
+        lives, pedigree._is_focal = tables.joined(pieces)
+        pedigree._tree, pedigree.stages = Tree(lives), rates.stages
+        pedigree._calendar, pedigree.end = Calendar(rates.year_at(0), rates.step), int(rates.year_at(end))
+        return pedigree
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """`id, mother, birth, death` and, from a simulation, `lineage`, `focal` and any `stages`."""
+        return tables.to_table(self._tree.lives, self._is_focal, self._calendar, self.stages)
+
+    @property
+    def step(self) -> int:
+        return self._calendar.step
+
+    def __len__(self) -> int:
+        return len(self._is_focal)
+
+    def __repr__(self) -> str:
+        return f"Pedigree of {len(self):,} women, {self._is_focal.sum():,} of them Focals, up to {self.end}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self!r}</p>{self.table.head()._repr_html_()}"
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write a Parquet file that `Pedigree.load` and any Parquet reader can open."""
+        about = {"format_version": FORMAT_VERSION, "end": self.end, "step": self.step, "stages": self.stages}
+        with replacing(Path(path), overwrite) as temporary:
+            self.table.write_parquet(temporary, metadata={_METADATA_KEY: json.dumps(about)})
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Open a saved pedigree, or a Parquet or CSV table of your own."""
+        try:
+            is_csv = Path(path).suffix.lower() == ".csv"
+            with Path(path).open("rb") as file:
+                table = pl.read_csv(file, infer_schema_length=None, null_values="NA") if is_csv else pl.read_parquet(file)
+            about = json.loads("{}" if is_csv else pl.read_parquet_metadata(path).get(_METADATA_KEY, "{}"))
+        except (OSError, ValueError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"{path} cannot be read as a pedigree: {str(error).splitlines()[0]}") from None
+        if about.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+            raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
+        pedigree = cls.__new__(cls)
+        pedigree._adopt(table, str(path), about.get("end"), about.get("step", 1), about.get("stages"))
+        return pedigree
+
+    def _rows_of(self, ids: Iterable[Any]) -> Integers:
+        wanted, known = list(ids), self.table["id"]
+        typed = pl.DataFrame({"id": pl.Series(wanted, strict=False).cast(known.dtype, strict=False)})
+        rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")["index"]
+        if rows.has_nulls():
+            raise InputError(f"The pedigree has no woman {wanted[rows.is_null().arg_true()[0]]!r}.")
+        return rows.to_numpy().astype(np.int64)
+
+    def relatives(self, woman: Any, kin: Names | None = None) -> pl.DataFrame:
+        """The rows of one woman's relatives, living or not, with their `kin` type. By default the named types."""
+        terms = [term for each in parse_kin(list(TYPES) if kin is None else kin) for term in each.terms]
+        if any(term[1:] != (0, None, None) for term in terms):
+            raise InputError("Relatives are listed for all time, without ages or stages. Use count_kin for those.")
+        types = with_links(term.kin for term in terms)
+        focals = focals_of(self._tree.lives.women, self._rows_of([woman]), 0, 1)
+        found = self._tree.kindred(focals, types, Scratch()).relations
+        found = found[np.isin(found["kin"], [types.index(term.kin) for term in terms])]
+        names = pl.Series("kin", [types[index].name for index in found["kin"]], dtype=pl.String)
+        return self.table[found["life"].astype(np.int64)].insert_column(0, names)
+
+    def count_kin(
+        self,
+        kin: Names | None = None,
+        *,
+        count: Names = "living",
+        ages: Numbers | None = None,
+        year: int | None = None,
+        focals: Iterable[Any] | None = None,
+    ) -> pl.DataFrame:
+        """Each Focal's kin: `id, count, age_focal`, and a column for each set of kin.
+
+        There is a row for each Focal who is alive and observed. Deaths need the following step observed too.
+        Kin whose links are missing from the pedigree cannot be counted.
+
+        Args:
+            kin: Names of kin. By default every named type and the four groups.
+            count: Any of `living`, `deaths`, `lost` and `ever_born`.
+            ages: Count each Focal at these ages.
+            year: Or count all in this year. With neither, it is the last year that can be counted.
+            focals: Their ids. By default those marked `focal`, or else everyone.
+        """
+        if ages is not None and year is not None:
+            raise InputError("Count kin at some ages or in one year, not both.")
+        sets, counts = parse_kin(DEFAULT_KIN if kin is None else kin), parse_counts(count)
+        cells = [(each, name) for name in counts for each in sets]
+        rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
+        last = self._calendar.times(self.end) - ("deaths" in counts)
+        if year is not None and self._calendar.times(whole_number(year, "The year")) > last:
+            raise InputError(f"The pedigree can be counted up to {self._calendar.years(last)}, not in {year}.")
+        women = self._tree.lives.women
+        if ages is None:
+            times = np.full(len(rows), last if year is None else self._calendar.times(year))
+        else:
+            steps = [whole_number(age, "An age", least=0) // self.step for age in np.atleast_1d(np.array(ages))]
+            rows, times = np.repeat(rows, len(steps)), (women["birth"][rows, None] + np.array(steps, int)).ravel()
+        birth = women["birth"][rows]
+        seen = (birth <= times) & (times < women["death"][rows]) & (times <= last)
+        rows, times, birth = rows[seen], times[seen], birth[seen]
+        found = self._count(cells, rows, times).reshape(len(counts), len(sets), len(rows))
+        ids = self.table["id"].gather(rows) if "table" in self.__dict__ else pl.Series(rows)
+        keys = pl.DataFrame({"id": ids, "age_focal": (times - birth).astype(np.int64) * self.step})
+        return pl.concat(
+            keys.select("id", pl.lit(name).alias("count"), "age_focal").hstack(
+                [pl.Series(each.name, column) for each, column in zip(sets, columns, strict=True)]
+            )
+            for name, columns in zip(counts, found, strict=True)
+        )
+
+    def _count(self, cells: list[Any], rows: Integers, times: Integers) -> Integers:
+        """`[cell, focal]` for some women, each at her own time."""
+        limits.require_memory(8 * len(cells) * len(rows), "These counts", "Ask for fewer Focals, ages or kin.")
+        types = with_links(term.kin for kin, _ in cells for term in kin.terms)
+        rules, scratch = Rules.of(cells, types, self.step, self.stages), Scratch()
+        found = np.zeros((len(cells), len(rows), 1), dtype=np.int32)
+        for first in range(0, len(rows), _FOCALS_AT_ONCE):
+            part = slice(first, first + _FOCALS_AT_ONCE)
+            kindred = self._tree.kindred(focals_of(self._tree.lives.women, rows[part], times[part], 1), types, scratch)
+            count_spans(find_spans(kindred, rules, scratch), first, found)
+        return found
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """A graph with an edge from each mother to each daughter. The other columns are node attributes."""
+        import networkx
+
+        graph = networkx.DiGraph()
+        graph.add_nodes_from((row.pop("id"), row) for row in self.table.drop("mother").iter_rows(named=True))
+        graph.add_edges_from(self.table.select("mother", "id").drop_nulls().iter_rows())
+        return graph

@@ -1,0 +1,149 @@
+"""The simulated answer to a question, with a Monte Carlo standard error for everything in it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from kinsim.arrays import Floats, Integers, divide
+from kinsim.census import Census
+from kinsim.counting import lineages
+from kinsim.counting.averages import average
+from kinsim.counting.tallies import Tallies
+from kinsim.engines.network import Families
+from kinsim.errors import InputError
+from kinsim.pedigree import Pedigree
+from kinsim.vocabulary.measures import Estimate, Measures
+from kinsim.vocabulary.question import Marks, Question
+from kinsim.vocabulary.text import glance
+
+if TYPE_CHECKING:
+    from kinsim.abm.model import Population
+
+
+class Simulation(Measures):
+    """Simulated kin: `summary`, `distribution` and `structure` as polars frames, and the derived measures.
+
+    Attributes:
+        engine: `network`, `population` or `mesa`.
+        n: The Focals asked for, or those that the precision turned out to need.
+        seed: The seed, also if none was given.
+        population: For the Mesa engine, the model after its last step.
+    """
+
+    def __init__(self, source: Families | Census, tallies: Tallies, engine: str, n: int, seed: int) -> None:
+        self.question, self.source, self.tallies = source.question, source, tallies
+        self.engine, self.n, self.seed = engine, n, seed
+        self.population: Population | None = None
+
+    @cached_property
+    def n_focals(self) -> Integers:
+        """`[slot]`: the Focals seen."""
+        return self.tallies.histogram[0].sum(axis=-1)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return divide(self.tallies.histogram, self.n_focals[:, None], otherwise=np.nan)
+
+    @cached_property
+    def by_state(self) -> Floats:
+        return self.tallies.by_state * divide(1.0, self.n_focals, otherwise=np.nan)[:, None]
+
+    @cached_property
+    def means(self) -> Floats:
+        histogram = self.tallies.histogram
+        return divide(histogram @ np.arange(histogram.shape[-1]), self.n_focals, otherwise=np.nan)
+
+    def _central_moment(self, order: int) -> Floats:
+        deviations = np.arange(self.probabilities.shape[-1]) - self.means[..., None]
+        squares = deviations * deviations
+        return (self.probabilities * (squares if order == 2 else squares * squares)).sum(axis=-1)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """`[cell, slot]`, between women. The error of the mean is added back, so that they are unbiased."""
+        return self._central_moment(2) + self.errors**2
+
+    @cached_property
+    def errors(self) -> Floats:
+        """`[cell, slot]`: the standard errors of the means."""
+        return self._error(self._central_moment(2), {lineages.SEEN: -self.means, lineages.COUNT: 1.0})
+
+    @cached_property
+    def variance_errors(self) -> Floats:
+        spread, mean = self._central_moment(2), self.means
+        residual = {lineages.SEEN: mean**2 - spread, lineages.COUNT: -2 * mean, lineages.SQUARE: 1.0}
+        return self._error(self._central_moment(4) - spread**2, residual)
+
+    def lineage_squares(self, residual: dict[int, Floats | float]) -> Floats:
+        """The sum, over lineages, of the square of a combination of each lineage's sums."""
+        products = self.tallies.lineage_products
+        assert products is not None
+        terms = [residual[i] * residual[j] * products[i, j] for i in residual for j in residual]
+        total = np.sum(terms, axis=0)
+        return np.where(total < 1e-13 * np.abs(terms).sum(axis=0), 0.0, total)
+
+    def _error(self, variance: Floats, residual: dict[int, Floats | float]) -> Floats:
+        """The error of a mean over Focals: from its variance if they are independent, or else from lineages."""
+        if self.tallies.lineage_sizes is None:
+            return np.sqrt(divide(variance.clip(min=0), self.n_focals - 1, otherwise=np.nan))
+        count = self.tallies.lineage_sizes[0]
+        return np.sqrt(self.lineage_squares(residual) * divide(count, (count - 1) * self.n_focals**2.0, np.nan))
+
+    def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats:
+        """In a population, shares other than that of none borrow the design effect of the mean."""
+        variance = shares * (1 - shares)
+        if of_none:
+            return self._error(variance, {lineages.SEEN: -shares, lineages.NONE: 1.0})
+        independent = divide(1.0, self.n_focals - 1, otherwise=np.nan)
+        per_focal = np.where(self.errors > 0, divide(self.errors**2, self._central_moment(2)), independent)
+        return np.sqrt(variance.clip(min=0) * per_focal)
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        return self.question.frame(
+            n=self.n_focals, mean=self.means, se=self.errors, variance=self.variances, variance_se=self.variance_errors
+        )
+
+    @cached_property
+    def pedigree(self) -> Pedigree:
+        """Every simulated life. A network run draws its families again for this, with the kin that were asked."""
+        require_pedigree(self.model)
+        return Pedigree._of_run(self.source.pieces(), self.rates, self.source.end)
+
+    def _sums(self, question: Question, marks: Sequence[Marks]) -> Estimate:
+        return average(self._source_for(question, marks), marks, lambda sums: sums)
+
+    def _products(self, question: Question, marks: Sequence[Marks]) -> Estimate:
+        first, second = np.triu_indices(len(marks))
+
+        def with_products(sums: Floats) -> Floats:
+            return np.concatenate([sums, sums[..., first] * sums[..., second]], axis=-1)
+
+        return average(self._source_for(question, marks), marks, with_products)
+
+    def _joint(self, question: Question, has: Sequence[Marks], lacks: Sequence[Marks]) -> Estimate:
+        marks, wanted = [*has, *lacks], np.arange(len(has) + len(lacks)) < len(has)
+        source = self._source_for(question, marks)
+        return average(source, marks, lambda sums: 1.0 * ((sums > 0) == wanted).all(axis=-1, keepdims=True))
+
+    def _source_for(self, question: Question, marks: Sequence[Marks]) -> Families | Census:
+        """The same Focals, with no more kin than these marks need."""
+        names = dict.fromkeys(kin.name for each in marks for kin in each.weights)
+        return self.source.asking(question.narrowed(list(names), marks[0].counted))
+
+    def _title(self) -> str:
+        return f"Simulated kin, {self.model} model, {self.engine} engine, n = {self.n:,}, seed {self.seed}"
+
+    def _glance(self) -> pl.DataFrame:
+        return glance(self.question.frame(mean=self.means, se=self.errors, sd=np.sqrt(self.variances)))
+
+
+def require_pedigree(model: str) -> None:
+    if model != "exact":
+        raise InputError(
+            "Caswell's model has no pedigree: in it a mother's past and her future are separate lives. "
+            "Use --model exact."
+        )
