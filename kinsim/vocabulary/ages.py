@@ -21,24 +21,25 @@ _BELOW = re.compile(rf"(?:y_?lt|<|under|lessthan){_NUMBER}")
 
 
 class AgeGroup(NamedTuple):
-    """Whole years of age from `first` to `last`, inclusive. `last` is None for an open group."""
+    """Whole years of age from `first` to `last`, inclusive. An open end is None."""
 
-    first: int
+    first: int | None
     last: int | None
 
 
 def parse_age(label: object) -> AgeGroup | None:
-    """Read `25`, `Y25`, `15-19`, `110+`, `Y_GE50`, `12-` or `<1`. An "and under" group counts as its last age."""
+    """Read `25`, `Y25`, `15-19`, `110+`, `Y_GE50`, `12-` or `<1`."""
     text = re.sub(r"\s|years?|yrs?|^age[ds]?", "", re.sub("[\u2010-\u2015\u2212]", "-", str(label).lower()))
-    if match := _ONE.fullmatch(text) or _AND_UNDER.fullmatch(text):
-        age = int(match[match.lastindex or 1])
-        return AgeGroup(age, age)
+    if match := _ONE.fullmatch(text):
+        return AgeGroup(int(match[1]), int(match[1]))
+    if match := _AND_UNDER.fullmatch(text):
+        return AgeGroup(None, int(match[match.lastindex or 1]))
     if (match := _RANGE.fullmatch(text)) and int(match[1]) <= int(match[2]):
         return AgeGroup(int(match[1]), int(match[2]))
     if match := _AND_OVER.fullmatch(text):
         return AgeGroup(int(match[match.lastindex or 1]), None)
     if (match := _BELOW.fullmatch(text)) and int(match[1]) > 0:
-        return AgeGroup(0 if int(match[1]) <= 5 else int(match[1]) - 1, int(match[1]) - 1)
+        return AgeGroup(None, int(match[1]) - 1)
     return None
 
 
@@ -51,8 +52,8 @@ def by_age_class(rates: Rates, values: Any, name: str) -> Floats:
         values = dict(zip(*(values[column] for column in values.columns), strict=True))
     if isinstance(values, Mapping):
         by_year = np.zeros(rates.n_ages * rates.step)
-        for group, value in _groups(values, name, rates.step):
-            by_year[group.first : None if group.last is None else group.last + 1] = numbers(value, name)
+        for first, last, value in _groups(values, name, rates.step):
+            by_year[first : None if last is None else last + 1] = numbers(value, name)
         values = by_year.reshape(rates.n_ages, rates.step).mean(axis=1)
     array = numbers(values, name)
     if array.shape != (rates.n_ages,) or not np.isfinite(array).all():
@@ -63,19 +64,19 @@ def by_age_class(rates: Rates, values: Any, name: str) -> Floats:
     return array
 
 
-def _groups(values: Mapping[Any, Any], name: str, step: int) -> list[tuple[AgeGroup, Any]]:
+def _groups(values: Mapping[Any, Any], name: str, step: int) -> list[tuple[int, int | None, Any]]:
     groups = []
     for label, value in values.items():
         if (group := parse_age(label)) is None:
             raise InputError(f"{name}: {label!r} is not an age. Write ages as 65, 65-69 or 90+.")
-        groups.append((group, value))
-    groups.sort(key=lambda item: item[0].first)
-    if all(group.first == group.last and group.first % step == 0 for group, _ in groups):
-        groups = [(AgeGroup(group.first, group.first + step - 1), value) for group, value in groups]
-    for (earlier, _), (later, _) in pairwise(groups):
-        if earlier.last is None or earlier.last + 1 != later.first:
+        groups.append((group.first or 0, group.last, value))
+    groups.sort(key=lambda group: group[0])
+    if all(first == last and first % step == 0 for first, last, _ in groups):
+        groups = [(first, first + step - 1, value) for first, _, value in groups]
+    for (earlier, last, _), (later, _, _) in pairwise(groups):
+        if last is None or last + 1 != later:
             raise InputError(
-                f"{name}: the ages from {earlier.first} and from {later.first} overlap or leave a gap. "
+                f"{name}: the ages from {earlier} and from {later} overlap or leave a gap. "
                 "Write groups in full, as 65-69."
             )
     return groups

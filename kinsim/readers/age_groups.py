@@ -1,0 +1,103 @@
+"""Working out which ages the rows of a table stand for."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kinsim import limits
+from kinsim.arrays import Flags, Integers
+from kinsim.errors import InputError
+from kinsim.readers.table import Table
+from kinsim.vocabulary.ages import AgeGroup, parse_age
+
+
+class Groups(NamedTuple):
+    """Rows in order of age, each for `width` years from `start`, without gaps."""
+
+    rows: Integers
+    start: Integers
+    width: Integers
+    ends_open: bool  # the last is written as 110+
+
+    @property
+    def step(self) -> int:
+        """The width that all groups have, counting from age 0; otherwise 1."""
+        width = int(self.width[0])
+        return width if (self.width == width).all() and self.start[0] % width == 0 else 1
+
+
+def parse_ages(table: Table) -> list[AgeGroup]:
+    """Each row's age or age group."""
+    labels = table.cells[table.one_of(["age"], "the age")]
+    groups = {label: parse_age(label) for label in labels.unique()}
+    unread = [label for label, group in groups.items() if group is None]
+    fault = "Write ages as 25, 15-19 or 110+. A spreadsheet may have turned a group into a date."
+    table.refuse(labels.is_null() | labels.is_in(unread).fill_null(False), "age", fault)
+    return [groups[label] for label in labels]  # type: ignore[misc]
+
+
+def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, whose: str) -> Groups:
+    """Order the rows of one year and stage. `known` marks the rows that have a value."""
+    seen: dict[AgeGroup, int] = {}
+    for row in rows.tolist():
+        if seen.setdefault(ages[row], row) != row:
+            raise _repeat(table, seen[ages[row]], row, whose)
+    groups = sorted(_finest(seen, known), key=lambda group: -1 if group.first is None else group.first)
+    starts = [group.first for group in groups]
+    if all(group.last in (None, group.first) for group in groups) and len(groups) > 1:
+        widths = _implied_widths([start or 0 for start in starts])
+    else:
+        widths = [group.last - group.first + 1 if None not in group else 0 for group in groups]  # type: ignore[operator]
+    # An open group is as wide as its neighbour.
+    widths[-1] = widths[-1] or (widths[-2] if len(groups) > 1 else 0) or 1
+    if starts[0] is None:
+        end = (groups[0].last or 0) + 1
+        widths[0] = end if end <= 5 else min(widths[1:2] or [1]) or 1
+        starts[0] = end - widths[0]
+    for place, (group, following) in enumerate(pairwise(groups)):
+        end = (starts[place] or 0) + widths[place]
+        if not widths[place] or following.first is None or following.first < end:
+            raise InputError(f"{table.at(seen[following])}: the ages overlap with those of row {_row(table, seen[group])}{whose}.")
+        if following.first > end:
+            raise InputError(f"{table.at(seen[following])}: age {end} is missing{whose}. Ages must run without gaps.")
+    years = (starts[-1] or 0) + widths[-1]
+    limits.require_at_most(years / min(widths), limits.AGE_CLASSES, f"{table.source}, age classes", "Check the ages.")
+    return Groups(np.array([seen[group] for group in groups]), np.array(starts), np.array(widths), groups[-1].last is None)
+
+
+def _row(table: Table, index: int) -> int:
+    return table.cells["row"][index]
+
+
+def _repeat(table: Table, first: int, second: int, whose: str) -> InputError:
+    one, other = (table.cells.row(index, named=True) for index in (first, second))
+    differing = [
+        table.header.get(name, name)
+        for name in one
+        if one[name] != other[name] and name.startswith("#") and table.cells[name].n_unique() <= len(table) // 3
+    ]
+    remedy = f"If {differing[0]!r} holds stages, call that column stage." if any(differing) else "Keep one of them."
+    return InputError(f"{table.at(second)}: age {other['age']}{whose} repeats row {one['row']}. {remedy}")
+
+
+def _finest(rows: dict[AgeGroup, int], known: Flags) -> list[AgeGroup]:
+    """Where a group is given beside all its single years, as Eurostat does, keep whichever has values."""
+    kept = dict(rows)
+    for group in rows:
+        if group.first is not None and group.last is not None and 0 < group.last - group.first < 100:
+            singles = [AgeGroup(age, age) for age in range(group.first, group.last + 1)]
+            given = [single for single in singles if single in rows and known[rows[single]]]
+            if len(given) == len(singles) or (not known[rows[group]] and set(singles) <= set(rows)):
+                del kept[group]
+            elif set(singles) <= set(rows) or not given:
+                kept = {each: row for each, row in kept.items() if each not in singles}
+    return list(kept)
+
+
+def _implied_widths(starts: list[int]) -> list[int]:
+    """Bare ages are evenly spaced, or abridged as 0, 1, 5, 10. Any other spacing is a gap."""
+    gaps = np.diff(starts).tolist()
+    if starts[:3] == [0, 1, 5]:
+        return [1, 4] + [5] * (len(starts) - 2)
+    return [max(min(gaps), 1)] * len(starts)

@@ -1,0 +1,79 @@
+"""The column names that the readers know, and the ways in which people write them."""
+
+import re
+import unicodedata
+
+MORTALITY_UNITS = ("survival", "qx", "mx", "lx")
+FERTILITY_UNITS = ("birth_probability", "daughters", "asfr")
+COUNTRY_COLUMNS = ("country", "iso3", "iso2", "location_id")
+MATRIX_PREFIXES = ("to:", "newborn:")
+
+_SPELLINGS = {
+    "age": "x ages agex agegroup agegrp ageclass exactage ageyears ageinyears ageofmother",
+    "year": "years time period timeperiod calendaryear",
+    "stage": "state",
+    "parity": "",
+    "sex": "gender",
+    "country": "code geo location countrycode countryname cntry popname",
+    "iso3": "iso3code",
+    "iso2": "iso2code",
+    "location_id": "locid",
+    "age_start": "agegrpstart",
+    "age_span": "agegrpspan",
+    "survival": "px npx survivalprobability",
+    "qx": "nqx deathprobability",
+    "mx": "nmx deathrate",
+    "lx": "survivors",
+    "ex": "",
+    "asfr": "fx nfx fertilityrate",
+    "from": "fromstage origin",
+    "to": "tostage destination",
+    "probability": "prob",
+    "share": "proportion weight",
+    "female": "females women",
+    "male": "males men",
+    **dict.fromkeys(("daughters", "birth_probability", "value", "variant", "agedef", "total"), ""),
+    **dict.fromkeys(("female_share", "birth_law", "litter_sizes", "step", "stage_order"), ""),
+    **dict.fromkeys(("starting_structure", "mothers_ages"), ""),
+    # Tables of kin counts, and DemoKin's
+    **dict.fromkeys(("kin", "count", "age_focal", "age_kin", "stage_kin", "cohort", "mean", "variance", "n", "se"), ""),
+    **dict.fromkeys(("living", "dead", "count_living", "count_dead", "count_cum_dead"), ""),
+}
+_NAMES = {
+    spelling: name for name, others in _SPELLINGS.items() for spelling in (name.replace("_", ""), *others.split())
+}
+_BIRTH_ORDER = re.compile(r"m\d{1,2}p?x")
+_PER = re.compile(r"[(\[]?\s*(?:(?:per|/)[\s_]*(1[,. ]?000|100[,. ]?000|100|cent)\b[\w ]*|(%|\u2030))\s*[)\]]?")
+_YEAR = re.compile(r"[xXyY]?([12]\d{3})(?:[.,]0+)?(?:\s*[-\u2013/]\s*\d{2,4})?")
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+def known_name(cell: str | None) -> tuple[str, float] | None:
+    """The name that a header cell stands for, and what it says its values are per: `ASFR (per 1,000)`."""
+    if cell is None or len(cell) > 300:
+        return None
+    for prefix in MATRIX_PREFIXES:
+        if cell.lower().startswith(prefix):
+            return prefix + cell[len(prefix) :].strip(), 1.0
+    per = 1.0
+    if stated := _PER.search(cell.lower()):
+        per = {"%": 100.0, "cent": 100.0, "\u2030": 1000.0}.get(word := stated[1] or stated[2]) or float(plain(word))
+        cell = cell[: stated.start()]
+    name = plain(cell)
+    if _BIRTH_ORDER.fullmatch(name):
+        return name, per
+    return (_NAMES[name], per) if name in _NAMES else None
+
+
+def is_birth_order(name: str) -> bool:
+    """Whether this is one of HFD's columns m1x to m5px."""
+    return bool(_BIRTH_ORDER.fullmatch(name))
+
+
+def year_in(cell: str | None) -> int | None:
+    """The year in a header cell such as `1950`, R's `X1950` or `1950-1955`."""
+    return int(match[1]) if cell and (match := _YEAR.fullmatch(cell)) else None

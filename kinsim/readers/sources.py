@@ -1,0 +1,165 @@
+"""Opening an input as a tidy table, and choosing its sheet, country, sex and year."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kinsim.arrays import Integers
+from kinsim.errors import InputError, listing
+from kinsim.rates.checks import numbers
+from kinsim.readers.grids import Grid, grid_of_frame, read_bytes, sheets_of
+from kinsim.readers.layouts import sex_named, tidied
+from kinsim.readers.names import COUNTRY_COLUMNS
+from kinsim.readers.table import MISSING, Table, find_table, matching
+
+Source = str | os.PathLike[str] | Any  # or a frame, a mapping of columns or an array
+_USUAL = {"variant": ("medium", "estimates"), "agedef": ("complet",)}
+_SEX_CODES = {"f": "female", "w": "female", "m": "male", "t": "both", "b": "both", "both": "both"}
+
+
+def is_path(source: Source) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def is_array(source: Source) -> bool:
+    return isinstance(source, np.ndarray | list | tuple | pl.Series)
+
+
+@lru_cache(maxsize=4)
+def _tables(data: bytes, name: str, encoding: str | None) -> dict[str, Callable[[], Table]]:
+    """Kept by content, so that a sweep over the years of a file parses it once."""
+
+    def table_of(grid: Callable[[], Grid]) -> Callable[[], Table]:
+        return cache(lambda: tidied(find_table(grid())))
+
+    return {sheet: table_of(grid) for sheet, grid in sheets_of(data, name, encoding).items()}
+
+
+def open_table(
+    source: Source,
+    role: str,
+    wanted: Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    years: Sequence[int] | None = None,
+) -> Table:
+    """The table in a source. Of several sheets, it is the one named, or the only one with a `wanted` column."""
+    if not is_path(source):
+        frame = _frame_of_array(source, role, years) if is_array(source) else source
+        return tidied(find_table(grid_of_frame(frame, f"The {role} table")))
+    name = Path(source).name
+    tables = _tables(read_bytes(Path(source)), name, encoding)
+    if chosen := matching(list(tables), str(sheet)) if sheet is not None else []:
+        return tables[chosen[0]]()
+    if list(tables) == [""] or (len(tables) == 1 and sheet is None):
+        return next(iter(tables.values()))()
+    usable, faults = [], []
+    for title, table in tables.items():
+        try:
+            if not wanted or any(column in table() for column in wanted):
+                usable.append(title)
+        except InputError as fault:
+            faults.append(fault)
+    if len(usable) == 1 and sheet is None:
+        return tables[usable[0]]()
+    if not usable and len(faults) == len(tables) == 1:
+        raise faults[0]
+    problem = f"has no sheet {sheet!r}" if sheet is not None else f"has {len(usable) or 'no'} sheets that could hold {role}"
+    raise InputError(f"{name} {problem}. Choose one with --sheet: {listing(usable or tables)}.")
+
+
+def _frame_of_array(source: Source, role: str, years: Sequence[int] | None) -> pl.DataFrame:
+    array = numbers(source, role)
+    if array.ndim == 1:
+        return pl.DataFrame({"age": np.arange(len(array)), "value": array})
+    if array.ndim != 2 or years is None or len(years) != array.shape[1]:
+        raise InputError(
+            f"The {role} array has shape {array.shape}. Give one value for each age from 0, or ages by years "
+            "together with `years`. For stages, use kinsim.Rates."
+        )
+    return pl.DataFrame({"age": np.arange(len(array))} | {str(year): array[:, i] for i, year in enumerate(years)})
+
+
+def select(table: Table, country: str | None, about_women: bool = True) -> Table:
+    """The rows of one country, of women, and of the usual variant."""
+    table = _one_country(table, country)
+    table = _women(table) if about_women else table
+    for column, usual in _USUAL.items():
+        if column in table and table.cells[column].n_unique() > 1:
+            kept = table.cells.filter(pl.col(column).str.to_lowercase().is_in(usual))
+            if kept.is_empty():
+                found = listing(table.cells[column].unique(maintain_order=True))
+                raise InputError(f"{table.source} has several values of {column}: {found}. Keep the rows of one.")
+            if len(kept) < len(table):
+                table = table.with_cells(kept).noting(f"{table.source}: took the {column} {kept[column][0]}.")
+    return table
+
+
+def _one_country(table: Table, country: str | None) -> Table:
+    columns = [column for column in COUNTRY_COLUMNS if column in table]
+    if not columns:
+        return table
+    places = table.cells.select(columns).unique(maintain_order=True).fill_null("")
+    names = sorted(set(places[columns[0]]))
+    if country is None:
+        if len(places) > 1:
+            raise InputError(f"{table.source} holds {len(places)} countries. Choose --country from: {listing(names, 80)}.")
+        return table
+    for column in columns:
+        if found := matching(list(places[column]), str(country)):
+            if len(found) > 1 and "location_id" in columns:
+                ids = places.filter(pl.col(column).is_in(found))["location_id"]
+                raise InputError(f"{table.source} has several places called {country}. Give --country as: {listing(ids)}.")
+            return table.with_cells(table.cells.filter(pl.col(column).is_in(found)))
+    raise InputError(f"{table.source} has no country {country!r}. Choose from: {listing(names, 80)}.")
+
+
+def _women(table: Table) -> Table:
+    sex = sex_named(table.title)
+    if "sex" in table:
+        labels = set(table.labels("sex"))
+        sexes = {label: _SEX_CODES.get(label.lower()) or sex_named(label) for label in labels}
+        if women := [label for label in labels if sexes[label] == "female"]:
+            kept = table.with_cells(table.cells.filter(pl.col("sex").is_in(women)))
+            return kept.noting(f"{table.source}: took the rows for females.") if len(kept) < len(table) else kept
+        if len(labels) > 1:
+            raise InputError(f"{table.source} has the sexes {listing(sorted(labels))}. Label the women's rows female.")
+        (sex,) = sexes.values()
+    if sex == "male":
+        return table.noting(f"WARNING: {table.source} is for males only. kinsim follows women: use the female table.")
+    if sex == "both" and ("sex" in table or "life table" in table.title.lower()):
+        return table.noting(f"WARNING: {table.source} is for both sexes together. A female table suits kinsim better.")
+    return table
+
+
+def years_of(table: Table) -> Integers:
+    """Each row's year. A span such as 1950-1955 counts as its first."""
+    text = table.cells["year"].str.extract(r"^(-?\d{1,5})(?:[.,]0+|\s*[-\u2013/]\s*\d{2,4})?$")
+    table.refuse(text.is_null(), "year", "Write a year as 1950, or a span as 1950-1955.")
+    return text.cast(pl.Int64).to_numpy()
+
+
+def in_year(table: Table, column: str, year: int | None) -> Table:
+    """The rows of one year, or of all years that have any value in a column."""
+    if "year" not in table:
+        return table
+    years = years_of(table)
+    filled = ~table.cells[column].fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
+    available = np.unique(years[filled] if filled.any() else years)
+    if year is None:
+        return table.with_cells(table.cells.filter(np.isin(years, available)))
+    if year not in available:
+        with suppress(IndexError):  # within a span, such as 1952 in 1950-1955
+            start = available[available < year][-1]
+            span = table.cells["year"].filter(years == start).str.extract(r"\d[-\u2013/ ]+(\d{4})$")[0]
+            if span and year <= int(span):
+                return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
+        raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")
+    return table.with_cells(table.cells.filter(years == year))

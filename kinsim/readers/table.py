@@ -1,0 +1,211 @@
+"""Finding the table in a grid, and reading its columns with errors that name the row."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from kinsim.arrays import Flags, Floats
+from kinsim.errors import InputError, listing
+from kinsim.files import unguarded
+from kinsim.readers.grids import NUMBER, ROW, Grid
+from kinsim.readers.names import known_name, plain, year_in
+
+MISSING = ("", ".", "..", "...", ":", "-", "\u2013", "na", "n/a", "#n/a", "nan", "null", "none")
+_LONGEST_PREAMBLE, _LONGEST_FOOTER = 100, 200
+_LIKE_A_NUMBER = re.compile(NUMBER[:-1] + r"(\+|-\d*| [a-z]{1,3})?$|^[yY]_?[A-Za-z]{0,2}\d")
+_THOUSANDS = r"^[-+]?[1-9]\d{0,2}(MARK\d{3})+([^\d]|$)"
+
+Row = tuple[str | None, ...]
+
+
+def _is_number(cell: str | None) -> bool:
+    return cell is not None and len(cell) < 40 and bool(_LIKE_A_NUMBER.match(cell))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under a header. Known columns have their standard names; the others are called `#place`."""
+
+    source: str
+    header: dict[str, str]  # column -> its header cell as written
+    cells: pl.DataFrame
+    above: Sequence[Row] = ()  # the rows before the header
+    per: dict[str, float] = field(default_factory=dict)  # column -> what its values are per
+    notes: tuple[str, ...] = ()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.cells.columns
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def title(self) -> str:
+        return " ".join(cell for row in self.above for cell in row if cell)
+
+    def with_cells(self, cells: pl.DataFrame) -> Self:
+        return replace(self, cells=cells)
+
+    def noting(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+    def at(self, index: int) -> str:
+        return f"{self.source}, row {self.cells[ROW][int(index)]}"
+
+    def refuse(self, wrong: Flags | pl.Series, column: str, fault: str) -> None:
+        """Raise for the first flagged row, saying what its cell holds and whose it is."""
+        if len(rows := np.flatnonzero(wrong)):
+            row = self.cells.row(int(rows[0]), named=True)
+            keys = [key for key in ("age", "stage", "parity", "from", "year") if key != column and row.get(key)]
+            place = ", ".join(f"{'from stage' if key == 'from' else key} {row[key]}" for key in keys)
+            held = "empty" if row[column] is None else row[column][:60]
+            raise InputError(f"{self.at(rows[0])}: {column} is {held}{' at ' * bool(place)}{place}. {fault}")
+
+    def one_of(self, names: Sequence[str], what: str) -> str:
+        """The first of these columns that the table has."""
+        for name in names:
+            if name in self:
+                return name
+        raise InputError(
+            f"{self.source} has no column for {what}. Name one of its columns "
+            f"({listing(filter(None, self.header.values()), most=15)}) as: {listing(names)}."
+        )
+
+    def labels(self, name: str) -> list[str]:
+        """A column of labels. Whole numbers lose any decimals that a spreadsheet gave them."""
+        column = self.cells[self.one_of([name], name)]
+        self.refuse(column.is_null(), name, "Fill it in.")
+        return [unguarded(label) for label in column.str.replace(r"^(-?\d+)[.,]0+$", "$1")]
+
+    def numbers(self, name: str, *, missing_allowed: bool = False) -> Floats:
+        """A column of numbers, with a decimal point or comma. A missing one is an error, or else NaN."""
+        column = self.cells[self.one_of([name], name)].fill_null("")
+        missing = column.str.to_lowercase().is_in(MISSING)
+        if not missing_allowed:
+            self.refuse(missing, name, "A missing value is not taken as 0: fill it in.")
+        text = column.str.replace_all(r"[\s'%]", "").str.replace("\u2212", "-")
+        for mark in self._thousands_marks(text):
+            grouped = text.str.contains(_THOUSANDS.replace("MARK", re.escape(mark)))
+            text = text.zip_with(~grouped, text.str.replace_all(mark, "", literal=True))
+        values = text.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
+        spaced = column.str.contains(r"\d[\s']+\d") & ~column.str.contains(_THOUSANDS.replace("MARK", r"[\s']"))
+        self.refuse((~np.isfinite(values) | spaced.to_numpy()) & ~missing.to_numpy(), name, "It must be a number.")
+        per = np.where(column.str.ends_with("%"), 100.0, self.per.get(name, 1.0))
+        return np.where(missing, np.nan, values / per)
+
+    def _thousands_marks(self, text: pl.Series) -> list[str]:
+        """`1,234` is a thousand where decimals are plainly written with a point, and `1.234` where with a comma."""
+        if not text.str.contains(_THOUSANDS.replace("MARK", "[.,]")).any():
+            return []
+        for sample in (text, pl.concat([column.head(500) for column in self.cells.drop(ROW)]).drop_nulls()):
+            decimal = [
+                mark
+                for mark in ".,"
+                if (
+                    sample.str.contains(rf"^[-+]?[\d.,]*\{mark}\d+([eE][-+]?\d+)?$".replace(r"\,", ","))
+                    & ~sample.str.contains(_THOUSANDS.replace("MARK", re.escape(mark)))
+                ).any()
+            ]
+            if len(decimal) == 1:
+                return ["," if decimal == ["."] else "."]
+            if decimal:
+                break
+        doubtful = text.str.contains(_THOUSANDS.replace("MARK", ","))
+        if not text.str.contains(r"^100,000$").any():
+            self.refuse(doubtful, text.name, "Is the comma a decimal mark? Write the number without one.")
+        return [","]
+
+
+def find_table(grid: Grid) -> Table:
+    """The header is the early row that names the most columns, or else the one before the first numbers."""
+    rows = grid.cells.drop(ROW).head(_LONGEST_PREAMBLE).rows()
+    with_numbers = [place for place, row in enumerate(rows) if any(map(_is_number, row))]
+    if not with_numbers:
+        raise InputError(f"{grid.source} holds no table of numbers. It needs a header and a row for each age.")
+    scores = [(_score(row), -place) for place, row in enumerate(rows[: with_numbers[-1]])]
+    score, place = max(scores, default=(0, 0))
+    if score < 2:
+        mostly_numbers = (p for p in with_numbers if 2 * sum(map(_is_number, rows[p])) >= sum(map(bool, rows[p])))
+        place = 1 - next(mostly_numbers, with_numbers[0])
+    place = -place
+    header = list(rows[place]) if place >= 0 else [None] * len(rows[0])
+    body = _without_notes(grid.cells.slice(place + 1), header)
+    if body.is_empty():
+        raise InputError(f"{grid.source} has a header but no rows of numbers under it.")
+    header = _fitted(header, body, grid.source) if place >= 0 else header
+    names: dict[str, str] = {}
+    per: dict[str, float] = {}
+    for column, cell in enumerate(header):
+        name, divisor = known_name(cell) or ("", 1.0)
+        name = name if name and name not in names else f"#{column}"
+        names[name], per[name] = cell or "", divisor
+    cells = body.rename(dict(zip(body.columns[1:], names, strict=True)))
+    return Table(grid.source, names, cells, rows[: max(place, 0)], per, grid.notes)
+
+
+def _score(row: Row) -> float:
+    """How much a row looks like a header: its known names and rising years, less a little for anything else."""
+    cells = [cell for cell in row if cell]
+    names = {name[0] for cell in cells if (name := known_name(cell))}
+    years = [year for cell in cells if (year := year_in(cell))]
+    others = sum(not (known_name(cell) or year_in(cell)) for cell in cells)
+    if any(_is_number(cell) and not year_in(cell) for cell in cells):
+        return 0
+    return len(names) + len(set(years)) + (bool(years) and row[0] is None) + 0.5 * (others == 0)
+
+
+def _without_notes(body: pl.DataFrame, header: list[str | None]) -> pl.DataFrame:
+    """Drop repeated headers, comments, and the notes under the table."""
+    columns = body.columns[1:]
+    no_numbers = ~pl.any_horizontal(pl.col(columns).str.contains(NUMBER).fill_null(False))
+    comment = pl.col(columns[0]).str.starts_with("#").fill_null(False)
+    if body.select(comment.any()).item():
+        body = body.filter(~(comment & no_numbers))
+    body = body.filter(~pl.all_horizontal(pl.col(c).eq_missing(cell) for c, cell in zip(columns, header, strict=True)))
+    sample = body.drop(ROW).head(_LONGEST_PREAMBLE)
+    numeric = [place for place, column in enumerate(sample) if 2 * sum(map(_is_number, column)) >= len(column)]
+    width = sum(map(bool, header))
+
+    def is_data(row: Row) -> bool:
+        fits = [_is_number(cell) or (cell or "").lower() in MISSING[1:] or cell == ": p" for cell in row]
+        filled = sum(map(bool, row))
+        return (
+            2 * sum(fits[place] for place in numeric) > len(numeric)
+            or sum(fits) == filled
+            or (fits[0] and filled == width)
+            or sum(fits) > 4
+        )
+
+    footer = body.drop(ROW).tail(_LONGEST_FOOTER).rows()[::-1]
+    return body.head(len(body) - next((place for place, row in enumerate(footer) if is_data(row)), len(footer)))
+
+
+def _fitted(header: list[str | None], body: pl.DataFrame, source: str) -> list[str | None]:
+    """R leaves its row names without a header cell. Any other number just beyond the header is an error."""
+    width = max(place for place, cell in enumerate(header) if cell) + 1
+    beyond = body.columns[1 + width :]
+    if not beyond or not (spilled := body[beyond[0]].is_not_null()).any():
+        return header
+    first = body[:, 1].cast(pl.Int64, strict=False)
+    numbered = first.to_list() == list(range(1, len(body) + 1))
+    wide = all(map(year_in, header[:width])) or list(body[:, 1]) == header[:width]
+    if spilled.all() and (numbered or wide) and not any(body[name].is_not_null().any() for name in beyond[1:]):
+        return [None, *header[:-1]]
+    extra = body.filter(pl.col(beyond[0]).str.contains(r"^[-+]?\d[\d.,eE+-]*$"))
+    if extra.is_empty():
+        return header  # remarks in the margin
+    raise InputError(
+        f"{source}, row {extra[ROW][0]} has more cells than the header. "
+        "If commas are decimal marks, separate the columns with semicolons."
+    )
+
+
+def matching(labels: Sequence[str], wanted: str) -> list[str]:
+    """The labels that are the wanted one or, failing that, differ from it only in case, accents and spacing."""
+    return [label for label in labels if label == wanted] or [
+        label for label in labels if plain(label) == plain(wanted) != ""
+    ]
