@@ -63,6 +63,11 @@ class Expectation(Measures):
         self._require_variances()
         return distributions.distributions(self.question, self.question.marks)
 
+    @property
+    def chances_of_none(self) -> Floats:
+        """`[cell, slot]`. NaN under Caswell's model."""
+        return self.probabilities[..., 0] if self.has_variances else np.full(self.means.shape, np.nan)
+
     @cached_property
     def caswell_means(self) -> Floats:
         """`[cell, slot]`: what Caswell's model gives for the same question. NaN where it does not apply."""
@@ -72,9 +77,24 @@ class Expectation(Measures):
             return np.full(self.means.shape, np.nan)
         return Expectation(replace(self.question, model="caswell")).means
 
+    def both_models(self) -> tuple[Floats, Floats]:
+        """`[cell, slot]`: the exact means, and Caswell's. Measured ages of mothers leave no exact ones."""
+        if self.model == "exact":
+            return self.means, self.caswell_means
+        if self.rates.measured_mothers_ages is not None:
+            return np.full(self.means.shape, np.nan), self.means
+        return Expectation(replace(self.question, model="exact")).means, self.means
+
     @cached_property
     def summary(self) -> pl.DataFrame:
         return self.question.frame(mean=self.means, variance=self.variances)
+
+    def _expected_columns(self) -> dict[str, Floats]:
+        """The columns of `summary.csv` that need no simulation."""
+        names = ("expected_mean", "expected_variance", "caswell_mean", "expected_p_none")
+        return dict(
+            zip(names, (self.means, self.variances, self.caswell_means, self.chances_of_none), strict=True)
+        )
 
     def _by_state(self, question: Question, marks: Marks) -> Floats:
         known = self._known.setdefault(question.ages, {})

@@ -31,8 +31,6 @@ class Plan(NamedTuple):
 def plan(question: Question, n: int, bytes_per_life: float, memory_gb: float) -> Plan:
     """Size a population so that about n Focals are counted, each with all the ancestry that her kin need."""
     rates, genealogy = question.rates, question.rates.genealogy
-    if question.model != "exact":
-        raise InputError("A population follows the exact model. Caswell's needs --engine network.")
     births, ends = question.slot_births, question.slot_births + question.slot_ages
     links = max(births_back(question.types), 1)
     start = int(births.min()) - genealogy.lookback(int(births.min()), links, tolerance=0.01 / n)
@@ -49,7 +47,9 @@ def plan(question: Question, n: int, bytes_per_life: float, memory_gb: float) ->
         focals = eligible[births - start].mean()
     else:
         classes = structures.reshape(len(structures), rates.n_ages, -1).sum(axis=2)
-        alive = classes[ends - start, question.slot_ages.clip(max=rates.n_ages - 1)] * np.exp(log_size[ends - start])
+        alive = classes[ends - start, question.slot_ages.clip(max=rates.n_ages - 1)] * np.exp(
+            log_size[ends - start]
+        )
         counted = np.minimum(alive, newborns[births - start].sum(axis=1))
         focals = (counted * eligible[births - start] / newborns[births - start].sum(axis=1)).sum()
         focals /= len(question.periods)
@@ -79,7 +79,9 @@ class Census:
             or question.slot_births.min() < own.slot_births.min()
             or (question.slot_births + question.slot_ages).max() > (own.slot_births + own.slot_ages).max()
         ):
-            raise InputError("The population was not run long enough for these kin and ages. Give them to simulate.")
+            raise InputError(
+                "The population was not run long enough for these kin and ages. Give them to simulate."
+            )
         return Census(question, self._plan, self._trees)
 
     def batches(self) -> Sequence[int]:
@@ -106,4 +108,7 @@ class Census:
     def pieces(self) -> list[tuple[Lives, Integers]]:
         """All the lives, each piece with the places of its Focals."""
         births = [cohort.birth for cohort in self.question.by_cohort]
-        return [(tree.lives, np.concatenate([self._chosen(tree.lives, b) for b in births])) for tree in self._trees]
+        return [
+            (tree.lives, np.concatenate([self._chosen(tree.lives, b) for b in births]))
+            for tree in self._trees
+        ]

@@ -28,7 +28,11 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(
-        cls, cells: Sequence[tuple[KinSet, str]], types: Sequence[KinType], step: int, stages: Sequence[Stage] | None
+        cls,
+        cells: Sequence[tuple[KinSet, str]],
+        types: Sequence[KinType],
+        step: int,
+        stages: Sequence[Stage] | None,
     ) -> "Rules":
         terms = [(term, cell, count) for cell, (kin, count) in enumerate(cells) for term in kin.terms]
         terms.sort(key=lambda entry: types.index(entry[0].kin))
@@ -36,7 +40,13 @@ class Rules(NamedTuple):
         kept = np.ones((len(terms), len(stages or [None])), dtype=bool)
         for place, (term, cell, count) in enumerate(terms):
             beyond = NEVER // 2 if term.oldest is None else term.oldest // step + 1
-            rules[place] = (cell, COUNTS.index(count), term != Term(term.kin), -(-term.youngest // step), beyond)
+            rules[place] = (
+                cell,
+                COUNTS.index(count),
+                term != Term(term.kin),
+                -(-term.youngest // step),
+                beyond,
+            )
             if term.stages is not None:
                 kept[place] = np.isin(np.arange(kept.shape[1]), [stage_index(stages, s) for s in term.stages])
         start = np.searchsorted([types.index(term.kin) for term, _, _ in terms], np.arange(len(types) + 1))
@@ -45,7 +55,9 @@ class Rules(NamedTuple):
 
 def find_spans(kindred: Kindred, rules: Rules, scratch: Scratch) -> np.ndarray:
     """The spans of some Focals' kin, in the order of the relations."""
-    return scratch.filled("spans", SPAN, 2 * len(kindred.relations), lambda spans: _find(kindred, rules, spans))
+    return scratch.filled(
+        "spans", SPAN, 2 * len(kindred.relations), lambda spans: _find(kindred, rules, spans)
+    )
 
 
 @inlined
@@ -59,7 +71,9 @@ def times_dead(count: int, death: int, focal_birth: int) -> tuple[int, int]:
 
 
 @inlined
-def _add(spans: np.ndarray, n_spans: int, place: int, focal: np.void, cell: int, start: int, stop: int) -> int:
+def _add(
+    spans: np.ndarray, n_spans: int, place: int, focal: np.void, cell: int, start: int, stop: int
+) -> int:
     """Add the part of a span in which Focal is seen, if any. The last record takes all that do not fit."""
     start, stop = max(start - focal["origin"], 0), min(stop - focal["origin"], focal["n_seen"])
     span = spans[min(n_spans, len(spans) - 1)]

@@ -47,11 +47,21 @@ class Cohorts(NamedTuple):
 
     @classmethod
     def of(cls, rates: Rates, n_ages: int, last_birth: int) -> "Cohorts":
-        births = np.arange(-n_ages, max(last_birth, rates.n_periods - 1) + 1) if rates.is_changing else np.zeros(1, int)
-        width = 12 * rates.n_stages + 8 * len(rates.process.moves.source) + 2 * len(rates.process.newborn.source)
-        limits.require_memory(8 * len(births) * n_ages * width, "The life tables", "Use fewer periods or stages.")
+        births = (
+            np.arange(-n_ages, max(last_birth, rates.n_periods - 1) + 1)
+            if rates.is_changing
+            else np.zeros(1, int)
+        )
+        width = (
+            12 * rates.n_stages + 8 * len(rates.process.moves.source) + 2 * len(rates.process.newborn.source)
+        )
+        limits.require_memory(
+            8 * len(births) * n_ages * width, "The life tables", "Use fewer periods or stages."
+        )
         ages = np.arange(n_ages)
-        return cls(int(births[0]), rates.period_of(births[:, None] + ages), np.minimum(ages, rates.n_ages - 1))
+        return cls(
+            int(births[0]), rates.period_of(births[:, None] + ages), np.minimum(ages, rates.n_ages - 1)
+        )
 
     def along(self, values: Floats) -> Floats:
         """From `[period, age class, ...]` to `[cohort, age, ...]`."""

@@ -29,7 +29,10 @@ class Nursery(NamedTuple):
 
     @classmethod
     def of(cls, scratch: Scratch, n_women: int, n_spells: int, n_resumed: int) -> "Nursery":
-        women, spells = scratch.array("women", LIFE, n_women + 1), scratch.array("spells", SPELL, n_spells + 1)
+        women, spells = (
+            scratch.array("women", LIFE, n_women + 1),
+            scratch.array("spells", SPELL, n_spells + 1),
+        )
         resume = scratch.array("resume", RESUME, n_resumed)[:n_resumed]
         return cls(women, spells, np.array([n_resumed, 0]), resume)
 
@@ -71,7 +74,9 @@ def change_stage(nursery: Nursery, woman: np.void, stage: int, time: int) -> Non
 
 
 @inlined
-def choose(choices: Choices, row: int, age: int, group: int, key: np.uint64, stream: int, counter: int) -> int:
+def choose(
+    choices: Choices, row: int, age: int, group: int, key: np.uint64, stream: int, counter: int
+) -> int:
     first, beyond = choices.start[group], choices.start[group + 1]
     if beyond - first > 1:
         first = search(choices.cumulative[row, age], first, beyond, uniform(key, stream, counter))
@@ -91,7 +96,15 @@ def class_of(law: Law, birth: int, age: int) -> tuple[int, int]:
 
 @inlined
 def bear(
-    law: Law, nursery: Nursery, sizes: Floats, mother: int, age: int, stage: int, kin: int, key: np.uint64, event: int
+    law: Law,
+    nursery: Nursery,
+    sizes: Floats,
+    mother: int,
+    age: int,
+    stage: int,
+    kin: int,
+    key: np.uint64,
+    event: int,
 ) -> None:
     """Add the daughters of one event, with their number drawn from `sizes[period, age class, stage]`."""
     birth = nursery.women[mother]["birth"]

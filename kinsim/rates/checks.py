@@ -126,7 +126,9 @@ class Axes(NamedTuple):
         if (event > 1 + _ROUNDING).any():
             index, place = self.place(event > 1 + _ROUNDING)
             remedy = "Lower the fertility." if law == "parity" else "Use --births poisson."
-            raise InputError(f"The {law} law needs a birth probability of {event[index]:g} at {place}. {remedy}")
+            raise InputError(
+                f"The {law} law needs a birth probability of {event[index]:g} at {place}. {remedy}"
+            )
         return event.clip(max=1)
 
     def share(self, female_share: ArrayLike) -> Floats:
@@ -149,7 +151,9 @@ class Axes(NamedTuple):
             dense = numbers(given, name)
             full = (n_periods, n_ages, n_stages, n_stages)
             if dense.shape not in (full, full[1:], full[2:]):
-                raise InputError(f"{name} has shape {dense.shape}. It must be {full[2:]}, {full[1:]} or {full}.")
+                raise InputError(
+                    f"{name} has shape {dense.shape}. It must be {full[2:]}, {full[1:]} or {full}."
+                )
             given = StageMatrices.from_dense(dense.reshape((1,) * (4 - dense.ndim) + dense.shape))
         size = n_periods * n_ages * len(given.source) * 48
         limits.require_memory(size, f"The {name}", "Use fewer periods or stages.")

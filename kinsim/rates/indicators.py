@@ -69,7 +69,9 @@ def describe(rates: "Rates") -> str:
     if rates.stages:
         layout += f"; {'parities' if rates.by_parity else 'stages'} {listing(rates.stages, most=12)}"
     years = rates.years or ()
-    time = f"{years[0]} to {years[-1]}" if rates.is_changing else " ".join([*map(str, years), "held constant"])
+    time = (
+        f"{years[0]} to {years[-1]}" if rates.is_changing else " ".join([*map(str, years), "held constant"])
+    )
     low, high = rates.female_share.min(), rates.female_share.max()
     share = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
     lines = [f"Rates: {time}; {layout}", f"  {rates.births} births; female share {share}"]

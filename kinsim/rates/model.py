@@ -86,7 +86,9 @@ class Rates:
             raise InputError("Fertility is 0 at every age, so nobody has kin. Check the fertility input.")
         self.female_share = axes.share(female_share)
         if self.by_parity and (transitions is not None or newborn_stages is not None):
-            raise InputError("Rates by parity make their own transitions: leave out the other stage matrices.")
+            raise InputError(
+                "Rates by parity make their own transitions: leave out the other stage matrices."
+            )
         same = np.arange(self.n_stages)
         self.transitions = axes.matrices(transitions, "transitions", same, whole=False)
         newborn = same * 0 if self.by_parity else same
@@ -214,7 +216,9 @@ class Rates:
             raise InputError(f"The rates have no year {year}. They have: {listing(self.years or ['none'])}.")
         period = slice(self.years.index(year), self.years.index(year) + 1)
         arguments = self._arguments()
-        changes = {name: arguments[name][period] for name in ("survival", self.fertility_unit, "female_share")}
+        changes = {
+            name: arguments[name][period] for name in ("survival", self.fertility_unit, "female_share")
+        }
         for name in ("transitions", "newborn_stages"):
             if (matrices := arguments[name]) is not None:
                 changes[name] = matrices.with_values(matrices.values[period])

@@ -58,12 +58,23 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
     for place, (group, following) in enumerate(pairwise(groups)):
         end = (starts[place] or 0) + widths[place]
         if not widths[place] or following.first is None or following.first < end:
-            raise InputError(f"{table.at(seen[following])}: the ages overlap with those of row {_row(table, seen[group])}{whose}.")
+            raise InputError(
+                f"{table.at(seen[following])}: the ages overlap with those of row {_row(table, seen[group])}{whose}."
+            )
         if following.first > end:
-            raise InputError(f"{table.at(seen[following])}: age {end} is missing{whose}. Ages must run without gaps.")
+            raise InputError(
+                f"{table.at(seen[following])}: age {end} is missing{whose}. Ages must run without gaps."
+            )
     years = (starts[-1] or 0) + widths[-1]
-    limits.require_at_most(years / min(widths), limits.AGE_CLASSES, f"{table.source}, age classes", "Check the ages.")
-    return Groups(np.array([seen[group] for group in groups]), np.array(starts), np.array(widths), groups[-1].last is None)
+    limits.require_at_most(
+        years / min(widths), limits.AGE_CLASSES, f"{table.source}, age classes", "Check the ages."
+    )
+    return Groups(
+        np.array([seen[group] for group in groups]),
+        np.array(starts),
+        np.array(widths),
+        groups[-1].last is None,
+    )
 
 
 def _row(table: Table, index: int) -> int:
@@ -75,9 +86,15 @@ def _repeat(table: Table, first: int, second: int, whose: str) -> InputError:
     differing = [
         table.header.get(name, name)
         for name in one
-        if one[name] != other[name] and name.startswith("#") and table.cells[name].n_unique() <= len(table) // 3
+        if one[name] != other[name]
+        and name.startswith("#")
+        and table.cells[name].n_unique() <= len(table) // 3
     ]
-    remedy = f"If {differing[0]!r} holds stages, call that column stage." if any(differing) else "Keep one of them."
+    remedy = (
+        f"If {differing[0]!r} holds stages, call that column stage."
+        if any(differing)
+        else "Keep one of them."
+    )
     return InputError(f"{table.at(second)}: age {other['age']}{whose} repeats row {one['row']}. {remedy}")
 
 

@@ -86,7 +86,9 @@ def read_rates(
     inputs = {"rates": rates, "mortality": mortality, "fertility": fertility, "matu": matu, "matf": matf}
     given = [name for name, source in inputs.items() if source is not None]
     if given not in (["rates"], ["mortality", "fertility"], ["matu", "matf"]):
-        found = f", not {' with '.join('--' + name for name in given)}{' alone' * (len(given) == 1)}" * bool(given)
+        found = f", not {' with '.join('--' + name for name in given)}{' alone' * (len(given) == 1)}" * bool(
+            given
+        )
         raise InputError(f"Give --rates, or --mortality and --fertility, or --matu and --matf{found}.")
     if not (0 < fertility_scale < np.inf and 0 <= mortality_scale < np.inf):
         raise InputError("The fertility scale must be above 0, and the mortality scale 0 or more.")
@@ -96,24 +98,39 @@ def read_rates(
     options = {name: value for name, value in options.items() if value is not None}
     if matu is not None:
         if any(each is not None for each in (transitions, newborn_stages, mothers_ages, year, country)):
-            raise InputError("--matu and --matf hold the whole model. Leave out other files, the year and the country.")
+            raise InputError(
+                "--matu and --matf hold the whole model. Leave out other files, the year and the country."
+            )
         built = _stage_only(matu, matf, starting_structure, opener, options)
         return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
 
-    def schedule_of(source: Source, role: str, columns: Sequence[str], units: Sequence[str], unit: str | None) -> Any:
+    def schedule_of(
+        source: Source, role: str, columns: Sequence[str], units: Sequence[str], unit: str | None
+    ) -> Any:
         if unit is not None and unit not in units:
             raise unknown(f"{role} unit", unit, units)
-        table = select(opener(rates if source is None else source, role, columns), country, role == "mortality")
+        table = select(
+            opener(rates if source is None else source, role, columns), country, role == "mortality"
+        )
         named = [name for name in columns if name in units]
-        column = unit if unit and unit in table else table.one_of(columns if "value" in table or CONDITIONAL_RATE in table else named, role)
-        default = {"value": "survival" if role == "mortality" else "asfr", CONDITIONAL_RATE: "birth_probability"}
+        column = (
+            unit
+            if unit and unit in table
+            else table.one_of(columns if "value" in table or CONDITIONAL_RATE in table else named, role)
+        )
+        default = {
+            "value": "survival" if role == "mortality" else "asfr",
+            CONDITIONAL_RATE: "birth_probability",
+        }
         return in_year(table, column, year), column, unit or default.get(column, column)
 
     deaths = schedules.read_mortality(
-        *schedule_of(mortality, "mortality", _MORTALITY_COLUMNS, MORTALITY_UNITS, mortality_unit), mortality_scale
+        *schedule_of(mortality, "mortality", _MORTALITY_COLUMNS, MORTALITY_UNITS, mortality_unit),
+        mortality_scale,
     )
     fertile = schedules.read_fertility(
-        *schedule_of(fertility, "fertility", _FERTILITY_COLUMNS, FERTILITY_UNITS, fertility_unit), fertility_scale
+        *schedule_of(fertility, "fertility", _FERTILITY_COLUMNS, FERTILITY_UNITS, fertility_unit),
+        fertility_scale,
     )
     moves = {
         name: in_year(select(opener(source, name, ["to"]), country, about_women=False), "probability", year)
@@ -122,18 +139,25 @@ def read_rates(
     }
     notes = _unused(country, year, [deaths.table, fertile.table, *moves.values()])
     arguments = _aligned(deaths, fertile, moves, notes, options.pop("step", None))
-    extent = Extent(arguments["years"], arguments["survival"].shape[1], arguments["step"], arguments["stages"] or [])
+    extent = Extent(
+        arguments["years"], arguments["survival"].shape[1], arguments["step"], arguments["stages"] or []
+    )
     arguments |= _settings(fertile, extent, keep_law="litter_sizes" not in options) | options
     for name, table in moves.items():
         if not extent.stages:
-            raise InputError(f"{table.source} is about stages, but the rates have none. Give them a stage column.")
+            raise InputError(
+                f"{table.source} is about stages, but the rates have none. Give them a stage column."
+            )
         arguments[name], more = read_moves(table, extent)
         notes += more
     if starting_structure is not None:
         arguments["starting_structure"] = _starting_structure(starting_structure, opener, extent.stages)
     if mothers_ages is not None:
         arguments["mothers_ages"] = _mothers_ages(opener(mothers_ages, "mothers_ages", ["share"]), extent)
-    survival, index = arguments.pop("survival"), (slice(None) if extent.years else 0, ..., slice(None) if extent.stages else 0)
+    survival, index = (
+        arguments.pop("survival"),
+        (slice(None) if extent.years else 0, ..., slice(None) if extent.stages else 0),
+    )
     arguments[fertile.unit] = arguments[fertile.unit][index] * fertility_scale
     notes = list(dict.fromkeys([*_origins(deaths, fertile), *deaths.notes, *fertile.notes, *notes]))
     if mortality_scale != 1 and deaths.unit == "mx":  # before the check that anyone lives to give birth
@@ -144,7 +168,9 @@ def read_rates(
 def _origins(deaths: Schedule, fertile: Schedule) -> list[str]:
     def origin(role: str, schedule: Schedule) -> str:
         title = re.split(r"\t|\s*Last modified", schedule.table.title)[0][:70].strip(" ,")
-        unit = "conditional rates m, as m / (1 + m/2)" if CONDITIONAL_RATE in schedule.table else schedule.unit
+        unit = (
+            "conditional rates m, as m / (1 + m/2)" if CONDITIONAL_RATE in schedule.table else schedule.unit
+        )
         return f"{role}: {unit} from {schedule.table.source}" + f" ({title})" * bool(title) + "."
 
     return [origin("Mortality", deaths), origin("Fertility", fertile)]
@@ -176,7 +202,9 @@ def _aligned(
         raise InputError(f"The ages are {step} years apart, which sets the step. Leave out --step.")
     if len({len(values) for values in survival.values()}) > 1:
         if deaths.stages:
-            raise InputError(f"{deaths.table.source}: the last age differs between stages or years. Add the missing rows.")
+            raise InputError(
+                f"{deaths.table.source}: the last age differs between stages or years. Add the missing rows."
+            )
         deaths.note("some years end at a younger age than others; their last survival goes on.")
     if n_fertile > n_ages:
         if not any(values[-1] for values in survival.values()):
@@ -184,12 +212,16 @@ def _aligned(
                 f"{fertile.table.source} has births at age {(n_fertile - 1) * step}, "
                 f"but everyone in {deaths.table.source} has died by {n_ages * step}. Are they for the same population?"
             )
-        deaths.note(f"it ends at age {(n_ages - 1) * step}, before fertility does; its last survival goes on.")
+        deaths.note(
+            f"it ends at age {(n_ages - 1) * step}, before fertility does; its last survival goes on."
+        )
         n_ages = n_fertile + 1
     covered = [(groups.start[0], groups.start[-1] + groups.width[-1]) for groups, _ in fertile.parts.values()]
     first, beyond = min(start for start, _ in covered), max(end for _, end in covered)
     if len(set(covered)) > 1 and deaths.table.source == fertile.table.source and fertile.stages:
-        raise InputError(f"{fertile.table.source}: the ages differ between stages or years. Add the missing rows.")
+        raise InputError(
+            f"{fertile.table.source}: the ages differ between stages or years. Add the missing rows."
+        )
     if first > 0 or beyond < n_ages * step - step + 1 or len(set(covered)) > 1:
         fertile.note(f"fertility is 0 outside the ages given, {first} to {beyond - 1}.")
     dated = {each.table.source: each.years for each in (deaths, fertile) if each.years}
@@ -203,13 +235,20 @@ def _aligned(
         for period, year in enumerate(years or [None]):
             for place, stage in enumerate(labels or [None] * values.shape[2]):
                 part = parts[_latest(schedule.years, year), stage][:n_ages]
-                values[period, :, place] = part if len(part) == n_ages else np.pad(part, (0, n_ages - len(part)), mode)
+                values[period, :, place] = (
+                    part if len(part) == n_ages else np.pad(part, (0, n_ages - len(part)), mode)
+                )
         return values
 
     by_parity = deaths.by_parity or fertile.by_parity
     if fertile.unit == "birth_probability" and not by_parity:
-        raise InputError(f"{fertile.table.source}: birth_probability is by parity. Add a parity column, or give asfr.")
-    arrays = {"survival": array(deaths, survival, "edge"), fertile.unit: array(fertile, fertility, "constant")}
+        raise InputError(
+            f"{fertile.table.source}: birth_probability is by parity. Add a parity column, or give asfr."
+        )
+    arrays = {
+        "survival": array(deaths, survival, "edge"),
+        fertile.unit: array(fertile, fertility, "constant"),
+    }
     return arrays | {"stages": stages, "by_parity": by_parity, "years": years, "step": step}
 
 
@@ -226,7 +265,9 @@ def _same(stages: Sequence[Stage], wanted: Stage) -> Stage | None:
 def _common_stages(deaths: Schedule, fertile: Schedule) -> list[Stage] | None:
     if not (deaths.stages and fertile.stages):
         return deaths.stages or fertile.stages
-    if len(deaths.stages) != len(fertile.stages) or any(_same(deaths.stages, s) is None for s in fertile.stages):
+    if len(deaths.stages) != len(fertile.stages) or any(
+        _same(deaths.stages, s) is None for s in fertile.stages
+    ):
         raise InputError(
             f"{deaths.table.source} has the stages {listing(deaths.stages, 12)}, but {fertile.table.source} has "
             f"{listing(fertile.stages, 12)}. They must be the same."
@@ -247,11 +288,19 @@ def _common_years(dated: Mapping[str, Any], step: int, notes: list[str]) -> list
         raise InputError(f"The inputs have no year in common: {spans}.")
     require_size((last - first) // step + 1, 1, 1)
     for source, years in dated.items():
-        gaps = [a + spacing[source] for a, b in zip(years, years[1:], strict=False) if b - a > spacing[source] and a < last and b > first]
+        gaps = [
+            a + spacing[source]
+            for a, b in zip(years, years[1:], strict=False)
+            if b - a > spacing[source] and a < last and b > first
+        ]
         if gaps:
-            raise InputError(f"{source} has no rates for {gaps[0]}. Fill the gap, or choose one --year from: {listing(years)}.")
+            raise InputError(
+                f"{source} has no rates for {gaps[0]}. Fill the gap, or choose one --year from: {listing(years)}."
+            )
         if len(years) > 1 and spacing[source] != step:
-            notes.append(f"{source}: its years are {spacing[source]} apart; each step of {step} takes the latest.")
+            notes.append(
+                f"{source}: its years are {spacing[source]} apart; each step of {step} takes the latest."
+            )
     if len({(years[0], years[-1]) for years in dated.values()}) > 1:
         notes.append(f"Only the years in common are used, {first} to {last}: {spans}.")
     return list(range(first, last + 1, step))
@@ -272,16 +321,30 @@ def _settings(fertile: Schedule, extent: Extent, keep_law: bool) -> dict[str, An
 
     def column(name: str) -> Floats:
         values = table.numbers(name)
-        parts = [[fertile.parts[_latest(fertile.years, year), stage][0].rows for stage in fertile.stages or [None]] for year in extent.years or [None]]
+        parts = [
+            [fertile.parts[_latest(fertile.years, year), stage][0].rows for stage in fertile.stages or [None]]
+            for year in extent.years or [None]
+        ]
         if any(len(rows) != extent.n_ages for part in parts for rows in part):
             raise InputError(f"{table.source}: a column {name} needs a row for every age class.")
         return values[np.array(parts)].swapaxes(1, 2)
 
     if "female_share" in table:
-        shares, years = table.numbers("female_share"), years_of(table) if fertile.years else np.zeros(len(table))
+        shares, years = (
+            table.numbers("female_share"),
+            years_of(table) if fertile.years else np.zeros(len(table)),
+        )
         first = shares[np.unique(years, return_index=True)[1]]
-        table.refuse(shares != first[np.unique(years, return_inverse=True)[1]], "female_share", "Give one for each year.")
-        settings["female_share"] = first[np.searchsorted(fertile.years, extent.years, "right") - 1] if fertile.years and extent.years else first
+        table.refuse(
+            shares != first[np.unique(years, return_inverse=True)[1]],
+            "female_share",
+            "Give one for each year.",
+        )
+        settings["female_share"] = (
+            first[np.searchsorted(fertile.years, extent.years, "right") - 1]
+            if fertile.years and extent.years
+            else first
+        )
     if (law := _setting(table, "birth_law")) and keep_law:
         settings["births"] = law.lower()
     if sizes := _setting(table, "litter_sizes"):
@@ -294,11 +357,15 @@ def _settings(fertile: Schedule, extent: Extent, keep_law: bool) -> dict[str, An
         if names := [each for each in table.cells.columns if each.startswith(prefix)]:
             targets = [_same(extent.stages, each.removeprefix(prefix)) for each in names]
             if None in targets or len(set(targets)) < len(targets):
-                raise InputError(f"{table.source}: each column {prefix}... must name one of: {listing(extent.stages)}.")
+                raise InputError(
+                    f"{table.source}: each column {prefix}... must name one of: {listing(extent.stages)}."
+                )
             n_stages = len(extent.stages)
             target = np.repeat([list(extent.stages).index(each) for each in targets], n_stages)  # type: ignore[arg-type]
             values = np.concatenate([column(each) for each in names], axis=2)
-            settings[name] = StageMatrices.from_edges(np.tile(np.arange(n_stages), len(names)), target, values, n_stages)
+            settings[name] = StageMatrices.from_edges(
+                np.tile(np.arange(n_stages), len(names)), target, values, n_stages
+            )
     return settings
 
 
@@ -326,17 +393,24 @@ def _stage_only(matu: Source, matf: Source, start: Source, opener: _Opener, opti
         table = opener(source, role)
         return *read_matrix(table), table.source
 
-    (survival, stages, survival_name), (fertility, others, fertility_name) = matrix(matu, "matu"), matrix(matf, "matf")
+    (survival, stages, survival_name), (fertility, others, fertility_name) = (
+        matrix(matu, "matu"),
+        matrix(matf, "matf"),
+    )
     if stages and others:
         order = [_same(others, stage) for stage in stages]
         if None in order or len(others) != len(stages):
-            raise InputError(f"{survival_name} has the stages {listing(stages)}, but {fertility_name} has {listing(others)}.")
+            raise InputError(
+                f"{survival_name} has the stages {listing(stages)}, but {fertility_name} has {listing(others)}."
+            )
         places = [others.index(stage) for stage in order]  # type: ignore[arg-type]
         fertility = fertility[places][:, places]
     stages = stages or others or list(range(1, len(survival) + 1))
     if start is not None:
         options["starting_structure"] = _starting_structure(start, opener, stages)
-    note = f"Stage-only model from {survival_name} and {fertility_name}, read as [to, from]; F counts daughters."
+    note = (
+        f"Stage-only model from {survival_name} and {fertility_name}, read as [to, from]; F counts daughters."
+    )
     try:
         return rates_from_matrices(survival, fertility, stages=stages, notes=[note], **options)
     except InputError as error:

@@ -1,6 +1,5 @@
 """From a file, a frame or an array to grids of text: unpacking, decoding and splitting into cells."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -19,18 +18,12 @@ import polars as pl
 from kinsim import limits
 from kinsim.errors import InputError
 from kinsim.files import as_polars
+from kinsim.readers.decoding import decoded
 
 NUMBER = r"^[-+\u2212]?(\d[\d.,\s']*\d|\d|\d?[.,]\d+|\d+\.)([eE][-+]?\d+)?\s*%?$"
 ROW = "row"
 
 _DELIMITERS = ("\t", ";", ",", "|")
-_BOMS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _LINES_TO_SNIFF, _ROWS_AT_ONCE, _DEEPEST_PACKING = 300, 50_000, 3
 _TOO_LARGE = "Keep only the countries and years that you need."
@@ -59,7 +52,9 @@ def read_bytes(path: Path) -> bytes:
 def _read_within_limit(file: IO[bytes] | gzip.GzipFile, source: str) -> bytes:
     data = io.BytesIO()
     while block := file.read(1 << 24):
-        limits.require_at_most(data.tell() + len(block), limits.FILE_BYTES, f"{source}, unpacked bytes", _TOO_LARGE)
+        limits.require_at_most(
+            data.tell() + len(block), limits.FILE_BYTES, f"{source}, unpacked bytes", _TOO_LARGE
+        )
         data.write(block)
     return data.getvalue()
 
@@ -73,7 +68,15 @@ def sheets_of(data: bytes, source: str, encoding: str | None, depth: int = 0) ->
             return sheets_of(data, source, encoding, depth + 1)
         if data.startswith(b"PK\x03\x04"):
             return _archive(data, source, encoding, depth)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, ValueError) as error:
+    except (
+        OSError,
+        EOFError,
+        zlib.error,
+        zipfile.BadZipFile,
+        NotImplementedError,
+        RuntimeError,
+        ValueError,
+    ) as error:
         raise _damaged(source, error) from None
     if data.startswith(_OLD_EXCEL):
         return _workbook(data, source)
@@ -110,7 +113,9 @@ def _require_small_sheet(start: bytes, source: str) -> None:
     """A sheet is held as a full rectangle, however few cells it uses."""
     if corner := re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', start):
         width = sum((letter - ord("@")) * 26**place for place, letter in enumerate(corner[1][::-1]))
-        limits.require_at_most(width * int(corner[2]), limits.TABLE_CELLS // 4, f"{source}, cells", _TOO_LARGE)
+        limits.require_at_most(
+            width * int(corner[2]), limits.TABLE_CELLS // 4, f"{source}, cells", _TOO_LARGE
+        )
 
 
 def _workbook(data: bytes, source: str) -> Sheets:
@@ -124,7 +129,9 @@ def _workbook(data: bytes, source: str) -> Sheets:
         except fastexcel.FastExcelError as error:
             raise _damaged(source, error) from None
         exact = [
-            pl.when(words.cast(pl.Float64, strict=False) != values).then(values.cast(pl.String)).otherwise(words)
+            pl.when(words.cast(pl.Float64, strict=False) != values)
+            .then(values.cast(pl.String))
+            .otherwise(words)
             for words, values in zip(text, numbers, strict=True)
         ]
         cells = pl.select(column.alias(str(place)) for place, column in enumerate(exact))
@@ -160,7 +167,9 @@ def grid_of_frame(frame: Any, source: str) -> Grid:
             {name: pl.Series([column.name]).append(column.cast(pl.String)) for name, column in text.items()}
         )
     except pl.exceptions.PolarsError:
-        raise InputError(f"{source} has a column that holds neither numbers nor text. Leave it out.") from None
+        raise InputError(
+            f"{source} has a column that holds neither numbers nor text. Leave it out."
+        ) from None
     return Grid(source, _tidied(cells.with_row_index(ROW)))
 
 
@@ -168,34 +177,22 @@ def _tidied(cells: pl.DataFrame) -> pl.DataFrame:
     if cells.width == 1:
         return cells.clear()
     text = pl.exclude(ROW)
-    cells = cells.with_columns(text.cast(pl.String).str.strip_chars(" \t\r\n\u00a0\u202f\u200b\ufeff\x1a").replace("", None))
+    cells = cells.with_columns(
+        text.cast(pl.String).str.strip_chars(" \t\r\n\u00a0\u202f\u200b\ufeff\x1a").replace("", None)
+    )
     return cells.filter(pl.any_horizontal(text.is_not_null()))
-
-
-def _decoded(data: bytes, source: str, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    start, notes = data[:2000], ()
-    marked = next((name for mark, name in _BOMS if data.startswith(mark)), None)
-    if marked is None and start.count(0) > len(start) // 4:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(marked or "utf-8"), notes
-    except UnicodeError:
-        if marked:
-            raise InputError(f"{source} is not text, or is damaged. Save it as CSV, xlsx or Parquet.") from None
-    try:
-        if encoding:
-            return data.decode(encoding), notes
-    except (LookupError, UnicodeError):
-        raise InputError(f"{source} cannot be read as {encoding}. Give another --encoding, such as cp1250.") from None
-    note = f"{source} is not UTF-8, and was read as Windows-1252. If labels look wrong, give --encoding."
-    return data.decode("cp1252", errors="replace"), (note,)
 
 
 def _rows(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
     """Numbered rows. Without a delimiter, cells are separated by spaces and may be quoted."""
     if delimiter is None:
         for number, line in enumerate(lines, start=1):
-            yield number, [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
+            yield (
+                number,
+                [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+                if '"' in line
+                else line.split(),
+            )
     else:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         for cells in reader:
@@ -217,7 +214,7 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _text(data: bytes, source: str, encoding: str | None) -> Grid:
-    text, notes = _decoded(data, source, encoding)
+    text, notes = decoded(data, source, encoding)
     if "\0" in text[:4096]:
         raise InputError(f"{source} is not a table. Save it as CSV, xlsx or Parquet.")
     lines = io.StringIO(text, newline=None)
@@ -233,7 +230,11 @@ def _text(data: bytes, source: str, encoding: str | None) -> Grid:
             limits.require_at_most(n_cells, limits.TABLE_CELLS, f"{source}, cells", _TOO_LARGE)
             columns = zip(*(cells + [""] * (width - len(cells)) for _, cells in chunk), strict=True)
             numbers = pl.Series(ROW, [number for number, _ in chunk], dtype=pl.UInt32)
-            parts.append(_tidied(pl.DataFrame([numbers, *(pl.Series(str(i), c) for i, c in enumerate(columns))])))
+            parts.append(
+                _tidied(pl.DataFrame([numbers, *(pl.Series(str(i), c) for i, c in enumerate(columns))]))
+            )
     except csv.Error as error:
-        raise InputError(f"{source} is not a table ({error}). Check it for an unclosed quotation mark.") from None
+        raise InputError(
+            f"{source} is not a table ({error}). Check it for an unclosed quotation mark."
+        ) from None
     return Grid(source, pl.concat(parts, how="diagonal"), notes)

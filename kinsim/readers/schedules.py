@@ -17,7 +17,10 @@ from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
 
 FEW_SURVIVORS = 0.01  # where fewer are left, a table may be closed
-_HUMAN_SPAN, _LATE_MATURITY = 30, 8  # years of age, and the first fertile age, that rule out a fast life cycle
+_HUMAN_SPAN, _LATE_MATURITY = (
+    30,
+    8,
+)  # years of age, and the first fertile age, that rule out a fast life cycle
 _HIGHEST_DEATH_RATE = 10
 
 
@@ -60,11 +63,19 @@ def _stages(table: Table, column: str, labels: list[str]) -> list[Stage]:
 
     def natural(label: str) -> tuple[float, list[object], str]:
         parts = re.split(r"([0-9]{1,18})", label.casefold())
-        return ranks.get(label, 0), [int(part) if place % 2 else part for place, part in enumerate(parts)], label
+        return (
+            ranks.get(label, 0),
+            [int(part) if place % 2 else part for place, part in enumerate(parts)],
+            label,
+        )
 
     stages = typed_labels(sorted(set(labels), key=natural))
-    if column == "parity" and [str(stage).rstrip("+") for stage in stages] != [str(n) for n in range(len(stages))]:
-        raise InputError(f"{table.source} has the parities {listing(stages, 12)}. They must be 0, 1, 2, ... in full.")
+    if column == "parity" and [str(stage).rstrip("+") for stage in stages] != [
+        str(n) for n in range(len(stages))
+    ]:
+        raise InputError(
+            f"{table.source} has the parities {listing(stages, 12)}. They must be 0, 1, 2, ... in full."
+        )
     return stages
 
 
@@ -116,7 +127,9 @@ def read_mortality(table: Table, column: str, unit: str, scale: float) -> Schedu
     remaining = _years_remaining(table) if unit != "mx" else None
     for key, (groups, given) in schedule.parts.items():
         if groups.start[0] != 0:
-            raise InputError(f"{table.at(groups.rows[0])}: mortality starts at age {groups.start[0]}. It must start at 0.")
+            raise InputError(
+                f"{table.at(groups.rows[0])}: mortality starts at age {groups.start[0]}. It must start at 0."
+            )
         survival = _survival(table, column, unit, groups, given)
         _require_believable(table, column, unit, groups, survival, scale)
         schedule.parts[key] = (groups, _closed(schedule, column, groups, survival, remaining))
@@ -136,7 +149,9 @@ def _years_remaining(table: Table) -> Floats | None:
 
 def _survival(table: Table, column: str, unit: str, groups: Groups, given: Floats) -> Floats:
     if unit == "lx":
-        table.refuse(_flagged(table, groups.rows[1:][np.diff(given) > 0]), column, "Survivors cannot rise with age.")
+        table.refuse(
+            _flagged(table, groups.rows[1:][np.diff(given) > 0]), column, "Survivors cannot rise with age."
+        )
         survival = np.append(divide(given[1:], given[:-1]), 0.0)
         if len(given) > 1 and given[-1] > FEW_SURVIVORS * given[0] and not groups.ends_open:
             survival[-1] = survival[-2] ** (groups.width[-1] / groups.width[-2])
@@ -145,24 +160,34 @@ def _survival(table: Table, column: str, unit: str, groups: Groups, given: Float
     return {"survival": given, "qx": 1 - given}[unit] if unit != "mx" else np.exp(-given * groups.width)
 
 
-def _require_believable(table: Table, column: str, unit: str, groups: Groups, survival: Floats, scale: float) -> None:
+def _require_believable(
+    table: Table, column: str, unit: str, groups: Groups, survival: Floats, scale: float
+) -> None:
     """Over decades of age, most of those alive cannot die every year."""
     known = np.flatnonzero(~np.isnan(survival))
     yearly = survival[known] ** (scale / groups.width[known])
     first_half = survival[known][: len(known) // 2] ** scale
-    if groups.start[-1] < _HUMAN_SPAN or not len(first_half) or min(np.median(yearly), np.median(first_half) * 2) > 0.5:
+    if (
+        groups.start[-1] < _HUMAN_SPAN
+        or not len(first_half)
+        or min(np.median(yearly), np.median(first_half) * 2) > 0.5
+    ):
         return
     if column == "value":
         fault = f"Most would die every year. Are these qx or mx? {_name_the_unit()}"
     elif unit == "mx":
-        fault = "Most would die every year. Rates per 1,000? Divide by 1,000, or give --mortality-scale 0.001."
+        fault = (
+            "Most would die every year. Rates per 1,000? Divide by 1,000, or give --mortality-scale 0.001."
+        )
     else:
         other = "survival" if unit == "qx" else "qx"
         fault = f"Most would die every year. If these are {other}, rename the column or give --mortality-unit {other}."
     table.refuse(_flagged(table, groups.rows[known[len(known) // 4]]), column, fault)
 
 
-def _closed(schedule: Schedule, column: str, groups: Groups, survival: Floats, remaining: Floats | None) -> Floats:
+def _closed(
+    schedule: Schedule, column: str, groups: Groups, survival: Floats, remaining: Floats | None
+) -> Floats:
     """Settle the end of a table: gaps among the very oldest, and an open group that many reach."""
     survival = survival.copy()
     reaching = np.append(1, np.cumprod(np.nan_to_num(survival)))[:-1]
@@ -171,7 +196,9 @@ def _closed(schedule: Schedule, column: str, groups: Groups, survival: Floats, r
         if schedule.unit != "mx" or reaching[first] > FEW_SURVIVORS:
             schedule.table.refuse(_flagged(schedule.table, groups.rows[first]), column, "Fill it in.")
         survival[first:] = 0
-        schedule.note("death rates are missing at ages that under 1% reach, so the table is closed at the first.")
+        schedule.note(
+            "death rates are missing at ages that under 1% reach, so the table is closed at the first."
+        )
     elif schedule.unit == "mx" and survival[-1] == 1 and reaching[-1] <= FEW_SURVIVORS:
         survival[-1] = 0
         schedule.note("the last age has no deaths and under 1% reach it, so the table is closed there.")
@@ -180,9 +207,13 @@ def _closed(schedule: Schedule, column: str, groups: Groups, survival: Floats, r
         if years > 0.5:
             step = width if groups.step > 1 else 1
             survival[-1] = max((years - step / 2) / (years + step / 2), 0) ** (width / step)
-            schedule.note(f"the open group {groups.start[-1]}+ has the constant survival that keeps its life expectancy.")
+            schedule.note(
+                f"the open group {groups.start[-1]}+ has the constant survival that keeps its life expectancy."
+            )
         else:
-            schedule.note(f"all who reach age {groups.start[-1]} die within a step. Add a column ex to keep them alive.")
+            schedule.note(
+                f"all who reach age {groups.start[-1]} die within a step. Add a column ex to keep them alive."
+            )
     return survival
 
 
@@ -195,14 +226,18 @@ def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedu
     elif unit == "birth_probability":
         table.refuse(values > 1, column, "A probability must be from 0 to 1. Per cent? Divide by 100.")
     schedule = _schedule(table, unit, values)
-    optional = table.cells[OPTIONAL].is_not_null().to_numpy() if OPTIONAL in table else np.zeros(len(table), bool)
+    optional = (
+        table.cells[OPTIONAL].is_not_null().to_numpy() if OPTIONAL in table else np.zeros(len(table), bool)
+    )
     for key, (groups, given) in schedule.parts.items():
         missing = np.isnan(given)
         if missing.any():
             fault = "A missing value is not taken as 0: fill it in, or choose another year."
             if len(unexcused := groups.rows[missing & ~optional[groups.rows]]):
                 table.refuse(_flagged(table, unexcused), column, fault)
-            where = "where no women were exposed" if column == CONDITIONAL_RATE else "below age 15 or from age 50"
+            where = (
+                "where no women were exposed" if column == CONDITIONAL_RATE else "below age 15 or from age 50"
+            )
             schedule.note(f"rates that are missing {where} are read as 0.")
         schedule.parts[key] = (groups, given := np.nan_to_num(given))
         if unit == "asfr" and given.max() * scale > 1 and groups.start[given > 0][0] >= _LATE_MATURITY:
@@ -222,10 +257,18 @@ def by_class(schedule: Schedule, step: int) -> Iterator[tuple[tuple[int | None, 
         repeats = groups.width // step
         if (repeats > 1).any():
             if schedule.unit == "birth_probability":
-                raise InputError(f"{schedule.table.source}: birth probabilities need age groups of one step, {step}.")
+                raise InputError(
+                    f"{schedule.table.source}: birth probabilities need age groups of one step, {step}."
+                )
             kept = "the survival to each group's edge" if is_survival else "the TFR"
             schedule.note(f"age groups are split into single years, keeping {kept}.")
-            values = values ** (1 / repeats) if is_survival else values / repeats if schedule.unit == "daughters" else values
+            values = (
+                values ** (1 / repeats)
+                if is_survival
+                else values / repeats
+                if schedule.unit == "daughters"
+                else values
+            )
             if is_survival and groups.ends_open:
                 repeats[-1] = 1
         yield key, np.concatenate([np.zeros(groups.start[0] // step), np.repeat(values, repeats)])

@@ -71,7 +71,11 @@ def open_table(
         return tables[usable[0]]()
     if not usable and len(faults) == len(tables) == 1:
         raise faults[0]
-    problem = f"has no sheet {sheet!r}" if sheet is not None else f"has {len(usable) or 'no'} sheets that could hold {role}"
+    problem = (
+        f"has no sheet {sheet!r}"
+        if sheet is not None
+        else f"has {len(usable) or 'no'} sheets that could hold {role}"
+    )
     raise InputError(f"{name} {problem}. Choose one with --sheet: {listing(usable or tables)}.")
 
 
@@ -84,7 +88,9 @@ def _frame_of_array(source: Source, role: str, years: Sequence[int] | None) -> p
             f"The {role} array has shape {array.shape}. Give one value for each age from 0, or ages by years "
             "together with `years`. For stages, use kinsim.Rates."
         )
-    return pl.DataFrame({"age": np.arange(len(array))} | {str(year): array[:, i] for i, year in enumerate(years)})
+    return pl.DataFrame(
+        {"age": np.arange(len(array))} | {str(year): array[:, i] for i, year in enumerate(years)}
+    )
 
 
 def select(table: Table, country: str | None, about_women: bool = True) -> Table:
@@ -96,7 +102,9 @@ def select(table: Table, country: str | None, about_women: bool = True) -> Table
             kept = table.cells.filter(pl.col(column).str.to_lowercase().is_in(usual))
             if kept.is_empty():
                 found = listing(table.cells[column].unique(maintain_order=True))
-                raise InputError(f"{table.source} has several values of {column}: {found}. Keep the rows of one.")
+                raise InputError(
+                    f"{table.source} has several values of {column}: {found}. Keep the rows of one."
+                )
             if len(kept) < len(table):
                 table = table.with_cells(kept).noting(f"{table.source}: took the {column} {kept[column][0]}.")
     return table
@@ -110,13 +118,17 @@ def _one_country(table: Table, country: str | None) -> Table:
     names = sorted(set(places[columns[0]]))
     if country is None:
         if len(places) > 1:
-            raise InputError(f"{table.source} holds {len(places)} countries. Choose --country from: {listing(names, 80)}.")
+            raise InputError(
+                f"{table.source} holds {len(places)} countries. Choose --country from: {listing(names, 80)}."
+            )
         return table
     for column in columns:
         if found := matching(list(places[column]), str(country)):
             if len(found) > 1 and "location_id" in columns:
                 ids = places.filter(pl.col(column).is_in(found))["location_id"]
-                raise InputError(f"{table.source} has several places called {country}. Give --country as: {listing(ids)}.")
+                raise InputError(
+                    f"{table.source} has several places called {country}. Give --country as: {listing(ids)}."
+                )
             return table.with_cells(table.cells.filter(pl.col(column).is_in(found)))
     raise InputError(f"{table.source} has no country {country!r}. Choose from: {listing(names, 80)}.")
 
@@ -128,14 +140,22 @@ def _women(table: Table) -> Table:
         sexes = {label: _SEX_CODES.get(label.lower()) or sex_named(label) for label in labels}
         if women := [label for label in labels if sexes[label] == "female"]:
             kept = table.with_cells(table.cells.filter(pl.col("sex").is_in(women)))
-            return kept.noting(f"{table.source}: took the rows for females.") if len(kept) < len(table) else kept
+            return (
+                kept.noting(f"{table.source}: took the rows for females.") if len(kept) < len(table) else kept
+            )
         if len(labels) > 1:
-            raise InputError(f"{table.source} has the sexes {listing(sorted(labels))}. Label the women's rows female.")
+            raise InputError(
+                f"{table.source} has the sexes {listing(sorted(labels))}. Label the women's rows female."
+            )
         (sex,) = sexes.values()
     if sex == "male":
-        return table.noting(f"WARNING: {table.source} is for males only. kinsim follows women: use the female table.")
+        return table.noting(
+            f"WARNING: {table.source} is for males only. kinsim follows women: use the female table."
+        )
     if sex == "both" and ("sex" in table or "life table" in table.title.lower()):
-        return table.noting(f"WARNING: {table.source} is for both sexes together. A female table suits kinsim better.")
+        return table.noting(
+            f"WARNING: {table.source} is for both sexes together. A female table suits kinsim better."
+        )
     return table
 
 
@@ -160,6 +180,8 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
             start = available[available < year][-1]
             span = table.cells["year"].filter(years == start).str.extract(r"\d[-\u2013/ ]+(\d{4})$")[0]
             if span and year <= int(span):
-                return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
+                return table.with_cells(
+                    table.cells.filter(years == start).with_columns(year=pl.lit(str(year)))
+                )
         raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")
     return table.with_cells(table.cells.filter(years == year))

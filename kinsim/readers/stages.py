@@ -31,7 +31,9 @@ def stage_places(table: Table, column: str, stages: Sequence[Stage]) -> Integers
     """Each row's stage, as an index."""
     names, labels = [str(stage) for stage in stages], table.labels(column)
     found = {label: matching(names, label) for label in set(labels)}
-    table.refuse(np.array([len(found[label]) != 1 for label in labels]), column, f"The stages are: {listing(stages)}.")
+    table.refuse(
+        np.array([len(found[label]) != 1 for label in labels]), column, f"The stages are: {listing(stages)}."
+    )
     places = {label: names.index(matches[0]) for label, matches in found.items()}
     return np.array([places[label] for label in labels])
 
@@ -46,15 +48,25 @@ def read_moves(table: Table, extent: Extent) -> tuple[StageMatrices, list[str]]:
     years, year = np.unique(row_years, return_inverse=True)
     first, beyond = _age_classes(table, extent)
     stages = np.arange(n_stages)
-    edges, edge = np.unique(np.append(source * n_stages + target, stages * (n_stages + 1)), return_inverse=True)
+    edges, edge = np.unique(
+        np.append(source * n_stages + target, stages * (n_stages + 1)), return_inverse=True
+    )
     shape = (len(years), max(extent.n_ages, int(beyond.max())), len(edges))
-    limits.require_memory(48.0 * np.prod(shape, dtype=float), f"{table.source}", "Use fewer periods or stages.")
+    limits.require_memory(
+        48.0 * np.prod(shape, dtype=float), f"{table.source}", "Use fewer periods or stages."
+    )
     rows = np.repeat(np.arange(len(table)), beyond - first)
-    ages = first[rows] + np.arange(len(rows)) - np.repeat(np.cumsum(beyond - first) - (beyond - first), beyond - first)
+    ages = (
+        first[rows]
+        + np.arange(len(rows))
+        - np.repeat(np.cumsum(beyond - first) - (beyond - first), beyond - first)
+    )
     cells = np.ravel_multi_index((year[rows], ages, edge[rows]), shape)
     repeated = np.ones(len(rows), dtype=bool)
     repeated[np.unique(cells, return_index=True)[1]] = False
-    table.refuse(np.isin(np.arange(len(table)), rows[repeated]), "to", "An earlier row has the same move. Keep one.")
+    table.refuse(
+        np.isin(np.arange(len(table)), rows[repeated]), "to", "An earlier row has the same move. Keep one."
+    )
     values = np.zeros(shape)
     values.flat[cells] = probability[rows]
     outside = (np.arange(shape[1]) < first.min()) | (np.arange(shape[1]) >= beyond.max())
@@ -101,13 +113,17 @@ def read_matrix(table: Table) -> tuple[Floats, list[Stage] | None]:
     if len(columns) == len(table) + 1:
         rows, columns, header = table.labels(columns[0]), columns[1:], header[1:]
     if len(columns) != len(table):
-        raise InputError(f"{table.source} has {len(table)} rows and {len(columns)} columns. It must be a square matrix.")
+        raise InputError(
+            f"{table.source} has {len(table)} rows and {len(columns)} columns. It must be a square matrix."
+        )
     limits.require_at_most(len(columns), limits.STAGES, f"{table.source}, stages", "Merge stages.")
     matrix = np.column_stack([table.numbers(name) for name in columns])
     if rows and all(header):
         order = [matching(rows, label) for label in header]
         if sorted(found[0] for found in order if found) == sorted(rows):
-            return matrix[[rows.index(found[0]) for found in order]], typed_labels([found[0] for found in order])
+            return matrix[[rows.index(found[0]) for found in order]], typed_labels(
+                [found[0] for found in order]
+            )
     labels = rows or (header if all(header) else None)
     return matrix, None if labels is None else typed_labels(labels)
 

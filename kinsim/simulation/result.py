@@ -90,7 +90,9 @@ class Simulation(Measures):
         if self.tallies.lineage_sizes is None:
             return np.sqrt(divide(variance.clip(min=0), self.n_focals - 1, otherwise=np.nan))
         count = self.tallies.lineage_sizes[0]
-        return np.sqrt(self.lineage_squares(residual) * divide(count, (count - 1) * self.n_focals**2.0, np.nan))
+        return np.sqrt(
+            self.lineage_squares(residual) * divide(count, (count - 1) * self.n_focals**2.0, np.nan)
+        )
 
     def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats:
         """In a population, shares other than that of none borrow the design effect of the mean."""
@@ -104,7 +106,11 @@ class Simulation(Measures):
     @cached_property
     def summary(self) -> pl.DataFrame:
         return self.question.frame(
-            n=self.n_focals, mean=self.means, se=self.errors, variance=self.variances, variance_se=self.variance_errors
+            n=self.n_focals,
+            mean=self.means,
+            se=self.errors,
+            variance=self.variances,
+            variance_se=self.variance_errors,
         )
 
     @cached_property
@@ -128,6 +134,12 @@ class Simulation(Measures):
         marks, wanted = [*has, *lacks], np.arange(len(has) + len(lacks)) < len(has)
         source = self._source_for(question, marks)
         return average(source, marks, lambda sums: 1.0 * ((sums > 0) == wanted).all(axis=-1, keepdims=True))
+
+    def _first(self, n: int) -> "Simulation":
+        """For measures that need no more: at most the first n families. Its tallies are still those of all."""
+        if not isinstance(self.source, Families) or self.n <= n:
+            return self
+        return Simulation(Families(self.question, self.seed, n), self.tallies, self.engine, n, self.seed)
 
     def _source_for(self, question: Question, marks: Sequence[Marks]) -> Families | Census:
         """The same Focals, with no more kin than these marks need."""

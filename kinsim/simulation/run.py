@@ -61,25 +61,21 @@ def simulate(
         **asked: `kin`, `count`, `ages`, `max_age`, `cohort`, `period`, `birth_stage` and `model`.
     """
     question = ask(rates, asked)
-    if engine not in DEFAULT_FOCALS:
-        raise unknown("engine", engine, list(DEFAULT_FOCALS))
+    require_settings(question, engine, n, seed, workers, precision, max_memory)
     if agent is not None and engine != "mesa":
         raise InputError("Only the Mesa engine takes an agent. Pass engine='mesa'.")
     if executor is not None and engine != "network":
         raise InputError("Only the network engine splits one run over a cluster. Use --engine network.")
-    if precision is not None and not precision > 0:
-        raise InputError(f"The precision must be above 0, not {precision}.")
-    if n is None:
-        n = DEFAULT_FOCALS[engine] // (_PILOT_SHARE if precision else 1)
-    n, seed = whole_number(n, "n", least=1), resolved_seed(seed)
-    workers = available_cores() if workers is None else whole_number(workers, "workers", least=1)
-    limits.require_at_most(workers, _MOST_WORKERS, "Workers", "Use one for each core.")
+    n = DEFAULT_FOCALS[engine] // (_PILOT_SHARE if precision else 1) if n is None else int(n)
+    seed, workers = resolved_seed(seed), resolved_workers(workers)
     done: Simulation | None = None
     while True:
-        limits.require_at_most(n, limits.FOCALS, "Focals", "Lower -n, or ask for less precision.")
+        limits.require_at_most(n, limits.FOCALS, "Focals", "Ask for less precision.")
         if engine == "network":
             tallies = _shards(Families(question, seed, n, done.n if done else 0), workers, executor, progress)
-            done = Simulation(Families(question, seed, n), done.tallies + tallies if done else tallies, engine, n, seed)
+            done = Simulation(
+                Families(question, seed, n), done.tallies + tallies if done else tallies, engine, n, seed
+            )
         elif engine == "population":
             done = _grow_population(question, n, seed, workers, max_memory, progress)
         else:
@@ -103,6 +99,35 @@ def simulate_family(rates: Rates, *, seed: int, id: int = 0, **asked: Unpack[Ask
     return Pedigree._of_run(families.pieces(), rates, families.end)
 
 
+def require_settings(
+    question: Question,
+    engine: str = "network",
+    n: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    precision: float | None = None,
+    max_memory: float = limits.MEMORY_GB,
+) -> None:
+    """Refuse settings that `simulate` cannot use."""
+    if engine not in DEFAULT_FOCALS:
+        raise unknown("engine", engine, list(DEFAULT_FOCALS))
+    if engine != "network" and question.model != "exact":
+        raise InputError("A population follows the exact model. Caswell's needs --engine network.")
+    for name, value in (("precision", precision), ("memory limit", max_memory)):
+        if value is not None and not value > 0:
+            raise InputError(f"The {name} must be above 0, not {value}.")
+    if n is not None:
+        limits.require_at_most(whole_number(n, "n", least=1), limits.FOCALS, "Focals", "Lower -n.")
+    resolved_seed(seed)
+    resolved_workers(workers)
+
+
+def resolved_workers(workers: int | None) -> int:
+    workers = available_cores() if workers is None else whole_number(workers, "workers", least=1)
+    limits.require_at_most(workers, _MOST_WORKERS, "Workers", "Use one for each core.")
+    return workers
+
+
 def resolved_seed(seed: int | None) -> int:
     """The seed, or a fresh one that JSON and spreadsheets hold exactly."""
     return secrets.randbelow(10**15) if seed is None else whole_number(seed, "The seed", least=0)
@@ -110,11 +135,21 @@ def resolved_seed(seed: int | None) -> int:
 
 def progress_bar(total: int, what: str, progress: bool | None) -> tqdm:
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    return tqdm(total=total, desc=what, disable=None if progress is None else not progress, leave=False, bar_format=layout)
+    return tqdm(
+        total=total,
+        desc=what,
+        disable=None if progress is None else not progress,
+        leave=False,
+        bar_format=layout,
+    )
 
 
-def tally_families(families: Families, workers: int, progress: bool | None, partner: Partner | None = None) -> Tallies:
-    with progress_bar(len(families.batches()) * len(families.question.by_cohort), "Families", progress) as bar:
+def tally_families(
+    families: Families, workers: int, progress: bool | None, partner: Partner | None = None
+) -> Tallies:
+    with progress_bar(
+        len(families.batches()) * len(families.question.by_cohort), "Families", progress
+    ) as bar:
         return tally(families, workers, bar.update, partner)
 
 
@@ -146,11 +181,18 @@ def _grow_population(
     plan = census.plan(question, n, population.BYTES_PER_LIFE, max_memory)
     with progress_bar(len(population.founder_ranges(plan)), "Lives", progress) as bar:
         pieces = population.grow(question.rates, plan, seed, workers, bar.update)
-    return _count(Census(question, plan, [Tree(lives) for lives in pieces]), "population", n, seed, workers, progress)
+    return _count(
+        Census(question, plan, [Tree(lives) for lives in pieces]), "population", n, seed, workers, progress
+    )
 
 
 def _step_agents(
-    question: Question, n: int, seed: int, agent: "type[Woman] | None", max_memory: float, progress: bool | None
+    question: Question,
+    n: int,
+    seed: int,
+    agent: "type[Woman] | None",
+    max_memory: float,
+    progress: bool | None,
 ) -> Simulation:
     from kinsim.abm import model  # Mesa takes a second to import
 
@@ -172,5 +214,7 @@ def _count(source: Census, engine: str, n: int, seed: int, workers: int, progres
     with progress_bar(len(source.batches()) * len(source.question.by_cohort), "Kin", progress) as bar:
         simulation = Simulation(source, tally(source, workers, bar.update), engine, n, seed)
     if not simulation.n_focals.any():
-        raise InputError("The population died out before any Focal was seen. Raise -n, or use --engine network.")
+        raise InputError(
+            "The population died out before any Focal was seen. Raise -n, or use --engine network."
+        )
     return simulation

@@ -6,7 +6,7 @@ simulation also supplies their sampling covariance, from which the delta method 
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,11 @@ class Estimate(NamedTuple):
 
     mean: Floats
     covariance: Floats | None = None
+
+    def of(self, numbers: list[int]) -> "Estimate":
+        """The estimate of some of the numbers."""
+        covariance = None if self.covariance is None else self.covariance[np.ix_(numbers, numbers)]
+        return Estimate(self.mean[numbers], covariance)
 
     def columns(self, formulas: Mapping[str, Formula]) -> dict[str, Floats]:
         """Each formula's value and, if simulated, its standard error. The error of `mean` is called `se`."""
@@ -77,7 +82,9 @@ class Measures(Answer):
         """Whether more than means is known."""
         return True
 
-    def _for_each_cell(self, question: Question, measure: Callable[[Marks], dict[str, Floats]]) -> pl.DataFrame:
+    def _for_each_cell(
+        self, question: Question, measure: Callable[[Marks], dict[str, Floats]]
+    ) -> pl.DataFrame:
         results = [measure(marks) for marks in question.marks]
         return question.frame(**{name: np.array([result[name] for result in results]) for name in results[0]})
 
@@ -87,7 +94,9 @@ class Measures(Answer):
 
     def _require_ages(self) -> None:
         if self.rates.n_ages == 1:
-            raise InputError("These rates have stages but no ages, so the ages of kin are unknown. Use by_stage.")
+            raise InputError(
+                "These rates have stages but no ages, so the ages of kin are unknown. Use by_stage."
+            )
 
     def covariances(
         self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
@@ -99,14 +108,20 @@ class Measures(Answer):
             raise InputError("A covariance needs two sets of kin, such as ['sisters', 'nieces'].")
         formulas: dict[str, Formula] = {
             "covariance": lambda m: m[3] - m[0] * m[1],
-            "correlation": lambda m: (m[3] - m[0] * m[1]) / (_root(m[2] - m[0] ** 2) * _root(m[4] - m[1] ** 2)),
+            "correlation": lambda m: (
+                (m[3] - m[0] * m[1]) / (_root(m[2] - m[0] ** 2) * _root(m[4] - m[1] ** 2))
+            ),
         }
         frames, slots = [], np.arange(question.n_slots)
-        for (cell, one), (other_cell, other) in combinations(enumerate(question.marks), 2):
-            if one.counted == other.counted:
-                columns = self._products(question, [one, other]).columns(formulas)
-                label = {"other_kin": [question.cells[other_cell][0].name] * len(slots)}
-                frames.append(question.rows(np.full(len(slots), cell), slots, label | columns))
+        for first in range(len(question.counts)):
+            cells = range(first, len(question.marks), len(question.counts))
+            estimate = self._products(question, [question.marks[cell] for cell in cells])
+            pairs = combinations_with_replacement(range(len(cells)), 2)
+            product = {pair: len(cells) + place for place, pair in enumerate(pairs)}
+            for i, j in combinations(range(len(cells)), 2):
+                columns = estimate.of([i, j, product[i, i], product[i, j], product[j, j]]).columns(formulas)
+                label = {"other_kin": [question.kin[j].name] * len(slots)}
+                frames.append(question.rows(np.full(len(slots), cells[i]), slots, label | columns))
         return pl.concat(frames)
 
     def probability(
@@ -116,7 +131,9 @@ class Measures(Answer):
 
         Being sandwiched is `has=["mothers[66+]", "daughters[0-14]"]`.
         """
-        having, lacking = ([kin.name for kin in parse_kin(names)] if split(names) else [] for names in (has, lacks))
+        having, lacking = (
+            [kin.name for kin in parse_kin(names)] if split(names) else [] for names in (has, lacks)
+        )
         question = self.question.narrowed(having + lacking, count, ages)
         if len(question.counts) > 1 or len(having) > 8:
             raise InputError("A joint event takes one count, and at most 8 sets of kin in `has`.")
@@ -126,7 +143,12 @@ class Measures(Answer):
         return question.rows(slots * 0, slots, estimate.columns({"probability": lambda m: m[0]})).drop("kin")
 
     def weighted(
-        self, weights: Any, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+        self,
+        weights: Any,
+        kin: Names | None = None,
+        *,
+        count: Names | None = None,
+        ages: Numbers | None = None,
     ) -> pl.DataFrame:
         """The `mean` and `variance` of kin weighted by their age: with a prevalence, the mean number affected.
 
@@ -156,7 +178,8 @@ class Measures(Answer):
             "sd_age": lambda m: _root(m[2] / m[0] - (m[1] / m[0]) ** 2),
         }
         return self._for_each_cell(
-            question, lambda marks: self._sums(question, [marks.times(age**p) for p in range(3)]).columns(formulas)
+            question,
+            lambda marks: self._sums(question, [marks.times(age**p) for p in range(3)]).columns(formulas),
         )
 
     def dependency(
@@ -176,7 +199,9 @@ class Measures(Answer):
         }
         return self._for_each_cell(
             question,
-            lambda marks: self._sums(question, [marks.times(1.0 * (classes == c)) for c in range(3)]).columns(formulas),
+            lambda marks: self._sums(question, [marks.times(1.0 * (classes == c)) for c in range(3)]).columns(
+                formulas
+            ),
         )
 
     def by_stage(
@@ -207,7 +232,9 @@ class Measures(Answer):
         if of not in _SIBSHIPS:
             raise unknown("sibship", of, list(_SIBSHIPS))
         if not self.rates.by_parity:
-            raise InputError("Sibship sizes need rates by parity. For daughters alone, count sisters ever_born.")
+            raise InputError(
+                "Sibship sizes need rates by parity. For daughters alone, count sisters ever_born."
+            )
         kin, count = _SIBSHIPS[of]
         return _shares(self.by_stage(kin, count=count, ages=ages), "size")
 

@@ -6,7 +6,16 @@ from html import escape
 import numpy as np
 import polars as pl
 
-_MAIN_KIN = ("daughters", "granddaughters", "mothers", "grandmothers", "sisters", "nieces", "aunts", "cousins")
+_MAIN_KIN = (
+    "daughters",
+    "granddaughters",
+    "mothers",
+    "grandmothers",
+    "sisters",
+    "nieces",
+    "aunts",
+    "cousins",
+)
 _MOST_KIN = 10
 
 
@@ -25,6 +34,12 @@ def main_ages(ages: Sequence[int]) -> list[int]:
     return [ages[index] for index in np.linspace(0, 0.6 * (len(ages) - 1), 3).round().astype(int)]
 
 
+def typical_age(ages: Sequence[int]) -> int:
+    """An age at which Focal has most kinds of kin: 50 for humans, and otherwise the middle of her life."""
+    middle = 50 if 60 <= max(ages) <= 130 or len(ages) < 5 else 0.45 * max(ages)
+    return min(ages, key=lambda age: abs(age - middle))
+
+
 def glance(summary: pl.DataFrame) -> pl.DataFrame:
     """The rows of a summary for the main kin at a few ages."""
     kin = main_kin(summary["kin"].unique(maintain_order=True).to_list())
@@ -37,7 +52,10 @@ def _cells(frame: pl.DataFrame) -> list[list[str]]:
     """The header and rows as text. A name is not repeated down its rows."""
     rows, above = [list(frame.columns)], None
     for row in frame.iter_rows():
-        cells = ["" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value) for value in row]
+        cells = [
+            "" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
+            for value in row
+        ]
         for place, value in enumerate(row):
             if above is None or not isinstance(value, str) or value != above[place]:
                 break

@@ -1,0 +1,1 @@
+"""Whether simulated or tabulated kin agree with the expected ones."""

@@ -1,0 +1,191 @@
+"""A simulation beside its expectation."""
+
+from dataclasses import replace
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from analytic import Expectation
+from experiments.agreement.verdict import Judge
+from experiments.agreement.wording import MODEL_NAMES, describe_failures, plural_words
+from kinsim.arrays import divide, widened
+from kinsim.errors import InputError
+from kinsim.simulation import Simulation
+from kinsim.vocabulary.answer import distribution_frame, structure_frame
+from kinsim.vocabulary.text import glance, html_table, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_ALPHA = 0.001
+_COMMON = 0.1  # the mean below which kin are too rare for a relative error to say much
+
+
+def compare(
+    simulated: Simulation, expected: Expectation | None = None, *, alpha: float = DEFAULT_ALPHA
+) -> "Comparison":
+    """Test whether simulated kin agree with the expected ones.
+
+    Args:
+        simulated: From `kinsim.simulate`. Its kin, counts and ages are the ones compared.
+        expected: From `analytic.expected_kin`. By default that of the simulation's own rates and model.
+        alpha: The most that the chance of a false alarm may be, over all tests together.
+    """
+    return Comparison(simulated, expected, alpha)
+
+
+def require_alpha(alpha: float) -> None:
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must lie between 0 and 1, not {alpha}.")
+
+
+class Comparison:
+    """The verdict on a simulation, and its results beside the expected ones.
+
+    Attributes:
+        agrees: Whether every test passed.
+        failures: A row for each failed test: `test, detail, observed, expected, p_value`. The p-value is an
+            upper bound, and allows for all the tests that were made.
+    """
+
+    def __init__(self, simulated: Simulation, expected: Expectation | None, alpha: float) -> None:
+        require_alpha(alpha)
+        if not isinstance(simulated, Simulation) or not isinstance(expected, Expectation | None):
+            raise InputError(
+                "compare takes the result of kinsim.simulate, then that of analytic.expected_kin."
+            )
+        self.simulated, self.expected, self.alpha = simulated, _aligned(simulated, expected), alpha
+        self.question = simulated.question
+        self._judge = Judge(simulated, self.expected, alpha)
+        self._alarms = self._judge.alarms()
+        self.agrees: bool = not any(len(alarms.cells) for alarms in self._alarms)
+
+    @cached_property
+    def failures(self) -> pl.DataFrame:
+        frames = []
+        for test, cells, slots, details, observed, expected, p_values in self._alarms:
+            labels = {
+                "test": pl.Series([test] * len(cells), dtype=pl.String),
+                "detail": pl.Series(details, dtype=pl.String),
+            }
+            numbers = {"observed": observed, "expected": expected, "p_value": p_values}
+            frames.append(self.question.rows(cells, slots, labels | numbers))
+        return pl.concat(frames)
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """The columns of `summary.csv`."""
+        simulated, expected = self.simulated, self.expected
+        passed = np.where(np.isnan(simulated.means), np.nan, 1.0)
+        for alarms in self._alarms:
+            passed[alarms.cells, alarms.slots] = 0
+        difference = simulated.means - expected.means
+        exact_errors = np.sqrt(divide(expected.variances, simulated.n_focals, otherwise=np.nan))
+        errors = np.where(simulated.errors > 0, simulated.errors, exact_errors)
+        z = np.where(np.abs(difference) < 1e-12, 0.0, divide(difference, errors, otherwise=np.nan))
+        return self.question.frame(
+            n=simulated.n_focals,
+            mean=simulated.means,
+            se=simulated.errors,
+            variance=simulated.variances,
+            expected_mean=expected.means,
+            expected_variance=expected.variances,
+            z=z,
+            agrees=passed,
+            caswell_mean=expected.caswell_means,
+            variance_se=simulated.variance_errors,
+            p_none=simulated.probabilities[..., 0],
+            expected_p_none=expected.chances_of_none,
+            detectable=self._judge.detectable(),
+        ).cast({"agrees": pl.Boolean})
+
+    @cached_property
+    def distribution(self) -> pl.DataFrame:
+        """The columns of `distribution.csv`. Caswell's model has no `expected` probabilities."""
+        observed = self.simulated.probabilities
+        expected = self.expected.probabilities if self.expected.has_variances else observed * np.nan
+        width = max(observed.shape[-1], expected.shape[-1])
+        observed = widened(observed, width) + 0 * observed[..., :1]
+        return distribution_frame(self.question, observed=observed, expected=widened(expected, width))
+
+    @cached_property
+    def structure(self) -> pl.DataFrame:
+        """The columns of `structure.parquet`."""
+        return structure_frame(
+            self.question, mean=self.simulated.by_state, expected_mean=self.expected.by_state
+        )
+
+    @cached_property
+    def verdict(self) -> str:
+        """The outcome in words: what disagrees and by how much, and how small an error could have been seen."""
+        tested = plural_words(self._judge.tests)
+        model = MODEL_NAMES[self.expected.model]
+        if self.agrees:
+            lines = [
+                f"The simulation agrees with {model} in its {tested} (false-alarm rate at most {self.alpha:g})."
+            ]
+        else:
+            opening = f"The simulation DISAGREES with {model} (false-alarm rate at most {self.alpha:g}):"
+            lines = [opening, *describe_failures(self.failures)]
+        return "\n".join([*lines, self._resolution()])
+
+    def _resolution(self) -> str:
+        rows = self.summary.filter(pl.col("expected_mean") > 0, pl.col("detectable").is_not_null())
+        common = rows.filter(pl.col("expected_mean") >= _COMMON)
+        rows = (rows if common.is_empty() else common).with_columns(
+            share=pl.col("detectable") / pl.col("expected_mean")
+        )
+        if rows.is_empty():
+            return "There are too few Focals, or too few kin, for this run to see any error in a mean."
+        row = rows.sort("share", maintain_order=True).row(len(rows) // 2, named=True)
+        return (
+            f"A run of this size would see an error of about {100 * row['share']:.3g}% in a typical mean, "
+            f"such as {row['detectable']:.2g} in {row['kin']} at age {row['age_focal']}."
+        )
+
+    def plot(self, **options: Any) -> "Figure":
+        """Kin by age of Focal. See `experiments.figures.kin_by_age` for the options."""
+        from experiments.figures import kin_by_age
+
+        return kin_by_age(self, **options)
+
+    def _glance(self) -> pl.DataFrame:
+        simulated, expected = self.simulated, self.expected
+        caswell = (
+            expected.caswell_means
+            if expected.model == "exact" and not np.isnan(expected.caswell_means).all()
+            else None
+        )
+        columns = {"mean": simulated.means, "sd": np.sqrt(simulated.variances), "expected": expected.means}
+        return glance(self.question.frame(**columns, caswell=caswell))
+
+    def __bool__(self) -> bool:
+        return self.agrees
+
+    def __repr__(self) -> str:
+        return f"{self.simulated._title()}\n{text_table(self._glance())}\n\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        return f"{html_table(self._glance(), self.simulated._title())}<pre>{escape(self.verdict)}</pre>"
+
+
+def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation:
+    """The expectation's rates and model, asked about the simulation's kin, counts and ages."""
+    asked = simulated.question
+    if expected is None:
+        return Expectation(asked)
+    own = expected.question
+    for what in ("step", "n_ages", "n_stages"):
+        if getattr(own.rates, what) != getattr(asked.rates, what):
+            raise InputError(
+                "The simulation and the expectation have different ages or stages, so cannot be compared."
+            )
+    if (own.cohorts, own.periods, own.birth_stage) != (asked.cohorts, asked.periods, asked.birth_stage):
+        raise InputError(
+            "The simulation and the expectation must have the same cohort, period and birth stage."
+        )
+    aligned = replace(own, kin=asked.kin, counts=asked.counts, ages=asked.ages)
+    return expected if aligned == own else Expectation(aligned)

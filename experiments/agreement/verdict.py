@@ -1,0 +1,205 @@
+"""The tests behind the verdict: means, variances, distributions and structure, over all cells and slots.
+
+The false-alarm rate is split evenly between the kinds of test, and within each between its cells and directions.
+Every cell is judged by a bound from `bounds`, so the chance of any false alarm is at most their sum.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic import Expectation
+from experiments.agreement import bounds
+from kinsim.arrays import Floats, Integers, divide, widened
+from kinsim.counting.lineages import COUNT, SEEN, SQUARE
+from kinsim.simulation import Simulation
+
+_POWER_QUANTILE = 1.2816  # of the normal distribution, for seeing an error 9 times in 10
+_ROUNDING = 1e-10
+
+
+class Alarms(NamedTuple):
+    """The failures of one test, each with its place, what was seen and expected, and a bound on its p-value."""
+
+    test: str
+    cells: Integers
+    slots: Integers
+    details: list[str]
+    observed: Floats
+    expected: Floats
+    p_values: Floats
+
+
+class Judge:
+    """Tests a simulation against an expectation that answers the same question."""
+
+    def __init__(self, simulated: Simulation, expected: Expectation, alpha: float) -> None:
+        self._simulated, self._expected = simulated, expected
+        self.tests = (
+            ("mean", "variance", "distribution", "structure") if expected.has_variances else ("mean",)
+        )
+        self._alpha = alpha / len(self.tests)
+        self._n = np.broadcast_to(simulated.n_focals, simulated.means.shape).astype(float)
+        self._mean = np.nan_to_num(expected.means)
+        sizes = simulated.tallies.lineage_sizes
+        self._clustered = sizes is not None
+        # The most Focals of one age who are related: in the worst case they count as one.
+        self._clump = (
+            np.ones_like(self._n) if sizes is None else np.broadcast_to(sizes[1].clip(min=1), self._n.shape)
+        )
+        self._histogram = simulated.tallies.histogram
+        self._chances = np.nan_to_num(
+            expected.probabilities if expected.has_variances else simulated.probabilities
+        )
+        width = max(self._histogram.shape[-1], self._chances.shape[-1])
+        self._histogram, self._chances = widened(self._histogram, width), widened(self._chances, width)
+        self._counts = np.arange(width, dtype=float)
+        self._n_means = 2 * max(np.count_nonzero(self._mean), 1)
+
+    def alarms(self) -> list[Alarms]:
+        found = [self._means()]
+        if self._expected.has_variances:
+            found += [self._variances(), self._distributions(), *self._structures()]
+        return found
+
+    def _threshold(self, n_tests: int) -> float:
+        return float(np.log(n_tests / self._alpha))
+
+    def _alarms(
+        self,
+        test: str,
+        where: tuple[Integers, ...],
+        evidence: Floats,
+        n_tests: int,
+        seen: Floats,
+        expected: Floats,
+    ) -> tuple[Alarms, Integers]:
+        failed = np.flatnonzero(evidence > self._threshold(n_tests))
+        p_values = np.exp(-evidence[failed]) * n_tests * len(self.tests)
+        places = (where[0][failed], where[1][failed])
+        return Alarms(test, *places, [""] * len(failed), seen[failed], expected[failed], p_values), failed
+
+    def _typical(self, values: Floats) -> Floats:
+        """The size-biased mean of a function of the count: how much of its total comes at a time."""
+        return divide((self._chances * values**2).sum(axis=-1), (self._chances * values).sum(axis=-1)).clip(
+            min=1
+        )
+
+    def _evidence(self, values: Floats, expected: Floats, residual: dict[int, Floats | float]) -> Floats:
+        """Against the `expected` mean of `values[cell, slot, k]`, where `residual` is a lineage's excess of it."""
+        values = np.broadcast_to(values, self._histogram.shape)
+        excess = (self._histogram * values).sum(axis=-1) - self._n * expected
+        excess[np.abs(excess) <= _ROUNDING * self._n * expected] = 0
+        if self._clustered:
+            reach = self._clump * np.where(excess > 0, expected.clip(min=bounds.NOISE), self._typical(values))
+            return bounds.bernstein(excess, self._simulated.lineage_squares(residual), reach)
+        # A cell far inside the threshold by the normal approximation is not worth an exact bound.
+        spread = (self._chances * (values - expected[..., None]) ** 2).sum(axis=-1)
+        worth = np.nonzero(excess**2 > self._n * spread * self._threshold(self._n_means) / 4)
+        evidence = np.zeros_like(excess)
+        if self._expected.has_variances:
+            chances, n = bounds.floored(self._chances[worth], 0), self._n[worth]
+            evidence[worth] = bounds.chernoff(chances, values[worth], expected[worth] + excess[worth] / n, n)
+        else:
+            evidence[worth] = bounds.betting(
+                self._histogram[worth], expected[worth], self._most_conceivable[worth]
+            )
+        return evidence
+
+    @cached_property
+    def _largest(self) -> Floats:
+        """The largest count seen."""
+        return ((self._histogram > 0) * self._counts).max(axis=-1)
+
+    @cached_property
+    def _most_conceivable(self) -> Floats:
+        """Where only means are known, a count that no Focal is taken to exceed."""
+        return 2 * np.maximum(self._largest.max(axis=1, keepdims=True), self._mean) + 10
+
+    def _means(self) -> Alarms:
+        evidence = self._evidence(self._counts, self._mean, {SEEN: -self._mean, COUNT: 1.0})
+        evidence[(self._mean == 0) & (self._largest > 0)] = np.inf
+        where = np.nonzero(evidence)
+        return self._alarms(
+            "mean", where, evidence[where], self._n_means, self._simulated.means[where], self._mean[where]
+        )[0]
+
+    def _variances(self) -> Alarms:
+        """The mean square distance from the expected mean."""
+        squares = (self._counts - self._mean[..., None]) ** 2
+        variance = (self._chances * squares).sum(axis=-1)
+        residual = {SEEN: self._mean**2 - variance, COUNT: -2 * self._mean, SQUARE: 1.0}
+        evidence = self._evidence(squares, variance, residual)
+        where = np.nonzero(evidence)
+        return self._alarms(
+            "variance",
+            where,
+            evidence[where],
+            self._n_means,
+            self._simulated.variances[where],
+            variance[where],
+        )[0]
+
+    def _distributions(self) -> Alarms:
+        n_tests = 2 * max(np.count_nonzero(self._chances), 1)
+        where = np.nonzero(((self._chances > 0) | (self._histogram > 0)) & (self._n > 0)[..., None])
+        n, counts = self._n[where[:2]], where[2]
+        seen, chances = self._histogram[where] / n, self._chances[where]
+        floor = bounds.floored(np.zeros(len(self._counts)), 0)[counts]
+        evidence = bounds.binomial(seen, chances.clip(floor, 1 - bounds.TAIL), n / self._clump[where[:2]])
+        alarms, failed = self._alarms("distribution", where, evidence, n_tests, seen, chances)
+        return alarms._replace(details=[f"exactly {count}" for count in counts[failed]])
+
+    def _structures(self) -> Iterator[Alarms]:
+        """Too many kin in a state, in a stage, or up to or from an age. Too few in one means too many in another.
+
+        A Focal's kin in any of these are at most the largest count seen, which the bound pays for choosing.
+        """
+        rates = self._simulated.rates
+        shape = (*self._n.shape, rates.n_ages, rates.n_stages)
+        stages = rates.stages or ("",)
+        totals, means = self._simulated.tallies.by_state, self._expected.by_state
+        by_age = [np.einsum("csag->csa", array.reshape(shape)) for array in (totals, means)]
+        views = {
+            "up to age {age}": [array.cumsum(axis=-1) for array in by_age],
+            "from age {age}": [array[..., ::-1].cumsum(axis=-1)[..., ::-1] for array in by_age],
+            "at age {age}": by_age,
+        }
+        if rates.n_stages > 1:
+            views["in stage {stage}"] = [
+                np.einsum("csag->csg", array.reshape(shape)) for array in (totals, means)
+            ]
+            views["at age {age} in stage {stage}"] = [totals, means]
+        n_tests = max(sum(np.count_nonzero(expected) for _, expected in views.values()), 1)
+        for pattern, (seen, expected) in views.items():
+            # Evidence is at most excess^2 / expected, so most places need no closer look.
+            excess = seen - expected * self._n[..., None]
+            close = ~(
+                excess * np.abs(excess)
+                > expected * (self._n * self._largest * self._threshold(n_tests) / 2)[..., None]
+            )
+            where = np.nonzero(~close)
+            n, most = self._n[where[:2]], self._largest[where[:2]]
+            observed, wanted = seen[where] / n, expected[where]
+            evidence = bounds.binomial(observed / most, wanted / most, n / self._clump[where[:2]])
+            alarms, failed = self._alarms(
+                "structure", where, evidence - np.log(most * (most + 1)), n_tests, observed, wanted
+            )
+            ages = where[2][failed] // (rates.n_stages if "in stage" in pattern else 1) * rates.step
+            labels = [stages[index % rates.n_stages] for index in where[2][failed]]
+            yield alarms._replace(
+                details=[pattern.format(age=a, stage=s) for a, s in zip(ages, labels, strict=True)]
+            )
+
+    def detectable(self) -> Floats:
+        """`[cell, slot]`: about the smallest error in a mean that would be reported 9 times in 10."""
+        threshold, error = self._threshold(self._n_means), self._simulated.errors
+        if self._clustered or not self._expected.has_variances:
+            threshold += np.log(len(bounds.STAKES))
+        else:
+            variance = (self._chances * (self._counts - self._mean[..., None]) ** 2).sum(axis=-1)
+            error = np.sqrt(divide(variance, self._n, otherwise=np.nan))
+        lumps = divide(threshold * self._clump * self._typical(self._counts), self._n, otherwise=np.nan)
+        return (np.sqrt(2 * threshold) + _POWER_QUANTILE) * error + lumps

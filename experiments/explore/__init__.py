@@ -1,0 +1,1 @@
+"""The teaching page. `lesson` computes and draws, `app` is the Solara page, and `server` starts it."""

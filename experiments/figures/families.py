@@ -1,0 +1,171 @@
+"""Simulated families as trees on a time axis."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from experiments.figures import style
+from experiments.figures.plates import Panel, Plate, figure
+from kinsim.errors import InputError
+from kinsim.limits import KIN_DEPTH
+from kinsim.pedigree import Pedigree
+
+_GROUPS = {
+    "Focal": style.VERMILION,
+    "Ancestors": style.BLUE,
+    "Descendants": style.GREEN,
+    "Other kin": style.GREY,
+}
+_MOST_LABELS = 70
+_ALL_KIN = [f"up{up}_down{down}" for up in range(KIN_DEPTH + 1) for down in range(KIN_DEPTH + 1)]
+
+
+class _Family(NamedTuple):
+    """Members in drawing order, each after her mother, and the year in which they are seen."""
+
+    members: list[dict[str, Any]]
+    focal: dict[str, Any]
+    now: int
+
+
+def _family(pedigree: Pedigree, woman: Any, age: int | None) -> _Family:
+    if woman is None:
+        focals = pedigree.table.filter("focal")["id"] if "focal" in pedigree.table.columns else []
+        if not len(focals):
+            raise InputError("This pedigree marks no Focal. Say whose family to draw, with woman=.")
+        woman = focals[0]
+    rows = pedigree.relatives(woman, _ALL_KIN)
+    focal = rows.row(0, named=True)
+    last = max(pedigree.end - pedigree.step, focal["birth"])
+    now = last if age is None else min(focal["birth"] + age, last)
+    rows = rows.filter(pl.col("birth") <= now).sort("birth", maintain_order=True)
+    daughters: dict[Any, list[dict[str, Any]]] = {}
+    ids = set(rows["id"])
+    for row in rows.iter_rows(named=True):
+        daughters.setdefault(row["mother"] if row["mother"] in ids else None, []).append(row)
+    # The youngest daughter goes nearest to her mother, so that no line of descent crosses a lifeline.
+    members, waiting = [], list(daughters[None])
+    while waiting:
+        members.append(waiting.pop())
+        waiting += daughters.get(members[-1]["id"], [])
+    return _Family(members, focal, now)
+
+
+def _group(kin: str) -> str:
+    if kin.endswith(("mothers", "_down0")):
+        return "Ancestors"
+    return (
+        "Focal"
+        if kin == "focal"
+        else "Descendants"
+        if kin.endswith("daughters") or kin.startswith("up0")
+        else "Other kin"
+    )
+
+
+def _singular(kin: str) -> str:
+    return style.words(kin.split("_via_")[0].removesuffix("s"))
+
+
+def _draw(family: _Family, labelled: bool, span: tuple[float, float] | None, ax: Axes) -> None:
+    members, now = family.members, family.now
+    row_of = {member["id"]: row for row, member in enumerate(members)}
+    birth = np.array([member["birth"] for member in members])
+    death = np.array([np.inf if member["death"] is None else member["death"] for member in members])
+    rows, groups = np.arange(len(members)), np.array([_group(member["kin"]) for member in members])
+    width = float(np.clip((90 if labelled else 40) / len(members), 0.6, 5 if labelled else 2.6))
+    born = [row for row, member in enumerate(members) if member["mother"] in row_of]
+    ax.vlines(
+        birth[born],
+        [row_of[members[row]["mother"]] for row in born],
+        born,
+        color=style.INK,
+        linewidth=min(0.8, width / 2),
+    )
+    for group, colour in _GROUPS.items():
+        if (chosen := groups == group).any():
+            ends = np.minimum(death, now)[chosen]
+            ax.hlines(
+                rows[chosen],
+                birth[chosen],
+                ends,
+                color=colour,
+                linewidth=width * (1.5 if group == "Focal" else 1),
+                label=group,
+            )
+            ax.plot(birth[chosen], rows[chosen], "o", color=colour, markersize=width * 1.3)
+    if (dead := death <= now).any():
+        ax.plot(
+            death[dead],
+            rows[dead],
+            "x",
+            color=style.INK,
+            markersize=2 + width,
+            markeredgewidth=min(1.3, width),
+            label="Death",
+        )
+    ax.axvline(now, color=style.GREY, linewidth=0.8, linestyle=":")
+    first, last = span or (birth.min(), now)
+    ax.set_xlim(first - 0.03 * (last - first) - 1, last + 0.03 * (last - first) + 1)
+    ax.set_ylim(len(members) - 0.3, -0.7)
+    ax.grid(False)
+    ax.spines["left"].set_visible(False)
+    ax.xaxis.set_major_locator(MaxNLocator(8 if labelled else 4, integer=True, steps=[1, 2, 5, 10]))
+    named = labelled and len(members) <= _MOST_LABELS
+    ax.set_yticks(rows if named else [], [_singular(member["kin"]) for member in members] if named else [])
+    ax.tick_params(axis="y", length=0)
+    for label in ax.get_yticklabels():
+        if label.get_text() == "Focal":
+            label.set(fontweight="bold", color=style.VERMILION)
+
+
+def _time_label(family: _Family) -> str:
+    return "Years since Focal's birth" if family.focal["birth"] == 0 else "Year"
+
+
+def _census(family: _Family) -> str:
+    living = sum(
+        m["kin"] != "focal" and (m["death"] is None or m["death"] > family.now) for m in family.members
+    )
+    return f"{living} living of {len(family.members) - 1} kin"
+
+
+def _when(family: _Family) -> str:
+    age, death = family.now - family.focal["birth"], family.focal["death"]
+    return (
+        f"at Focal's age {age}" if death is None or death > family.now else f"{age} years after Focal's birth"
+    )
+
+
+@figure
+def family_tree(pedigree: Pedigree, woman: Any = None, *, age: int | None = None) -> Plate:
+    """One woman's family, by default the first Focal's, as lifelines up to an `age` of hers."""
+    family = _family(pedigree, woman, age)
+    height = float(np.clip(1.1 + 0.2 * len(family.members), 2.8, 1.1 + 0.2 * _MOST_LABELS))
+    height = height if len(family.members) <= _MOST_LABELS else 8.0
+    panel = Panel(_census(family), partial(_draw, family, True, None), _time_label(family), "")
+    return Plate(f"One family {_when(family)}", [panel], size=(7.5, height))
+
+
+@figure
+def family_gallery(pedigrees: Sequence[Pedigree], *, age: int | None = None) -> Plate:
+    """Several families on one time axis, to show how unlike they are."""
+    families = [_family(pedigree, None, age) for pedigree in pedigrees]
+    span = (
+        min(member["birth"] for each in families for member in each.members),
+        max(each.now for each in families),
+    )
+    panels = [
+        Panel(_census(each), partial(_draw, each, False, span), _time_label(each), "") for each in families
+    ]
+    age = families[0].now - families[0].focal["birth"]
+    return Plate(
+        f"{len(families)} families from the same rates, {age} years after Focal's birth",
+        panels,
+        size=(3.3, 2.3),
+    )

@@ -1,0 +1,219 @@
+"""Figures of what kin are made of and how they go together, and of the rates behind them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from experiments.agreement.comparison import Comparison
+from experiments.figures import style
+from experiments.figures.counts import as_percent
+from experiments.figures.plates import Panel, Plate, figure
+from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, from_zero, line, words
+from experiments.figures.view import View, panels
+from kinsim.arrays import Floats
+from kinsim.rates import Rates
+from kinsim.vocabulary.question import Names
+
+_MOST_STAGES = 12
+_MOST_FAMILIES = 100_000  # enough for two digits of a correlation
+
+
+def stage_names(rates: Rates) -> list[str]:
+    stages = [str(stage) for stage in rates.stages or ()]
+    if rates.by_parity:
+        return [f"Parity {stage}" for stage in (*stages[:-1], stages[-1].rstrip("+") + "+")]
+    return [f"Stage {stage[:30]}" if not stage[0].isalpha() else stage[:30] for stage in stages]
+
+
+def draw_stack(ax: Axes, rates: Rates, x: Any, expected: Floats, simulated: Floats | None = None) -> None:
+    """Layers `[x, stage]` of the expected kin, with dots on their simulated tops."""
+    names = stage_names(rates)
+    if len(names) > _MOST_STAGES:
+        names = [*names[: _MOST_STAGES - 1], "Other stages"]
+        starts = np.arange(_MOST_STAGES)
+        expected = np.add.reduceat(expected, starts, axis=1)
+        simulated = None if simulated is None else np.add.reduceat(simulated, starts, axis=1)
+    colours = style.colours(len(names), ordered=rates.by_parity)
+    wide, layers = (x, expected) if len(x) > 1 else ([x[0] - 0.4, x[0] + 0.4], np.repeat(expected, 2, axis=0))
+    ax.stackplot(wide, layers.T, labels=names, colors=colours, linewidth=0, alpha=0.9)
+    if simulated is not None:
+        tops = np.where(simulated > 0, simulated.cumsum(axis=1), np.nan)[:: max(1, -(-len(x) // 14))]
+        marks = ax.plot(
+            np.asarray(x)[:: max(1, -(-len(x) // 14))],
+            tops,
+            "o",
+            color="white",
+            markeredgecolor=style.INK,
+            markersize=3,
+            markeredgewidth=0.7,
+        )
+        marks[0].set_label("Simulated top of each layer")
+    ax.set_ylim(0, None)
+
+
+@figure
+def composition(
+    comparison: Comparison,
+    *,
+    kin: Names | None = None,
+    count: str | None = None,
+    year: int | None = None,
+    age: int | None = None,
+) -> Plate:
+    """Kin by their stage or parity over Focal's life. Without stages, kin by their age, at one `age` of Focal."""
+    view = View(comparison, kin, count, year)
+    rates, usual = view.question.rates, ("daughters", "mothers", "sisters", "aunts")
+    shape = (-1, rates.n_ages, rates.n_stages)
+    counted = COUNT_LABELS[view.count]
+
+    def by_stage(cell: int, ax: Axes) -> None:
+        both = (
+            each.by_state[cell, view.slots].reshape(shape).sum(axis=1)
+            for each in (view.expected, view.simulated)
+        )
+        draw_stack(ax, rates, view.ages, *both)
+
+    if rates.n_stages > 1:
+        title = f"{counted} by their {'parity' if rates.by_parity else 'stage'}{view.when}"
+        return Plate(title, panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
+    age, slot = view.slot_at(age)
+
+    def by_age(cell: int, ax: Axes) -> None:
+        expected, simulated = (
+            np.nan_to_num(each.by_state[cell, slot]) for each in (view.expected, view.simulated)
+        )
+        held = np.flatnonzero((expected > 1e-3 * expected.max()) | (simulated > 0))
+        part = slice(held[0], held[-1] + 1) if len(held) else slice(None)
+        style.bars(ax, rates.ages[part], simulated[part], width=rates.step * 0.9, label="Simulated")
+        line(ax, rates.ages[part], expected[part], f"{view.model} mean")
+
+    cells = view.few(usual, lambda cell: view.expected.means[cell, slot] > 0.005)
+    return Plate(
+        f"{counted} by their own age, at Focal's age {age}{view.when}",
+        panels(cells, by_age, "Age of kin", "Mean number of kin"),
+    )
+
+
+@figure
+def correlations(
+    comparison: Comparison,
+    *,
+    kin: Names | None = None,
+    count: str | None = None,
+    year: int | None = None,
+    age: int | None = None,
+) -> Plate:
+    """Correlations between the numbers of kin at one age of Focal: simulated below the diagonal, exact above."""
+    view = View(comparison, kin, count, year)
+    age, slot = view.slot_at(age)
+    names = [name for name, cell in view.cells.items() if view.simulated.variances[cell, slot] > 0.005]
+    has_exact = view.expected.has_variances
+    title = f"Correlations between {COUNT_LABELS[view.count].lower()} at age {age}{view.when}"
+    if len(names) < 2:
+        return Plate(title, [])
+    matrix = np.full((len(names), len(names)), np.nan)
+    upper = np.triu_indices(len(names), 1)
+    for answer, half in [(view.simulated._first(_MOST_FAMILIES), upper[::-1])] + [
+        (view.expected, upper)
+    ] * has_exact:
+        found = answer.covariances(names, count=view.count, ages=age)["correlation"].to_numpy()
+        matrix[half] = found.reshape(len(upper[0]), -1)[:, slot // len(view.ages)]
+
+    def draw(ax: Axes) -> None:
+        edges = np.arange(len(names) + 1) - 0.5
+        ax.pcolormesh(edges, edges, matrix, cmap="RdBu", vmin=-1, vmax=1, edgecolors="white", linewidth=1)
+        for row, column in np.argwhere(~np.isnan(matrix)):
+            value = matrix[row, column]
+            text = f"{round(value, 2) + 0.0:.2f}".replace("-", "\u2212")
+            ax.text(
+                column,
+                row,
+                text,
+                ha="center",
+                va="center",
+                fontsize=8,
+                color="white" if abs(value) > 0.6 else style.INK,
+            )
+        labels = [style.literal(words(name)[:22]) for name in names]
+        ax.set_xticks(range(len(names)), labels, rotation=40, ha="right", rotation_mode="anchor")
+        ax.set_yticks(range(len(names)), labels)
+        ax.set_ylim(edges[-1], edges[0])
+        ax.grid(False)
+        ax.tick_params(length=0)
+        ax.spines[:].set_visible(False)
+
+    return Plate(
+        title,
+        [Panel("Simulated below, exact above" if has_exact else "Simulated", draw, "Kin", "Kin")],
+        size=(5.0, 4.4),
+    )
+
+
+@figure
+def schedules(rates: Rates) -> Plate:
+    """Survival and fertility. Changing rates show their first and last year."""
+    if rates.n_ages == 1:
+        return _stage_schedules(rates)
+    fertile = slice(
+        max(int(np.flatnonzero(rates.fertility.any(axis=(0, 2)))[0]) - 1, 0), rates.n_fertile_ages + 1
+    )
+    curves: Sequence[tuple[int, slice, str | None]] = [(0, slice(None), None)]
+    if rates.is_changing and rates.years:
+        curves = [(period, slice(None), str(rates.years[period])) for period in (0, -1)]
+    elif 1 < rates.n_stages <= _MOST_STAGES:
+        curves = [(0, slice(stage, stage + 1), name) for stage, name in enumerate(stage_names(rates))]
+    colours = style.colours(len(curves), ordered=rates.by_parity and not rates.is_changing)
+    mixed = " (mean of stages)" if rates.n_stages > 1 and curves[0][1] == slice(None) else ""
+
+    def survivors(ax: Axes) -> None:
+        alike = not (rates.is_changing or rates.survival_differs_by_stage)
+        for (period, stages, label), colour in list(zip(curves, colours, strict=True))[
+            : 1 if alike else None
+        ]:
+            surviving = np.append(1, rates.survival[period, :-1, stages].mean(axis=1).cumprod())
+            line(ax, rates.ages, surviving, None if alike else label, style.INK if alike else colour)
+        ax.set_ylim(0, 1.03)
+        as_percent(ax)
+
+    def fertility(ax: Axes) -> None:
+        for (period, stages, label), colour in zip(curves, colours, strict=True):
+            values = rates.fertility[period, fertile, stages].mean(axis=1)
+            line(ax, rates.ages[fertile], values, label, colour if label else style.INK)
+        from_zero(ax)
+
+    unit = {
+        "asfr": "Births per year",
+        "daughters": "Daughters per step",
+        "birth_probability": "Chance of a birth",
+    }
+    both = [
+        Panel("Survival", survivors, "Age", "Share surviving"),
+        Panel(f"Fertility{mixed}", fertility, "Age", unit[rates.fertility_unit]),
+    ]
+    return Plate("The rates", both, size=(4.4, 2.8))
+
+
+def _stage_schedules(rates: Rates) -> Plate:
+    names = stage_names(rates)[:_MOST_STAGES] or ["All"]
+
+    def panel(title: str, values: Floats, unit: str) -> Panel:
+        def draw(ax: Axes) -> None:
+            style.bars(ax, np.arange(len(names)), values[0, 0, : len(names)], width=0.6)
+            ax.set_xticks(
+                range(len(names)), map(style.literal, names), rotation=30, ha="right", rotation_mode="anchor"
+            )
+            ax.set_xlim(-0.6, len(names) - 0.4)
+
+        return Panel(title, draw, "Stage", unit)
+
+    process = rates.process
+    return Plate(
+        "The rates",
+        [
+            panel("Survival", process.survival, "Per step"),
+            panel("Fertility", process.daughters, "Daughters per step"),
+        ],
+        size=(4.4, 3.2),
+    )

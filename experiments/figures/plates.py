@@ -1,0 +1,113 @@
+"""A figure is a plate of panels. A call lays them out in a grid; a report lets them flow with the page."""
+
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from functools import update_wrapper
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.figures.style import INK, dress, literal
+from kinsim.errors import InputError
+
+PANEL_SIZE = (3.3, 2.6)  # inches
+_TITLE_LETTERS_PER_INCH = 9.5
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[[Axes], object]
+    xlabel: str
+    ylabel: str
+
+    def paint(self, ax: Axes, width: float = PANEL_SIZE[0]) -> None:
+        dress(ax)
+        self.draw(ax)
+        title = textwrap.fill(
+            self.title, int(width * _TITLE_LETTERS_PER_INCH), max_lines=2, placeholder=" ..."
+        )
+        ax.set_title(literal(title), loc="left", fontsize=10.5, fontweight="bold", color=INK, y=1.0)
+        ax.set_xlabel(literal(self.xlabel), fontsize=9.5, color=INK)
+        ax.set_ylabel(literal(self.ylabel), fontsize=9.5, color=INK)
+
+
+class Plate(NamedTuple):
+    """Panels that share a legend, made of the labels of their artists."""
+
+    title: str
+    panels: Sequence[Panel]
+    size: tuple[float, float] = PANEL_SIZE
+    columns: int = 0  # by default, whatever leaves the fewest gaps
+
+    @property
+    def _grid(self) -> tuple[int, int]:
+        n = len(self.panels)
+        columns = min(self.columns or (2 if n == 4 else 3 if n in (3, 5, 6, 9) else 4), n)
+        return -(-n // columns), columns
+
+    @property
+    def inches(self) -> tuple[float, float]:
+        """The size of the whole figure, with its title and legend."""
+        rows, columns = self._grid
+        return max(columns * self.size[0], 5.2), rows * self.size[1] + 1.0
+
+    def draw(self, fig: Figure | None = None, ax: Axes | Iterable[Axes] | None = None) -> Figure:
+        if not self.panels:
+            raise InputError(f"There is nothing to draw for: {self.title}.")
+        if ax is not None:
+            axes = list(np.ravel(np.array(ax, dtype=object)))
+            for panel, each in zip(self.panels, axes, strict=False):
+                panel.paint(each, each.bbox.width / each.figure.dpi + 0.7)
+            if entries := legend_entries(axes):
+                axes[0].legend(entries.values(), entries.keys(), frameon=False, fontsize=8)
+            return axes[0].figure
+        (rows, columns), width = self._grid, self.inches[0]
+        fig = fig or _new_figure(self.inches)
+        grid = fig.add_gridspec(rows, columns)
+        axes = [fig.add_subplot(grid[divmod(place, columns)]) for place in range(len(self.panels))]
+        for panel, each in zip(self.panels, axes, strict=True):
+            panel.paint(each, width / columns)
+        title = textwrap.fill(self.title, int(width * _TITLE_LETTERS_PER_INCH))
+        fig.suptitle(literal(title), x=0.01, ha="left", fontsize=13, color=INK)
+        if entries := legend_entries(axes):
+            across = max(1, min(len(entries), int(width * 12.5 / (max(map(len, entries)) + 8))))
+            fig.legend(
+                entries.values(),
+                entries.keys(),
+                loc="outside lower center",
+                ncols=across,
+                frameon=False,
+                fontsize=9.5,
+            )
+        return fig
+
+
+def legend_entries(axes: Iterable[Axes]) -> dict[str, Any]:
+    return {
+        literal(label): handle
+        for ax in axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+
+
+def _new_figure(size: tuple[float, float]) -> Figure:
+    """One that pyplot shows, where the user works with pyplot or a notebook; otherwise one that opens no window."""
+    if {"matplotlib.pyplot", "ipykernel"} & sys.modules.keys():
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=size, layout="constrained")
+    return Figure(figsize=size, layout="constrained")
+
+
+class figure:  # a decorator, named like one
+    """Turns a function that returns a `Plate` into a call that draws it. The plate stays at hand as `.plate`."""
+
+    def __init__(self, plate: Callable[..., Plate]) -> None:
+        self.plate = plate
+        update_wrapper(self, plate)
+
+    def __call__(self, *data: Any, fig: Figure | None = None, ax: Any = None, **options: Any) -> Figure:
+        return self.plate(*data, **options).draw(fig, ax)

@@ -1,0 +1,120 @@
+"""The one style: Okabe and Ito's colours, and the marks that mean the same in every figure."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from kinsim.arrays import Floats
+
+INK, GREY, FAINT = "#1d2430", "#6b7280", "#e5e7eb"
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#F0E442",
+)
+BAND = "#d3e9f8"
+MARKERS = "osD^vPX"
+Z_95 = 1.96
+FOCAL_AGE = "Age of Focal"
+SIMULATED = "Simulated, with 95% Monte Carlo error"
+SPREAD = "Spread: 90% of women"
+COUNT_LABELS = {
+    "living": "Living kin",
+    "deaths": "Deaths in the next step",
+    "lost": "Kin lost since birth",
+    "ever_born": "Kin ever born",
+}
+_MOST_DOTS = 16
+
+
+def words(name: object) -> str:
+    """A kin name as a title."""
+    text = str(name).replace("great_", "great-").replace("_", " ").replace("+", " + ").replace(" + ]", "+]")
+    return text[:1].upper() + text[1:]
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib must not read as maths."""
+    return str(text).replace("$", r"\$")
+
+
+def colours(n: int, ordered: bool = False) -> list[Any]:
+    """Distinct colours, or a ramp where the categories have an order or are too many."""
+    if ordered or n > len(PALETTE):
+        return list(colormaps["viridis"](np.linspace(0.12, 0.92, n)))
+    return list(PALETTE[:n])
+
+
+def dress(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(colors=GREY, labelcolor=INK, labelsize=9, length=3)
+    ax.grid(axis="y", color=FAINT, linewidth=0.7)
+    ax.set_axisbelow(True)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+
+
+def from_zero(ax: Axes) -> None:
+    top = ax.get_ylim()[1]
+    ax.set_ylim(-0.03 * top, top)
+
+
+def line(ax: Axes, x: Any, y: Any, label: str | None, colour: Any = INK, dashes: str = "-") -> None:
+    """A calculated curve. A single point is a dash."""
+    marker = {"marker": "_", "markersize": 18, "markeredgewidth": 1.8} if len(x) < 2 else {}
+    ax.plot(x, y, color=colour, linestyle=dashes, linewidth=1.7, label=label, **marker)  # type: ignore[arg-type]
+
+
+def dots(
+    ax: Axes,
+    x: Any,
+    y: Any,
+    errors: Any = None,
+    label: str | None = SIMULATED,
+    colour: Any = VERMILION,
+    marker: str = "o",
+    most: int = _MOST_DOTS,
+) -> None:
+    """Simulated values at evenly spaced places, with whiskers."""
+    every = slice(None, None, max(1, -(-len(x) // most)))
+    x, y = np.asarray(x)[every], np.asarray(y, dtype=float)[every]
+    whiskers = None if errors is None else Z_95 * np.nan_to_num(np.asarray(errors, dtype=float)[every])
+    ax.errorbar(
+        x, y, whiskers, fmt=marker, color=colour, markersize=4.2, markeredgecolor="white", markeredgewidth=0.5,
+        elinewidth=1.1, label=label, zorder=4,
+    )  # fmt: skip
+
+
+def band(
+    ax: Axes,
+    x: Any,
+    lower: Floats,
+    upper: Floats,
+    colour: Any = BAND,
+    alpha: float = 1.0,
+    label: str | None = SPREAD,
+) -> None:
+    """The whole counts that hold most women."""
+    if len(x) < 2:
+        x, lower, upper = np.array([x[0] - 0.4, x[0] + 0.4]), np.repeat(lower, 2), np.repeat(upper, 2)
+    ax.fill_between(
+        x, lower, upper, step="mid", color=colour, alpha=alpha, linewidth=0, label=label, zorder=0.4
+    )
+
+
+def bars(ax: Axes, x: Any, heights: Any, **style: Any) -> None:
+    """Bars for the heights above 0 only."""
+    drawn = np.asarray(heights, dtype=float) > 0
+    ax.bar(
+        np.asarray(x)[drawn],
+        np.asarray(heights, dtype=float)[drawn],
+        **{"color": SKY, "linewidth": 0} | style,
+    )

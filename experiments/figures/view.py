@@ -1,0 +1,87 @@
+"""The part of a comparison that one figure shows: some kin, one count, and one cohort or period."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from experiments.agreement.comparison import Comparison
+from experiments.figures.plates import Panel
+from experiments.figures.style import words
+from kinsim.errors import InputError, unknown
+from kinsim.vocabulary.kin import parse_kin
+from kinsim.vocabulary.question import Names
+from kinsim.vocabulary.text import main_kin, typical_age
+
+_TOO_RARE = 1e-4  # kin whose mean never reaches this get a panel only if they are asked for
+
+
+class View:
+    """`cells` maps each kin's name to its cell; `slots` are Focal's `ages`, in years."""
+
+    def __init__(
+        self,
+        comparison: Comparison,
+        kin: Names | None = None,
+        count: str | None = None,
+        year: int | None = None,
+    ) -> None:
+        if not isinstance(comparison, Comparison):
+            raise InputError("This figure takes the result of experiments.compare.")
+        self.simulated, self.expected, self.question = (
+            comparison.simulated,
+            comparison.expected,
+            comparison.question,
+        )
+        question = self.question
+        self.count = count or question.counts[0]
+        if self.count not in question.counts:
+            raise unknown("count in this run:", self.count, question.counts)
+        years = question.cohorts or question.periods
+        if year is not None and year not in years:
+            raise unknown("year in this run:", year, years)
+        place = years.index(year) if year is not None else 0
+        self.when = f", {'cohort' if question.cohorts else 'period'} {years[place]}" if years else ""
+        self.slots = np.arange(len(question.ages)) + place * len(question.ages)
+        self.ages = np.array(question.ages) * question.rates.step
+        every = {
+            each.name: cell for cell, (each, counted) in enumerate(question.cells) if counted == self.count
+        }
+        if kin is None:
+            largest = np.nan_to_num(np.fmax(self.expected.means, self.simulated.means)[:, self.slots]).max(
+                axis=1
+            )
+            names = [name for name in main_kin(list(every), most=8) if largest[every[name]] > _TOO_RARE]
+        else:
+            names = [each.name for each in parse_kin(kin)]
+        for name in names:
+            if name not in every:
+                raise unknown("kin in this run:", name, list(every))
+        self.cells = {name: every[name] for name in names}
+        self._is_chosen = kin is not None
+        self.model = "Exact" if self.expected.model == "exact" else "Caswell's model"
+
+    def slot_at(self, age: int | None) -> tuple[int, int]:
+        """An age, by default a typical one at which Focals were seen, and its slot."""
+        seen = self.ages[self.simulated.n_focals[self.slots] > 0].tolist() or self.ages.tolist()
+        age = typical_age(seen) if age is None else age
+        if age not in self.ages:
+            raise unknown("age in this run:", age, self.ages.tolist())
+        return age, int(self.slots[self.ages.tolist().index(age)])
+
+    def few(self, usual: tuple[str, ...], keep: Callable[[int], Any] = lambda cell: True) -> dict[str, int]:
+        """The cells that were asked for, or else up to four that pass a test, these first."""
+        if self._is_chosen:
+            return self.cells
+        kept = {name: cell for name, cell in self.cells.items() if keep(cell)}
+        names = sorted(kept, key=lambda name: name not in usual)[:4]
+        return {name: cell for name, cell in kept.items() if name in names}
+
+
+def panels(
+    cells: dict[str, int], draw: Callable[[int, Axes], object], xlabel: str, ylabel: str
+) -> list[Panel]:
+    """One panel for each kin."""
+    return [Panel(words(name), partial(draw, cell), xlabel, ylabel) for name, cell in cells.items()]

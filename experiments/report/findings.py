@@ -1,0 +1,105 @@
+"""A few findings in plain words, each computed from the results."""
+
+import numpy as np
+import polars as pl
+
+from experiments.agreement.comparison import Comparison
+from experiments.agreement.tables import TableCheck
+from experiments.agreement.wording import MODEL_NAMES
+from experiments.figures.counts import spread_of
+from experiments.figures.style import words
+from experiments.figures.view import View
+from experiments.sweeps.overview import Slice
+
+_PHRASES = {
+    "living": "living {}",
+    "deaths": "{} who die in the next step",
+    "lost": "{} who have died",
+    "ever_born": "{} ever born",
+}
+
+
+def _kin(name: str, count: str) -> str:
+    return _PHRASES[count].format(words(name).lower())
+
+
+def run_findings(comparison: Comparison) -> list[str]:
+    view = View(comparison)
+    simulated, expected = view.simulated, view.expected
+    age, slot = view.slot_at(None)
+    cells = {name: cell for name, cell in view.cells.items() if simulated.variances[cell, slot] > 0}
+    if not cells:
+        return [f"At age {age} the simulated women all have the same number of these kin."]
+    name, cell = next(iter(cells.items()))
+    lower, upper = (int(bound[cell, slot]) for bound in spread_of(simulated))
+    none, mean = simulated.probabilities[cell, slot, 0], simulated.means[cell, slot]
+    between = f"between {lower} and {upper}" if upper > lower else f"exactly {lower}"
+    findings = [
+        f"At age {age} a woman has {mean:.2f} {_kin(name, view.count)} on average, give or take "
+        f"{1.96 * simulated.errors[cell, slot]:.2g} for Monte Carlo error. At least 90% of women have {between}.",
+        f"{none:.0%} of women have no {_kin(name, view.count)} at that age. "
+        f"The Poisson approximation from the mean gives {np.exp(-mean):.0%}.",
+    ]
+    ratios = {
+        each: simulated.variances[cell, slot] / simulated.means[cell, slot] for each, cell in cells.items()
+    }
+    most = max(ratios, key=lambda each: ratios[each])
+    opening = f"{words(most)} vary most for their number: their" if len(ratios) > 1 else "Their"
+    findings.append(
+        f"{opening} variance is {ratios[most]:.2f} times their mean, where a Poisson count's would be 1."
+    )
+    exact, caswell = (means[list(cells.values()), slot] for means in expected.both_models())
+    if (gaps := np.nan_to_num(np.abs(caswell - exact))).max() > 0.005:
+        place = int(gaps.argmax())
+        findings.append(
+            f"Caswell's model is furthest from the exact one on {_kin(list(cells)[place], view.count)}: "
+            f"{caswell[place]:.2f} against {exact[place]:.2f} at age {age}."
+        )
+    return findings
+
+
+def check_findings(check: TableCheck) -> list[str]:
+    rows = check.summary.with_columns(gap=(pl.col("mean") - pl.col("expected_mean")).abs())
+    worst = rows.sort("gap", descending=True, nulls_last=True).row(0, named=True)
+    series = rows.group_by("kin", "count").agg(pl.col("agrees").all())
+    return [
+        f"{rows['agrees'].sum():,} of {len(rows):,} rows agree with {MODEL_NAMES[check.model]}.",
+        f"{series['agrees'].sum()} of the table's {len(series)} series of kin agree at every age.",
+        f"The largest difference in a mean is {worst['gap']:.2g}, in {_kin(worst['kin'], worst['count'])} at age {worst['age_focal']}.",
+    ]
+
+
+def sweep_findings(chosen: Slice) -> list[str]:
+    rows, age, count = chosen
+    rows = rows.filter(pl.col("expected_mean").max().over("kin") > 0.005)
+    if rows.is_empty():
+        return [f"Women have next to none of these kin at age {age}."]
+    baseline, others = rows["scenario"][0], rows.filter(pl.col("scenario") != rows["scenario"][0])
+    first = rows.row(0, named=True)
+    findings = [
+        f"In the baseline, {baseline}, a woman of {age} can expect {first['expected_mean']:.2f} {_kin(first['kin'], count)}."
+    ]
+    for column, what, form in (
+        ("expected_mean", "The mean number of", ".2f"),
+        ("expected_p_none", "The share of women with no", ".0%"),
+    ):
+        ranges = rows.drop_nulls(column).with_columns(range=(pl.max(column) - pl.min(column)).over("kin"))
+        widest = ranges.filter(pl.col("range") == pl.max("range"), pl.col("range") > 0.005)
+        if len(widest):
+            ordered = widest.filter(pl.col("kin") == widest["kin"][0]).sort(column)
+            low, high = ordered.row(0, named=True), ordered.row(-1, named=True)
+            findings.append(
+                f"{what} {_kin(low['kin'], count)} changes most: from {low[column]:{form}} ({low['scenario']}) "
+                f"to {high[column]:{form}} ({high['scenario']})."
+            )
+    if "se" in rows.columns and len(errors := rows.filter(pl.col("kin") == first["kin"])["se"].drop_nulls()):
+        findings.append(
+            f"The standard error of the mean of {words(first['kin']).lower()} runs from {errors.min():.2g} to {errors.max():.2g}."
+        )  # type: ignore[str-bytes-safe]
+    if "unpaired_se" in rows.columns and len(paired := others.filter(pl.col("paired_se") > 0)):
+        gain = float(np.median((paired["unpaired_se"] / paired["paired_se"]).to_numpy() ** 2))
+        if gain > 1.2:
+            findings.append(
+                f"Scenarios share their luck. Independent runs would need {gain:.1f} times the Focals to measure a typical difference as well."
+            )
+    return findings[:4]

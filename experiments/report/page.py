@@ -1,0 +1,107 @@
+"""Rendering a page. Each panel is a picture of its own, so that they stack on a phone."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib as mpl
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.figures.plates import PANEL_SIZE, Plate, legend_entries
+from kinsim.vocabulary.text import html_table
+
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "kinsim"}
+_MARGINS = (0.72, 0.5, 0.1, 0.3)  # inches: left, bottom, right, top
+_TITLE_LINE = 0.18
+
+
+class Section(NamedTuple):
+    plate: Plate
+    text: str = ""
+
+
+def picture(fig: Figure, **options: Any) -> str:
+    """A figure as the address of an SVG image."""
+    buffer = io.BytesIO()
+    with mpl.rc_context(_SVG), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # the browser draws the text, with its own fonts
+        fig.savefig(
+            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")), **options
+        )
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _panels(plate: Plate) -> tuple[list[dict[str, str]], list[Axes]]:
+    pictures, axes = [], []
+    width, height = plate.size
+    for panel in plate.panels:
+        fig = Figure(figsize=plate.size)
+        axes.append(ax := fig.add_subplot())
+        panel.paint(ax, width)
+        if height <= PANEL_SIZE[1] + 0.2:  # ordinary labels fit fixed margins, which saves measuring them
+            left, bottom, right, top = _MARGINS
+            top += _TITLE_LINE * ax.get_title("left").count("\n")
+            fig.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+        else:
+            fig.set_layout_engine("constrained")
+        pictures.append({"src": picture(fig), "alt": f"{panel.title}: {panel.ylabel} by {panel.xlabel}"})
+    return pictures, axes
+
+
+def _keys(axes: Iterable[Axes]) -> list[dict[str, str]]:
+    """The legend, as a small picture and a label for each entry, so that it wraps like text."""
+    keys = []
+    for label, handle in legend_entries(axes).items():
+        fig = Figure(figsize=(0.36, 0.2))
+        fig.legend([handle], [""], loc="center", frameon=False, borderpad=0, handletextpad=0, borderaxespad=0)
+        keys.append({"src": picture(fig), "label": label.replace(r"\$", "$")})
+    return keys
+
+
+def render(
+    title: str,
+    record: Mapping[str, Any],
+    findings: Sequence[str],
+    sections: Iterable[Section],
+    *,
+    description: str = "",
+    table: pl.DataFrame | None = None,
+    repeat: str,
+) -> str:
+    """The page. Plates without panels are left out."""
+    shown = []
+    for plate, text in sections:
+        if plate.panels:
+            pictures, axes = _panels(plate)
+            shown.append(
+                {
+                    "title": plate.title,
+                    "text": text,
+                    "pictures": pictures,
+                    "keys": _keys(axes),
+                    "width": plate.size[0],
+                }
+            )
+    loader = jinja2.PackageLoader("experiments.report", ".")
+    template = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    ).get_template("page.html")
+    verdict = record["verdict"]
+    return template.render(
+        title=title,
+        description=description,
+        agrees=verdict["agrees"],
+        verdict=verdict["message"].splitlines(),
+        findings=findings,
+        sections=shown,
+        table=None if table is None else html_table(table),
+        record=record,
+        repeat=repeat,
+    )

@@ -1,0 +1,250 @@
+"""A folder of results: writing it whole or not at all, and opening it again."""
+
+import json
+import os
+import platform
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from functools import cached_property
+from importlib import metadata
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from experiments.config import RECORD_VERSION, read_record
+from experiments.options import INCIDENTAL
+from kinsim.errors import InputError, listing
+from kinsim.files import write_csv, write_error
+
+if TYPE_CHECKING:
+    from kinsim.pedigree import Pedigree
+
+RECORD = "run.json"
+UNFINISHED_SWEEP = "sweep.unfinished"
+_USUAL_FILES = (
+    RECORD,
+    UNFINISHED_SWEEP,
+    "report.html",
+    "summary.csv",
+    "distribution.csv",
+    "structure.parquet",
+)
+_USUAL_FILES += ("pedigree.parquet", "sweep.parquet", "differences.parquet")  # type: ignore[assignment]
+_PACKAGES = ("kinsim", "numpy", "scipy", "numba", "polars", "mesa")
+_TYPES = {
+    "kin": pl.String,
+    "count": pl.String,
+    "agrees": pl.Boolean,
+    **dict.fromkeys(("age_focal", "k", "n"), pl.Int64),
+}
+
+Content = pl.DataFrame | str | Callable[[Path], object]
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def record_of(
+    command: str, config: Mapping[str, Any], inputs: Mapping[str, str], **more: Any
+) -> dict[str, Any]:
+    """What `run.json` holds, apart from the list of files."""
+    settings = {key: value for key, value in config.items() if key not in INCIDENTAL}
+    opening = {
+        "format_version": RECORD_VERSION,
+        "command": command,
+        "versions": versions(),
+        "config": settings,
+    }
+    return opening | {"seed": settings.get("seed"), "inputs": dict(inputs), "verdict": None} | more
+
+
+def earlier_files(folder: Path) -> list[Path]:
+    """The results in a folder. Other files there are never touched."""
+    names = list(_USUAL_FILES)
+    with suppress(InputError):
+        names += [Path(str(name)).name for name in read_record(folder / RECORD).get("files", [])]
+    return [
+        folder / name for name in dict.fromkeys(names) if name not in ("", "..") and (folder / name).exists()
+    ]
+
+
+def remove(path: Path) -> None:
+    shutil.rmtree(path) if path.name == UNFINISHED_SWEEP else path.unlink(missing_ok=True)
+
+
+def require_free(out: str | Path | None, overwrite: bool) -> None:
+    """Refuse, before any work is done, a place where results could not go."""
+    if out is None:
+        return
+    nearest = next(path for path in (Path(out), *Path(out).absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is not a folder. Choose another --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} cannot be written. Choose another --out.")
+    if earlier_files(Path(out)) and not overwrite:
+        raise InputError(
+            f"{out} holds earlier results. Choose another --out, or replace them with --overwrite."
+        )
+
+
+def new_folder() -> Path:
+    """An empty folder under `runs/`, named after the time."""
+    stamp = datetime.now().strftime("%Y-%m-%d_%H%M%S")
+    for attempt in count(1):
+        folder = Path("runs") / (stamp if attempt == 1 else f"{stamp}_{attempt}")
+        try:
+            folder.mkdir(parents=True)
+            return folder
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise write_error(folder, error) from None
+    raise AssertionError
+
+
+@contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    """A hidden folder on the same disk, which leaves no trace."""
+    staging = (
+        folder / f".partial-{os.getpid()}"
+        if folder.is_dir()
+        else folder.with_name(f".{folder.name}.partial-{os.getpid()}")
+    )
+    try:
+        staging.mkdir(parents=True, exist_ok=True)
+        yield staging
+    except (OSError, pl.exceptions.ComputeError) as error:
+        raise write_error(folder, error) from None
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def publish(
+    out: str | Path | None, files: Mapping[str, Content], record: Mapping[str, Any], overwrite: bool
+) -> Path:
+    """Write every file aside, then move them all into place, with `run.json` last."""
+    require_free(out, overwrite)
+    folder = new_folder() if out is None else Path(out)
+    if not overwrite and (taken := [name for name in files if (folder / name).exists()]):
+        raise InputError(f"{folder / taken[0]} exists. Choose another --out, or replace it with --overwrite.")
+    everything = {
+        **files,
+        RECORD: json.dumps({**record, "files": list(files)}, indent=2, ensure_ascii=False) + "\n",
+    }
+    try:
+        with _staging(folder) as staging:
+            for name, content in everything.items():
+                _write(content, staging / name)
+            if not folder.is_dir():
+                staging.rename(folder)
+                return folder
+            earlier = earlier_files(folder)
+            (folder / RECORD).unlink(missing_ok=True)
+            for name in everything:
+                (staging / name).replace(folder / name)
+            for path in earlier:
+                if path.name not in everything:
+                    remove(path)
+    finally:
+        if out is None and not any(folder.iterdir()):
+            folder.rmdir()
+    return folder
+
+
+def _write(content: Content, path: Path) -> None:
+    if isinstance(content, str):
+        path.write_text(content, encoding="utf-8")
+    elif not isinstance(content, pl.DataFrame):
+        content(path)
+    elif path.suffix == ".csv":
+        write_csv(content, path)
+    else:
+        content.write_parquet(path)
+
+
+def load(folder: str | Path) -> "Results":
+    """Open the results of any command again."""
+    path = Path(folder).parent if Path(folder).name == RECORD else Path(folder)
+    if not (path / RECORD).is_file():
+        if (path / UNFINISHED_SWEEP).exists():
+            raise InputError(
+                f"The sweep in {path} is not finished. Run the same command again to go on with it."
+            )
+        raise InputError(f"{path} holds no {RECORD}. Give the --out folder of a finished run.")
+    return Results(path, read_record(path / RECORD))
+
+
+class Results:
+    """A folder of results. Each table is read when it is first used.
+
+    Attributes:
+        folder: Where they are.
+        record: The content of `run.json`.
+        agrees: The verdict; None if nothing was judged.
+        verdict: The verdict in words.
+    """
+
+    def __init__(self, folder: Path, record: dict[str, Any]) -> None:
+        self.folder, self.record = folder, record
+        verdict = record.get("verdict") or {}
+        self.agrees: bool | None = verdict.get("agrees")
+        self.verdict: str = verdict.get("message", "")
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Any of the folder's tables, by its file name with or without the ending."""
+        tables = {
+            Path(file).stem: file
+            for file in self.record.get("files", [])
+            if file.endswith((".csv", ".parquet"))
+        }
+        if Path(name).stem not in tables:
+            raise InputError(f"{self.folder} has no table {name}. It has: {listing(tables) or 'none'}.")
+        path = self.folder / tables[Path(name).stem]
+        try:
+            if path.suffix == ".parquet":
+                return pl.read_parquet(path, glob=False)
+            frame = pl.read_csv(path, infer_schema_length=None, glob=False)
+        except (OSError, pl.exceptions.PolarsError):
+            raise InputError(f"{path} is missing or damaged. Repeat the run from its {RECORD}.") from None
+        empty = {
+            column.name: _TYPES.get(column.name, pl.Float64) for column in frame if column.is_null().all()
+        }
+        return frame.cast(empty).with_columns(pl.col(pl.String).str.replace(r"^'('*[=+\-@\t\r])", "$1"))  # type: ignore[arg-type]
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """`summary.csv`, or a sweep's `sweep.parquet`."""
+        return self.table("sweep" if self.record.get("command") == "sweep" else "summary")
+
+    @cached_property
+    def distribution(self) -> pl.DataFrame:
+        return self.table("distribution")
+
+    @cached_property
+    def structure(self) -> pl.DataFrame:
+        return self.table("structure")
+
+    @cached_property
+    def differences(self) -> pl.DataFrame:
+        return self.table("differences")
+
+    @cached_property
+    def pedigree(self) -> "Pedigree":
+        from kinsim.pedigree import Pedigree
+
+        if "pedigree.parquet" not in self.record.get("files", []):
+            raise InputError(f"{self.folder} has no pedigree. Repeat the run with --pedigree.")
+        return Pedigree.load(self.folder / "pedigree.parquet")
+
+    def __repr__(self) -> str:
+        files = listing([*self.record.get("files", []), RECORD], most=8)
+        return f"{self.verdict}\nResults of kinsim {self.record.get('command')} are in {self.folder}: {files}".lstrip()

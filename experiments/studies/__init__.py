@@ -1,0 +1,58 @@
+"""The case studies of three papers, redone with simulation beside analysis."""
+
+from importlib import import_module
+from pathlib import Path
+
+from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
+from experiments.results import Results, load, publish, record_of, require_free
+from experiments.studies.bench import Bench
+from kinsim.errors import unknown
+from kinsim.simulation.run import resolved_seed
+
+STUDIES = {"japan": "japan", "slovakia": "slovakia", "england-wales": "england_wales"}
+DEFAULT_FOCALS = 20_000
+
+
+def study(
+    name: str,
+    data: str | Path | None,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    n: int = DEFAULT_FOCALS,
+    seed: int | None = None,
+    workers: int | None = None,
+    alpha: float = DEFAULT_ALPHA,
+    report: bool = True,
+    progress: bool | None = None,
+) -> Results:
+    """Write a paper's tables and figures.
+
+    Args:
+        name: `japan` (Caswell 2019), `slovakia` (Caswell 2020) or `england-wales` (Butterick et al. 2025).
+        data: The folder that holds the study's files, directly or in a subfolder.
+        out: Where to write. By default a new folder under `runs/`.
+        overwrite: Replace earlier results there.
+        n: Focals in each simulation.
+        seed: Without one, a fresh seed is drawn and recorded.
+        workers: Threads.
+        alpha: The false-alarm rate of the one verdict on all the study's simulations.
+        report: Also write `report.html`.
+        progress: Show a progress bar. By default only on a terminal.
+    """
+    if name not in STUDIES:
+        raise unknown("study", name, list(STUDIES))
+    require_alpha(alpha)
+    require_free(out, overwrite)
+    paper = import_module(f"experiments.studies.{STUDIES[name]}")
+    seed = resolved_seed(seed)
+    with Bench(
+        name, paper.NEEDS, data, paper.N_RUNS, alpha, progress, n=n, seed=seed, workers=workers
+    ) as bench:
+        paper.redo(bench)
+    settings = {"n": n, "seed": seed, "alpha": alpha}
+    record = record_of(
+        "study", settings, bench.hashes(), study=name, verdict=bench.verdict(), assumptions=bench.assumptions
+    )
+    repeat = f"kinsim study {name} --data DIR -n {n} --seed {seed} --alpha {alpha:g}"
+    return load(publish(out, bench.files(paper.TITLE, record, repeat if report else None), record, overwrite))

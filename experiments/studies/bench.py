@@ -1,0 +1,163 @@
+"""What the studies share: finding their data, running and judging simulations, and collecting the output."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from experiments.agreement.comparison import Comparison, compare
+from experiments.config import Config
+from experiments.figures.plates import Plate
+from experiments.report.page import Section, render
+from experiments.results import Content
+from kinsim.errors import InputError
+from kinsim.rates import Rates
+from kinsim.simulation import simulate
+from kinsim.simulation.run import progress_bar
+
+_ESTIMATES = ("mean", "share", "variance", "mean_age", "sd_age", "young", "independent", "old", "ratio")
+_KEYS = ("kin", "count", "age_focal", "age_kin", "stage_kin", "stage", "size", "cohort", "period")
+
+
+class Need(NamedTuple):
+    """A file that a study needs, under any of these names."""
+
+    names: Sequence[str]
+    about: str
+
+
+def beside(comparison: Comparison, measure: str, *arguments: Any, **options: Any) -> pl.DataFrame:
+    """A derived measure of the simulation, with the expectation's as `expected_...`."""
+    simulated, expected = (
+        getattr(each, measure)(*arguments, **options) for each in (comparison.simulated, comparison.expected)
+    )
+    expected = expected.rename({name: f"expected_{name}" for name in _ESTIMATES if name in expected.columns})
+    return expected.join(
+        simulated,
+        on=[key for key in _KEYS if key in expected.columns],
+        how="left",
+        maintain_order="left",
+        nulls_equal=True,
+    )
+
+
+def with_spread(comparison: Comparison) -> pl.DataFrame:
+    """The summary, with the `lower` and `upper` counts that hold 90% of simulated women."""
+    return comparison.summary.hstack(comparison.simulated.prediction_interval().select("lower", "upper"))
+
+
+class Bench:
+    def __init__(
+        self,
+        name: str,
+        needs: Mapping[str, Need],
+        data: str | Path | None,
+        n_runs: int,
+        alpha: float,
+        progress: bool | None,
+        **simulation: Any,
+    ) -> None:
+        self.paths = {key: _find(data, name, need) for key, need in needs.items()}
+        if missing := [needs[key] for key, paths in self.paths.items() if not paths]:
+            wanted = "; ".join(f"{need.names[0]} ({need.about})" for need in missing)
+            where = f", which {data} does not hold" if data else ""
+            raise InputError(
+                f"The {name} study needs these files{where}: {wanted}. Put them in a folder, and give it as --data."
+            )
+        self._alpha, self._runs_left, self._n_runs, self._simulation = alpha, n_runs, n_runs, simulation
+        self._bar = progress_bar(n_runs, "Simulations", progress)
+        self._failures: list[str] = []
+        self._tables: dict[str, list[pl.DataFrame]] = {}
+        self._plates: dict[str, Plate] = {}
+        self.assumptions: list[str] = []
+        self.findings: list[str] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._bar.close()
+
+    def run(self, label: str, rates: Rates, **asked: Any) -> Comparison:
+        """Simulate and judge, with an equal part of the study's false-alarm rate."""
+        self._runs_left -= 1
+        assert self._runs_left >= 0, "the study makes more runs than it declares"
+        comparison = compare(
+            simulate(rates, progress=False, **self._simulation, **asked), alpha=self._alpha / self._n_runs
+        )
+        if not comparison.agrees:
+            self._failures.append(f"{label}: {comparison.verdict}")
+        self._bar.update()
+        return comparison
+
+    def describe(self, rates: Rates) -> None:
+        self.assumptions += repr(rates).splitlines()
+
+    def add(self, table: str, rows: pl.DataFrame, **labels: Any) -> None:
+        """Add labelled rows to one of the study's tables."""
+        self._tables.setdefault(table, []).append(
+            rows.select(*(pl.lit(v).alias(k) for k, v in labels.items()), pl.all())
+        )
+
+    def table(self, name: str) -> pl.DataFrame:
+        return pl.concat(self._tables[name], how="diagonal_relaxed")
+
+    def headline(
+        self,
+        figure: str,
+        case: object,
+        expected: float,
+        simulated: float | None = None,
+        se: float | None = None,
+    ) -> None:
+        """Add a figure that the paper states in its text."""
+        schema = {
+            "figure": pl.String,
+            "case": pl.String,
+            "expected": pl.Float64,
+            "simulated": pl.Float64,
+            "se": pl.Float64,
+        }
+        self.add(
+            "headline",
+            pl.DataFrame([(figure, str(case), expected, simulated, se)], schema=schema, orient="row"),
+        )
+
+    def figure(self, name: str, plate: Plate) -> None:
+        self._plates[name] = plate
+
+    def hashes(self) -> dict[str, str]:
+        return Config({}).hashes(str(path.absolute()) for paths in self.paths.values() for path in paths)
+
+    def verdict(self) -> dict[str, Any]:
+        n_runs = self._n_runs - self._runs_left
+        rate = f"(false-alarm rate at most {self._alpha:g} for the whole study)"
+        lines = [f"All {n_runs} simulations agree with their expectations {rate}."]
+        if self._failures:
+            lines = [f"{len(self._failures)} of {n_runs} simulations DISAGREE {rate}.", *self._failures[:3]]
+        return {"agrees": not self._failures, "alpha": self._alpha, "message": "\n".join(lines)}
+
+    def files(self, title: str, record: Mapping[str, Any], repeat: str | None) -> dict[str, Content]:
+        files: dict[str, Content] = {f"{name}.csv": self.table(name) for name in self._tables}
+        files |= {f"{name}.png": partial(_save, plate) for name, plate in self._plates.items()}
+        if repeat:
+            order = sorted(self._plates, key=lambda name: name.removeprefix("figure").lstrip("s_"))
+            sections = [Section(self._plates[name]) for name in order]
+            files["report.html"] = render(
+                title, record, self.findings, sections, table=self.table("headline"), repeat=repeat
+            )
+        return files
+
+
+def _save(plate: Plate, path: Path) -> None:
+    plate.draw(Figure(figsize=plate.inches, layout="constrained")).savefig(path, dpi=150)
+
+
+def _find(data: str | Path | None, study: str, need: Need) -> list[Path]:
+    """The files of the nearest folder that has any: the study's own subfolder, `data` itself, or `data/data`."""
+    folders = [] if data is None else [Path(data) / study, Path(data), Path(data) / "data" / study]
+    found = ([folder / name for name in need.names if (folder / name).is_file()] for folder in folders)
+    return next(filter(None, found), [])

@@ -1,0 +1,1 @@
+"""Parameter experiments: scenarios that share their luck, run in pieces that survive an interruption."""

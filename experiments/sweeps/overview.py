@@ -1,0 +1,48 @@
+"""The part of a sweep that is worth a first look: the main kin, at one age."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from experiments.results import Results
+from kinsim.vocabulary.text import main_kin, text_table, typical_age
+
+_MOST_ROWS = 24
+
+
+class Slice(NamedTuple):
+    """A row for each scenario and kin, with the columns of both tables. The difference's error is `paired_se`."""
+
+    rows: pl.DataFrame
+    age: int
+    counted: str
+
+
+def slice_of(
+    folder: Path, kin: list[str] | None = None, age: int | None = None, count: str | None = None
+) -> Slice:
+    summary, differences = (
+        pl.scan_parquet(folder / f"{name}.parquet", glob=False) for name in ("sweep", "differences")
+    )
+    baseline = summary.filter(pl.col("scenario") == summary.head(1).collect()["scenario"][0]).collect()
+    count = count or baseline["count"][0]
+    names = kin or main_kin(baseline["kin"].unique(maintain_order=True).to_list(), most=6)
+    age = typical_age(baseline["age_focal"].unique().sort().to_list()) if age is None else age
+    wanted = pl.col("kin").is_in(names) & (pl.col("count") == count) & (pl.col("age_focal") == age)
+    first = {"subset": ["scenario", "kin"], "keep": "first", "maintain_order": True}
+    rows, gaps = (frame.filter(wanted).collect().unique(**first) for frame in (summary, differences))  # type: ignore[arg-type]
+    gaps = gaps.select(
+        "scenario", "kin", "difference", "expected_difference", "^unpaired_se$", paired_se="se"
+    )
+    return Slice(rows.join(gaps, on=["scenario", "kin"], how="left", maintain_order="left"), age, count)
+
+
+def overview(results: Results) -> str:
+    """The means of the main kin in each scenario, as text."""
+    rows, age, count = slice_of(results.folder)
+    column = "mean" if "mean" in rows.columns else "expected_mean"
+    table = rows.pivot("kin", index="scenario", values=column)
+    more = f"\nand {len(table) - _MOST_ROWS} more scenarios" * (len(table) > _MOST_ROWS)
+    kind = "Simulated" if column == "mean" else "Expected"
+    return f"{kind} mean kin ({count}) at Focal's age {age}\n{text_table(table.head(_MOST_ROWS))}{more}"

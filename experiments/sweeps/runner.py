@@ -1,0 +1,233 @@
+"""Running a sweep, here or on a cluster, and going on with one that was interrupted."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
+from experiments.config import Config, load_config
+from experiments.results import Content, Results, load, new_folder, publish, record_of, require_free
+from experiments.scenario import asked_of, cluster, rates_of, simulation_settings
+from experiments.sweeps import pieces
+from experiments.sweeps.grid import Design, Scenario, design_of
+from experiments.sweeps.pieces import Piece, Task
+from experiments.sweeps.store import Store
+from kinsim.errors import InputError
+from kinsim.simulation.run import progress_bar, require_settings, resolved_seed
+from kinsim.vocabulary.question import ask
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_VERDICTS = 5
+
+
+def sweep(
+    config: str | os.PathLike[str] | Mapping[str, Any], *, progress: bool | None = None, **options: Any
+) -> Results:
+    """Run the scenarios of a config, or go on with them where an earlier call stopped.
+
+    Args:
+        config: A TOML file, a shipped config's name, a `run.json`, or a mapping with the same keys.
+        progress: Show a progress bar. By default only on a terminal.
+        **options: Config keys that override it, such as `out`, `n`, `seed`, `analytic_only` and `scheduler`.
+
+    Returns:
+        The folder's results, with `summary`, `differences` and `agrees`.
+    """
+    return run_sweep(load_config(config, options), progress, say=lambda text: None)
+
+
+def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None]) -> Results:
+    design, alpha = design_of(config), config.get("alpha", DEFAULT_ALPHA)
+    require_alpha(alpha)
+    require_free(config.get("out"), overwrite=True)
+    inputs = config.hashes(path for scenario in design.scenarios for path in scenario.config.input_files())
+    assumptions = _checked_assumptions(design)
+    store = Store(Path(config.get("out") or new_folder()))
+    with store.locked():
+        earlier = _earlier(store, config.get("overwrite", False))
+        seed = resolved_seed(config.get("seed", (earlier or {}).get("seed")))
+        settings = config.settings | {"seed": seed, "sweep": design.sweep, "scenarios": design.named}
+        record = record_of("sweep", settings, inputs, assumptions=assumptions, labels=design.labels().columns)
+        if change := _change(earlier, record, store):
+            if not config.get("overwrite") and (earlier or store.holds_results()):
+                raise InputError(
+                    f"{store.folder} holds results {change}. Choose another --out, or start again with --overwrite."
+                )
+            store.start(record)
+        elif store.is_finished:
+            store.drop_pieces()
+            say("This sweep is already finished.")
+            return load(store.folder)
+        n_scenarios = len(design.scenarios)
+        todo = [index for index in range(n_scenarios) if store.verdict(index) is None]
+        done = f", of which {n_scenarios - len(todo)} are already done" * (len(todo) < n_scenarios)
+        say(
+            "\n".join(
+                [f"{n_scenarios} scenarios{done}. The baseline is {design.scenarios[0].name}.", *assumptions]
+            )
+        )
+        tasks = ((index, _task(design.scenarios[index], seed)) for index in todo)
+        baseline = _task(design.scenarios[0], seed)
+        with (
+            cluster(config.get("scheduler")) as client,
+            progress_bar(len(todo), "Scenarios", progress) as bar,
+        ):
+            for index, piece in _computed(tasks, baseline, alpha / n_scenarios, client):
+                paths = design.scenarios[index].config.input_files()
+                if changed := [
+                    path for path, digest in config.hashes(paths).items() if digest != inputs[path]
+                ]:
+                    raise InputError(
+                        f"{changed[0]} changed during the sweep. Restore it, or start again with --overwrite."
+                    )
+                store.save(index, piece)
+                bar.update()
+        record["verdict"] = _verdict(store, design, alpha)
+        publish(store.folder, _files(store, design, config, record), record, overwrite=True)
+    return load(store.folder)
+
+
+def _task(scenario: Scenario, seed: int) -> Task:
+    config = scenario.config
+    simulation = None if config.get("analytic_only") else {"seed": seed} | simulation_settings(config)
+    return Task(rates_of(config), asked_of(config), simulation)
+
+
+def _checked_assumptions(design: Design) -> list[str]:
+    """Find bad input in any scenario before the first is run. Returns what the baseline assumes."""
+    lines: list[str] = []
+    for scenario in design.scenarios:
+        try:
+            task = _task(scenario, 0)
+            question = ask(task.rates, task.asked)
+            if task.simulation is not None:
+                require_settings(question, **task.simulation)
+        except InputError as error:
+            raise InputError(f"Scenario {scenario.name}: {error}") from None
+        lines = lines or [*repr(task.rates).splitlines(), *(f"  - {note}" for note in question.notes())]
+        lines += [
+            line
+            for note in task.rates.notes
+            if note.startswith("WARNING") and (line := f"  - {note}") not in lines
+        ]
+    return lines
+
+
+def _earlier(store: Store, overwrite: bool) -> dict[str, Any] | None:
+    try:
+        return store.earlier()
+    except InputError:
+        if overwrite:
+            return None
+        raise
+
+
+def _change(earlier: dict[str, Any] | None, record: dict[str, Any], store: Store) -> str | None:
+    """How what is in the folder differs from this sweep, if it does."""
+    if earlier is None or earlier.get("command") != "sweep":
+        return "of another kind"
+    old, new = earlier["config"], record["config"]
+    if keys := [key for key in {**old, **new} if json.dumps(old.get(key)) != json.dumps(new.get(key))]:
+        return f"of a config that has since changed in: {', '.join(keys)}"
+    if paths := [path for path, digest in record["inputs"].items() if earlier["inputs"].get(path) != digest]:
+        return f"from before {Path(paths[0]).name} changed"
+    if not store.is_finished and earlier["versions"].get("kinsim") != record["versions"].get("kinsim"):
+        return f"that kinsim {earlier['versions'].get('kinsim')} left unfinished"
+    return None
+
+
+def _computed(
+    tasks: Iterator[tuple[int, Task]], baseline: Task, alpha: float, client: "Client | None"
+) -> Iterator[tuple[int, Piece]]:
+    """Pieces as they finish. Only a few are ever in memory."""
+    if client is None:
+        yield from ((index, pieces.compute(task, baseline, alpha)) for index, task in tasks)
+        return
+    from distributed import KilledWorker, wait
+
+    running: dict[Any, int] = {}
+    while True:
+        room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
+        for index, task in islice(tasks, max(room, 0)):
+            running[client.submit(_on_worker, _Sealed(task, baseline, alpha), pure=False)] = index
+        if not running:
+            return
+        for future in wait(list(running), return_when="FIRST_COMPLETED").done:
+            try:
+                yield running.pop(future), future.result()
+            except (KilledWorker, OSError, CancelledError) as error:
+                raise InputError(
+                    f"The cluster failed ({type(error).__name__}). Run the same command to go on."
+                ) from None
+
+
+class _Sealed:
+    """Arguments that Dask passes on as they are, without looking inside them for its own tasks."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+
+def _on_worker(sealed: _Sealed) -> Piece:
+    task, baseline, alpha = sealed.arguments
+    one_thread = task.simulation and task.simulation | {"workers": 1}
+    return pieces.compute(task._replace(simulation=one_thread), baseline, alpha)
+
+
+def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:
+    verdicts = [
+        (scenario.name, *(store.verdict(i) or (None, ""))) for i, scenario in enumerate(design.scenarios)
+    ]
+    if verdicts[0][1] is None:
+        return {"agrees": None, "message": f"{len(verdicts)} scenarios were computed. Nothing was simulated."}
+    failed = [f"{name}: {text}" for name, agrees, text in verdicts if not agrees]
+    rate = f"(false-alarm rate at most {alpha:g} for the whole sweep)"
+    lines = [
+        f"All {len(verdicts)} scenarios agree with their expectations {rate}.",
+        verdicts[0][2].splitlines()[-1],
+    ]
+    if failed:
+        lines = [
+            f"{len(failed)} of {len(verdicts)} scenarios DISAGREE with their expectations {rate}.",
+            *failed[:_MOST_VERDICTS],
+        ]
+    return {"agrees": not failed, "alpha": alpha, "message": "\n".join(lines)}
+
+
+def _files(store: Store, design: Design, config: Config, record: dict[str, Any]) -> dict[str, Content]:
+    """The two tables are streamed from the pieces, so memory does not grow with their number."""
+    labels, is_simulated = design.labels(), not config.get("analytic_only")
+
+    def table(part: Callable[[pl.LazyFrame], pl.LazyFrame]) -> pl.LazyFrame:
+        frames = []
+        for index, row in enumerate(labels.iter_rows(named=True)):
+            frame = part(store.scan(index))
+            own = frame.collect_schema()
+            columns = [
+                name if name in own else pl.lit(value, labels.schema[name]).alias(name)
+                for name, value in row.items()
+            ]
+            frames.append(frame.select(*columns, pl.exclude(*row)))
+        return pl.concat(frames, how="diagonal_relaxed", parallel=False)
+
+    summary = table(lambda piece: piece.drop("time_place", *pieces.PAIRED_SUMS, strict=False))
+    differences = table(lambda piece: pieces.differences(piece, store.scan(0), is_simulated))
+    files: dict[str, Content] = {
+        "sweep.parquet": summary.sink_parquet,
+        "differences.parquet": differences.sink_parquet,
+    }
+    if not config.get("no_report"):
+        from experiments.report import sweep_report
+
+        files["report.html"] = lambda path: path.write_text(
+            sweep_report(path.parent, record, config.description), encoding="utf-8"
+        )
+    return files

@@ -1,0 +1,87 @@
+"""The folder of a sweep while it runs: a lock, a record of what is being run, and a file for each finished piece."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from experiments.config import read_record
+from experiments.results import RECORD, UNFINISHED_SWEEP, earlier_files, remove
+from experiments.sweeps.pieces import Piece
+from kinsim.errors import InputError
+from kinsim.files import replacing, write_error
+
+_VERDICT_KEY = "kinsim.verdict"
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._pieces = folder, folder / UNFINISHED_SWEEP
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system frees the lock however the process ends."""
+        lock = FileLock(self.folder / ".lock")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"Another sweep is writing to {self.folder}. Wait for it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise write_error(self.folder, error) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def earlier(self) -> dict[str, Any] | None:
+        """The record of what is in the folder, finished or not."""
+        paths = [path for path in (self.folder / RECORD, self._pieces / RECORD) if path.is_file()]
+        return read_record(paths[0]) if paths else None
+
+    @property
+    def is_finished(self) -> bool:
+        return (self.folder / RECORD).is_file()
+
+    def holds_results(self) -> bool:
+        return any(path != self._pieces for path in earlier_files(self.folder))
+
+    def start(self, record: dict[str, Any]) -> None:
+        """Clear all earlier results, their records first, so that no kill can leave them looking valid."""
+        earlier = earlier_files(self.folder)
+        for path in (self._pieces / RECORD, self.folder / RECORD, *earlier):
+            if path.exists():
+                remove(path)
+        with replacing(self._pieces / RECORD) as temporary:
+            temporary.write_text(json.dumps(record), encoding="utf-8")
+
+    def drop_pieces(self) -> None:
+        if self._pieces.exists():
+            remove(self._pieces)
+
+    def _path(self, index: int) -> Path:
+        return self._pieces / f"{index:05}.parquet"
+
+    def save(self, index: int, piece: Piece) -> None:
+        with replacing(self._path(index)) as temporary:
+            piece.summary.write_parquet(
+                temporary, metadata={_VERDICT_KEY: json.dumps([piece.agrees, piece.verdict])}
+            )
+
+    def verdict(self, index: int) -> tuple[bool | None, str] | None:
+        """That of a finished piece; None if it is missing or damaged."""
+        try:
+            with self._path(index).open("rb") as file:
+                agrees, text = json.loads(pl.read_parquet_metadata(file)[_VERDICT_KEY])
+        except (OSError, KeyError, pl.exceptions.PolarsError):
+            return None
+        return agrees, text
+
+    def scan(self, index: int) -> pl.LazyFrame:
+        return pl.scan_parquet(self._path(index), glob=False)
