@@ -82,11 +82,7 @@ def _project(rates: Rates, given: Premises, level: list[KinType], start: Floats,
     """`[age of Focal, state, type]` for the types of one level."""
     step = rates.step_matrices(0)
     fertility = step.fertility[: rates.n_stages]
-    fed = [
-        i
-        for i, kin in enumerate(level)
-        if kin.down > 1 or (kin.down and kin.side in (Side.LINE, Side.YOUNGER))
-    ]
+    fed = [i for i, kin in enumerate(level) if kin.down > 1 or (kin.down and kin.side in (Side.LINE, Side.YOUNGER))]
     feeding = [level.index(level[i].mother) for i in fed]
     focal_moves = StepMatrices.of(given.focal, 0).transition if level[0] == FOCAL else None
     living = np.empty((n_steps, *start.shape))

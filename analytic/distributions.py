@@ -30,16 +30,12 @@ def distributions(question: Question, marks: Sequence[Marks]) -> Floats:
 def chances_of_none(question: Question, marks: Sequence[Marks]) -> Floats:
     """`[number, slot]`: the probability that each count is 0."""
     at_zero = np.array([-1 + 0j])
-    return _for_each(question, marks, lambda seen, each: 1 + seen.evaluate(each.weights, at_zero).real)[
-        ..., 0
-    ]
+    return _for_each(question, marks, lambda seen, each: 1 + seen.evaluate(each.weights, at_zero).real)[..., 0]
 
 
 def joint_chance(question: Question, has: Sequence[Marks], lacks: Sequence[Marks]) -> Floats:
     """`[slot]`: P(some of each of `has`, and none of `lacks`), by inclusion and exclusion."""
-    subsets = [
-        subset for size in range(len(has) + 1) for subset in combinations(has, size) if subset or lacks
-    ]
+    subsets = [subset for size in range(len(has) + 1) for subset in combinations(has, size) if subset or lacks]
     none = chances_of_none(question, [combined([*subset, *lacks], np.maximum) for subset in subsets])
     return ((not lacks) + np.array([(-1) ** len(subset) for subset in subsets]) @ none).clip(0, 1)
 
@@ -52,9 +48,7 @@ def combined(marks: Sequence[Marks], operation: np.ufunc) -> Marks:
     return Marks(marks[0].counted, weights)
 
 
-def _for_each(
-    question: Question, marks: Sequence[Marks], measure: Callable[[Observation, Marks], Floats]
-) -> Floats:
+def _for_each(question: Question, marks: Sequence[Marks], measure: Callable[[Observation, Marks], Floats]) -> Floats:
     result = np.zeros((len(marks), question.n_slots, 1))
     for count in dict.fromkeys(each.counted for each in marks):
         places = [place for place, each in enumerate(marks) if each.counted == count]
@@ -65,9 +59,7 @@ def _for_each(
 
         for slots, found in observe(question, count, links, measure_all):
             width = max(values.shape[-1] for values in found)
-            limits.require_memory(
-                16 * result[..., 0].size * width, "The distributions", "Ask for fewer kin or ages."
-            )
+            limits.require_memory(16 * result[..., 0].size * width, "The distributions", "Ask for fewer kin or ages.")
             result = widened(result, width)
             for place, values in zip(places, found, strict=True):
                 result[place, slots, : values.shape[-1]] = values

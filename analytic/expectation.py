@@ -92,9 +92,7 @@ class Expectation(Measures):
     def _expected_columns(self) -> dict[str, Floats]:
         """The columns of `summary.csv` that need no simulation."""
         names = ("expected_mean", "expected_variance", "caswell_mean", "expected_p_none")
-        return dict(
-            zip(names, (self.means, self.variances, self.caswell_means, self.chances_of_none), strict=True)
-        )
+        return dict(zip(names, (self.means, self.variances, self.caswell_means, self.chances_of_none), strict=True))
 
     def _by_state(self, question: Question, marks: Marks) -> Floats:
         known = self._known.setdefault(question.ages, {})

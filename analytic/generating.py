@@ -139,9 +139,7 @@ class Observation:
                     self._branches[key] = self._descend(women, factors, value)[0]
                 else:  # the last generation's value is linear in its mark
                     if (linear := key[1:]) not in self._branches:
-                        self._branches[linear] = self._descend(women, np.ones(1, complex), self._unmarked(1))[
-                            0
-                        ]
+                        self._branches[linear] = self._descend(women, np.ones(1, complex), self._unmarked(1))[0]
                     self._branches[key] = self._branches[linear] * factors[:, None, None]
             value = self._branches[key]
         return value
@@ -159,9 +157,7 @@ class Observation:
             branches = Branches(passed, *(self._branch(weights, up, side, factors) for side in BRANCHES))
             futures = np.empty((len(factors), 0, rates.n_states), dtype=complex)
             if own is not None or branches.younger.size:
-                futures = self._descend(women, factors, branches.younger, until=first - 1, after_events=True)[
-                    1
-                ]
+                futures = self._descend(women, factors, branches.younger, until=first - 1, after_events=True)[1]
             passed = np.zeros((len(factors), self._n_times, rates.n_stages), dtype=complex)
             work = np.empty((2, rates.n_states), dtype=complex)
             ascend(self._steps, self._ancestry, women, branches, futures, first, last, work, passed)

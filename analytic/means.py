@@ -52,9 +52,7 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     at_once = max(1, int(_WORKING_BYTES / column_bytes))
     for first in range(0, len(columns), at_once):
         _grow(question, types, columns[first : first + at_once], means)
-    return {
-        (kin, count): means[c, k] for c, count in enumerate(question.counts) for k, kin in enumerate(types)
-    }
+    return {(kin, count): means[c, k] for c, count in enumerate(question.counts) for k, kin in enumerate(types)}
 
 
 def _columns(question: Question) -> Iterator[Cohort]:
@@ -92,9 +90,7 @@ def _focal_lives(question: Question, columns: list[Cohort]) -> _Focal:
         step = rates.step_matrices(time)
         focal.state[time] = women * will_be_seen.pop(time)
         events = women * (step.with_event.T @ will_be_seen[time + 1])
-        focal.daughters[time] = (step.newborn @ (events * _mean_litter(rates, time)[:, None]))[
-            : rates.n_stages
-        ]
+        focal.daughters[time] = (step.newborn @ (events * _mean_litter(rates, time)[:, None]))[: rates.n_stages]
         women = step.transition @ women
     return focal
 
@@ -159,10 +155,8 @@ def _grow(question: Question, types: tuple[KinType, ...], columns: list[Cohort],
         dying = _apply(step.dying, living) if counts_dead else lost
         for place, slot in seen.get(time, []):
             for c, count in enumerate(question.counts):
-                parts = {"living": [living], "deaths": [dying], "lost": [lost]}.get(
-                    count, [living, lost, died_before]
-                )
-                means[c, :, slot] = sum(part[:, :, place] for part in parts).T  # type: ignore[attr-defined]
+                parts = {"living": [living], "deaths": [dying], "lost": [lost]}.get(count, [living, lost, died_before])
+                means[c, :, slot] = np.sum([part[:, :, place] for part in parts], axis=0).T
                 means[c, types.index(FOCAL), slot] = focal.state[time][:, place]
         newborns = _apply(step.fertility, living)[:n_stages, feeding]
         living = _apply(step.transition, living)
@@ -172,9 +166,7 @@ def _grow(question: Question, types: tuple[KinType, ...], columns: list[Cohort],
         if time in line.bears_next:
             bearing = line.bears_next.pop(time)
             living[:n_stages, older] += line.older[time][:, older_levels]
-            living[:n_stages, mates] += _apply(step.newborn, bearing * mean_mates[period])[
-                :n_stages, mate_levels
-            ]
+            living[:n_stages, mates] += _apply(step.newborn, bearing * mean_mates[period])[:n_stages, mate_levels]
             bearing = _apply(step.advance, bearing)
             living[:, ancestors] += _apply(step.survive, bearing)
             if counts_dead:

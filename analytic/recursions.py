@@ -63,9 +63,7 @@ class Branches(NamedTuple):
 
 
 @inlined
-def _litter(
-    tail: Floats, newborn: StageMatrices, period: int, age: int, stage: int, child: Complexes
-) -> complex:
+def _litter(tail: Floats, newborn: StageMatrices, period: int, age: int, stage: int, child: Complexes) -> complex:
     """L(1 + c) - 1 = c * sum_j P(size > j) (1 + c)^j, for the daughters of one state."""
     value = 0j
     for edge in range(newborn.start[stage], newborn.start[stage + 1]):
@@ -186,9 +184,7 @@ def ascend(
                         rest = futures[point, time, state] if futures.shape[1] else 0j
                         if len(same_age):
                             tail = ancestry.mate_tail[period, state]
-                            rest += (1 + rest) * _litter(
-                                tail, newborn, period, age, stage, same_age[time + 1]
-                            )
+                            rest += (1 + rest) * _litter(tail, newborn, period, age, stage, same_age[time + 1])
                         passed = _scaled(value + whole * rest, ancestry.daughters[period, state] * shrink)
                         for edge in range(newborn.start[stage], newborn.start[stage + 1]):
                             share = newborn.values[period, age, edge]
@@ -200,9 +196,7 @@ def ascend(
                 for stage in range(n_stages):
                     surviving = _scaled(stay[stage], steps.survival[period, here + stage] * shrink)
                     for edge in range(moves.start[stage], moves.start[stage + 1]):
-                        past[onward + moves.target[edge]] += _scaled(
-                            surviving, moves.values[period, age, edge]
-                        )
+                        past[onward + moves.target[edge]] += _scaled(surviving, moves.values[period, age, edge])
 
 
 def tails(probabilities: Floats) -> Floats:

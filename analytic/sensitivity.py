@@ -40,11 +40,7 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
     question = ask(rates, asked)
     if question.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out model='caswell'.")
-    ages = (
-        rates.ages.tolist()
-        if at is None
-        else np.atleast_1d(np.array(at if np.isscalar(at) else [*at])).tolist()
-    )  # type: ignore[misc]
+    ages = rates.ages.tolist() if at is None else np.atleast_1d(np.array(at if np.isscalar(at) else [*at])).tolist()  # type: ignore[misc]
     value = _measures(question)
     frames = []
     for rate in ("fertility", "mortality"):

@@ -29,9 +29,7 @@ def _number(value: Any) -> Any:
     """Besides plain numbers: 1e6, 100_000 and 1/2.04."""
     if isinstance(value, bool):
         raise ValueError
-    if not isinstance(value, str) or not re.fullmatch(
-        r"\s*[-+]?[\d_.]+([eE][-+]?\d{1,3})?(\s*/\s*[\d_.]+)?\s*", value
-    ):
+    if not isinstance(value, str) or not re.fullmatch(r"\s*[-+]?[\d_.]+([eE][-+]?\d{1,3})?(\s*/\s*[\d_.]+)?\s*", value):
         return value.item() if hasattr(value, "item") else value
     top, _, bottom = value.replace("_", "").partition("/")
     if bottom:
@@ -46,11 +44,7 @@ def _listed(value: Any) -> Any:
 
 
 def _text(value: Any) -> Any:
-    return (
-        str(value).strip()
-        if isinstance(value, str | int | os.PathLike) and not isinstance(value, bool)
-        else value
-    )
+    return str(value).strip() if isinstance(value, str | int | os.PathLike) and not isinstance(value, bool) else value
 
 
 _Integer = Annotated[int, pydantic.BeforeValidator(_number)]
@@ -106,9 +100,7 @@ class Config:
     description: str = ""
     sweep: dict[str, Any] = field(default_factory=dict)
     scenarios: list[dict[str, Any]] = field(default_factory=list)
-    recorded_hashes: dict[str, str] = field(
-        default_factory=dict
-    )  # by path, if this is an earlier run's record
+    recorded_hashes: dict[str, str] = field(default_factory=dict)  # by path, if this is an earlier run's record
 
     def get(self, key: str, default: Any = None) -> Any:
         return self.settings.get(key, default)
@@ -158,9 +150,7 @@ def shipped_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def load_config(
-    source: str | os.PathLike[str] | Mapping[str, Any] | None, options: Mapping[str, Any]
-) -> Config:
+def load_config(source: str | os.PathLike[str] | Mapping[str, Any] | None, options: Mapping[str, Any]) -> Config:
     """A TOML file, a shipped config's name, a `run.json` or a mapping, with options laid over it."""
     changes = checked(options, "", Path())
     if isinstance(source, Mapping):
@@ -171,18 +161,12 @@ def load_config(
     elif path.is_dir():
         path = path / "run.json"
     if not path.is_file():
-        raise InputError(
-            f"There is no config {source}. Give a TOML file, a run.json, or one of: {listing(shipped)}."
-        )
+        raise InputError(f"There is no config {source}. Give a TOML file, a run.json, or one of: {listing(shipped)}.")
     if path.suffix.lower() != ".json":
         return _from_mapping(_read_toml(path), path.name, path.parent).overridden(changes)
     record = read_record(path)
-    hashes = {
-        name: digest for name, digest in record.get("inputs", {}).items() if name not in changes.values()
-    }
-    return replace(
-        _from_mapping(record["config"], path.name, path.parent), recorded_hashes=hashes
-    ).overridden(changes)
+    hashes = {name: digest for name, digest in record.get("inputs", {}).items() if name not in changes.values()}
+    return replace(_from_mapping(record["config"], path.name, path.parent), recorded_hashes=hashes).overridden(changes)
 
 
 def _from_mapping(content: Mapping[str, Any], source: str, folder: Path) -> Config:
@@ -190,15 +174,11 @@ def _from_mapping(content: Mapping[str, Any], source: str, folder: Path) -> Conf
     description, sweep, scenarios = (content.pop(key, None) for key in _OTHER_KEYS)
     if not isinstance(sweep, Mapping | None):
         raise InputError(f"{source}: sweep must be a table, [sweep], that lists values for each key.")
-    if scenarios and not (
-        isinstance(scenarios, list) and all(isinstance(each, Mapping) for each in scenarios)
-    ):
+    if scenarios and not (isinstance(scenarios, list) and all(isinstance(each, Mapping) for each in scenarios)):
         raise InputError(f"{source}: each of the scenarios must be a table, [[scenarios]], with a name.")
     scenarios = [normal_keys(each, source) for each in scenarios or []]
     settings = checked(content, f"{source}: ", folder)
-    return Config(
-        settings, source, folder, str(description or ""), normal_keys(sweep or {}, source), scenarios
-    )
+    return Config(settings, source, folder, str(description or ""), normal_keys(sweep or {}, source), scenarios)
 
 
 def normal_keys(table: Mapping[str, Any], source: str) -> dict[str, Any]:
@@ -239,7 +219,5 @@ def read_record(path: Path) -> dict[str, Any]:
     ):
         raise InputError(f"{path} is not a record of a run: it lacks format_version or config.")
     if record["format_version"] > RECORD_VERSION:
-        raise InputError(
-            f"{path} has format {record['format_version']}, newer than this kinsim knows. Upgrade kinsim."
-        )
+        raise InputError(f"{path} has format {record['format_version']}, newer than this kinsim knows. Upgrade kinsim.")
     return record

@@ -26,18 +26,14 @@ SETTINGS = {
     "matu": Setting(RATES, "file", "A stage-only model's matrix of survival and transitions."),
     "matf": Setting(RATES, "file", "A stage-only model's matrix of daughters."),
     "transitions": Setting(RATES, "file", "Moves between stages: age, from, to, probability."),
-    "newborn_stages": Setting(
-        RATES, "file", "A daughter's stage, given her mother's: from, to, probability."
-    ),
+    "newborn_stages": Setting(RATES, "file", "A daughter's stage, given her mother's: from, to, probability."),
     "starting_structure": Setting(RATES, "file", "Shares of births where they are not unique: stage, share."),
     "mothers_ages": Setting(RATES, "file", "Measured ages of mothers, for Caswell's model: age, share."),
     "country": Setting(RATES, "text", "Which country of a file that has several."),
     "sheet": Setting(RATES, "text", "Which sheet of a workbook, or file of a zip archive."),
     "encoding": Setting(RATES, "text", "The code page of text that is not UTF-8, such as cp1250."),
     "mortality_unit": Setting(RATES, "text", "If the header does not say: survival, qx, mx or lx."),
-    "fertility_unit": Setting(
-        RATES, "text", "If the header does not say: asfr, daughters or birth_probability."
-    ),
+    "fertility_unit": Setting(RATES, "text", "If the header does not say: asfr, daughters or birth_probability."),
     "step": Setting(RATES, "integer", "Years in a step of a stage-only model. Default 1."),
     "life_expectancy": Setting(MODEL, "number", "At birth. Default 80."),
     "tfr": Setting(MODEL, "number", "Total fertility rate. Default 2."),

@@ -53,9 +53,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def record_of(
-    command: str, config: Mapping[str, Any], inputs: Mapping[str, str], **more: Any
-) -> dict[str, Any]:
+def record_of(command: str, config: Mapping[str, Any], inputs: Mapping[str, str], **more: Any) -> dict[str, Any]:
     """What `run.json` holds, apart from the list of files."""
     settings = {key: value for key, value in config.items() if key not in INCIDENTAL}
     opening = {
@@ -72,9 +70,7 @@ def earlier_files(folder: Path) -> list[Path]:
     names = list(_USUAL_FILES)
     with suppress(InputError):
         names += [Path(str(name)).name for name in read_record(folder / RECORD).get("files", [])]
-    return [
-        folder / name for name in dict.fromkeys(names) if name not in ("", "..") and (folder / name).exists()
-    ]
+    return [folder / name for name in dict.fromkeys(names) if name not in ("", "..") and (folder / name).exists()]
 
 
 def remove(path: Path) -> None:
@@ -91,9 +87,7 @@ def require_free(out: str | Path | None, overwrite: bool) -> None:
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} cannot be written. Choose another --out.")
     if earlier_files(Path(out)) and not overwrite:
-        raise InputError(
-            f"{out} holds earlier results. Choose another --out, or replace them with --overwrite."
-        )
+        raise InputError(f"{out} holds earlier results. Choose another --out, or replace them with --overwrite.")
 
 
 def new_folder() -> Path:
@@ -128,9 +122,7 @@ def _staging(folder: Path) -> Iterator[Path]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def publish(
-    out: str | Path | None, files: Mapping[str, Content], record: Mapping[str, Any], overwrite: bool
-) -> Path:
+def publish(out: str | Path | None, files: Mapping[str, Content], record: Mapping[str, Any], overwrite: bool) -> Path:
     """Write every file aside, then move them all into place, with `run.json` last."""
     require_free(out, overwrite)
     folder = new_folder() if out is None else Path(out)
@@ -176,9 +168,7 @@ def load(folder: str | Path) -> "Results":
     path = Path(folder).parent if Path(folder).name == RECORD else Path(folder)
     if not (path / RECORD).is_file():
         if (path / UNFINISHED_SWEEP).exists():
-            raise InputError(
-                f"The sweep in {path} is not finished. Run the same command again to go on with it."
-            )
+            raise InputError(f"The sweep in {path} is not finished. Run the same command again to go on with it.")
         raise InputError(f"{path} holds no {RECORD}. Give the --out folder of a finished run.")
     return Results(path, read_record(path / RECORD))
 
@@ -201,11 +191,7 @@ class Results:
 
     def table(self, name: str) -> pl.DataFrame:
         """Any of the folder's tables, by its file name with or without the ending."""
-        tables = {
-            Path(file).stem: file
-            for file in self.record.get("files", [])
-            if file.endswith((".csv", ".parquet"))
-        }
+        tables = {Path(file).stem: file for file in self.record.get("files", []) if file.endswith((".csv", ".parquet"))}
         if Path(name).stem not in tables:
             raise InputError(f"{self.folder} has no table {name}. It has: {listing(tables) or 'none'}.")
         path = self.folder / tables[Path(name).stem]
@@ -215,9 +201,7 @@ class Results:
             frame = pl.read_csv(path, infer_schema_length=None, glob=False)
         except (OSError, pl.exceptions.PolarsError):
             raise InputError(f"{path} is missing or damaged. Repeat the run from its {RECORD}.") from None
-        empty = {
-            column.name: _TYPES.get(column.name, pl.Float64) for column in frame if column.is_null().all()
-        }
+        empty = {column.name: _TYPES.get(column.name, pl.Float64) for column in frame if column.is_null().all()}
         return frame.cast(empty).with_columns(pl.col(pl.String).str.replace(r"^'('*[=+\-@\t\r])", "$1"))  # type: ignore[arg-type]
 
     @cached_property

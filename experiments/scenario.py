@@ -23,21 +23,15 @@ _CONNECTION_SECONDS = 10
 def rates_of(config: Config) -> Rates:
     files, schedules = config.only(keys_of(RATES)), config.only(keys_of(MODEL))
     if files and schedules and files.keys() & {"rates", "mortality", "fertility", "matu", "matf"}:
-        raise InputError(
-            f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files."
-        )
+        raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
     if files:
-        return read_rates(
-            **files, **config.only(("year", *_BIRTH_KEYS, "fertility_scale", "mortality_scale"))
-        )
+        return read_rates(**files, **config.only(("year", *_BIRTH_KEYS, "fertility_scale", "mortality_scale")))
     if timed := config.only(("year", "cohort", "period")):
         raise InputError(
             f"The model schedules have no years. Leave out --{next(iter(timed))}, or give rates from files."
         )
     rates = model_rates(**schedules, **config.only(_BIRTH_KEYS))
-    return rates.scaled(
-        fertility=config.get("fertility_scale", 1), mortality=config.get("mortality_scale", 1)
-    )
+    return rates.scaled(fertility=config.get("fertility_scale", 1), mortality=config.get("mortality_scale", 1))
 
 
 def asked_of(config: Config) -> Asked:
@@ -63,14 +57,10 @@ def cluster(address: str | None) -> Iterator["Client | None"]:
     try:
         client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from None
+        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
     with client:
         try:
             client.wait_for_workers(1, timeout=3 * _CONNECTION_SECONDS)
         except TimeoutError:
-            raise InputError(
-                f"The scheduler at {address} has no workers. Start some: dask worker {address}"
-            ) from None
+            raise InputError(f"The scheduler at {address} has no workers. Start some: dask worker {address}") from None
         yield client

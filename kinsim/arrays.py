@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.integer[Any]]
-Complexes = NDArray[np.complex128]
-Flags = NDArray[np.bool_]
+Floats = NDArray[Any]  # each name says what an array holds; numpy cannot follow that through arithmetic
+Integers = NDArray[Any]
+Complexes = NDArray[Any]
+Flags = NDArray[Any]
 
 _Array = TypeVar("_Array", bound=np.ndarray)
 

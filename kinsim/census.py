@@ -47,9 +47,7 @@ def plan(question: Question, n: int, bytes_per_life: float, memory_gb: float) ->
         focals = eligible[births - start].mean()
     else:
         classes = structures.reshape(len(structures), rates.n_ages, -1).sum(axis=2)
-        alive = classes[ends - start, question.slot_ages.clip(max=rates.n_ages - 1)] * np.exp(
-            log_size[ends - start]
-        )
+        alive = classes[ends - start, question.slot_ages.clip(max=rates.n_ages - 1)] * np.exp(log_size[ends - start])
         counted = np.minimum(alive, newborns[births - start].sum(axis=1))
         focals = (counted * eligible[births - start] / newborns[births - start].sum(axis=1)).sum()
         focals /= len(question.periods)
@@ -79,9 +77,7 @@ class Census:
             or question.slot_births.min() < own.slot_births.min()
             or (question.slot_births + question.slot_ages).max() > (own.slot_births + own.slot_ages).max()
         ):
-            raise InputError(
-                "The population was not run long enough for these kin and ages. Give them to simulate."
-            )
+            raise InputError("The population was not run long enough for these kin and ages. Give them to simulate.")
         return Census(question, self._plan, self._trees)
 
     def batches(self) -> Sequence[int]:
@@ -108,7 +104,4 @@ class Census:
     def pieces(self) -> list[tuple[Lives, Integers]]:
         """All the lives, each piece with the places of its Focals."""
         births = [cohort.birth for cohort in self.question.by_cohort]
-        return [
-            (tree.lives, np.concatenate([self._chosen(tree.lives, b) for b in births]))
-            for tree in self._trees
-        ]
+        return [(tree.lives, np.concatenate([self._chosen(tree.lives, b) for b in births])) for tree in self._trees]

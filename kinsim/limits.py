@@ -28,6 +28,5 @@ def require_memory(size: float, what: str, remedy: str, limit_gb: float = MEMORY
     """Refuse work whose estimated memory, in bytes, is above the limit."""
     if size > limit_gb * 1e9:
         raise InputError(
-            f"{what} would need about {size / 1e9:.3g} GB of memory, above the limit of {limit_gb:g} GB. "
-            + remedy
+            f"{what} would need about {size / 1e9:.3g} GB of memory, above the limit of {limit_gb:g} GB. " + remedy
         )

@@ -54,9 +54,7 @@ class Comparison:
     def __init__(self, simulated: Simulation, expected: Expectation | None, alpha: float) -> None:
         require_alpha(alpha)
         if not isinstance(simulated, Simulation) or not isinstance(expected, Expectation | None):
-            raise InputError(
-                "compare takes the result of kinsim.simulate, then that of analytic.expected_kin."
-            )
+            raise InputError("compare takes the result of kinsim.simulate, then that of analytic.expected_kin.")
         self.simulated, self.expected, self.alpha = simulated, _aligned(simulated, expected), alpha
         self.question = simulated.question
         self._judge = Judge(simulated, self.expected, alpha)
@@ -114,9 +112,7 @@ class Comparison:
     @cached_property
     def structure(self) -> pl.DataFrame:
         """The columns of `structure.parquet`."""
-        return structure_frame(
-            self.question, mean=self.simulated.by_state, expected_mean=self.expected.by_state
-        )
+        return structure_frame(self.question, mean=self.simulated.by_state, expected_mean=self.expected.by_state)
 
     @cached_property
     def verdict(self) -> str:
@@ -124,9 +120,7 @@ class Comparison:
         tested = plural_words(self._judge.tests)
         model = MODEL_NAMES[self.expected.model]
         if self.agrees:
-            lines = [
-                f"The simulation agrees with {model} in its {tested} (false-alarm rate at most {self.alpha:g})."
-            ]
+            lines = [f"The simulation agrees with {model} in its {tested} (false-alarm rate at most {self.alpha:g})."]
         else:
             opening = f"The simulation DISAGREES with {model} (false-alarm rate at most {self.alpha:g}):"
             lines = [opening, *describe_failures(self.failures)]
@@ -141,8 +135,9 @@ class Comparison:
         if rows.is_empty():
             return "There are too few Focals, or too few kin, for this run to see any error in a mean."
         row = rows.sort("share", maintain_order=True).row(len(rows) // 2, named=True)
+        percent = float(f"{100 * row['share']:.2g}")
         return (
-            f"A run of this size would see an error of about {100 * row['share']:.3g}% in a typical mean, "
+            f"A run of this size would see an error of about {percent:g}% in a typical mean, "
             f"such as {row['detectable']:.2g} in {row['kin']} at age {row['age_focal']}."
         )
 
@@ -155,9 +150,7 @@ class Comparison:
     def _glance(self) -> pl.DataFrame:
         simulated, expected = self.simulated, self.expected
         caswell = (
-            expected.caswell_means
-            if expected.model == "exact" and not np.isnan(expected.caswell_means).all()
-            else None
+            expected.caswell_means if expected.model == "exact" and not np.isnan(expected.caswell_means).all() else None
         )
         columns = {"mean": simulated.means, "sd": np.sqrt(simulated.variances), "expected": expected.means}
         return glance(self.question.frame(**columns, caswell=caswell))
@@ -180,12 +173,8 @@ def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation
     own = expected.question
     for what in ("step", "n_ages", "n_stages"):
         if getattr(own.rates, what) != getattr(asked.rates, what):
-            raise InputError(
-                "The simulation and the expectation have different ages or stages, so cannot be compared."
-            )
+            raise InputError("The simulation and the expectation have different ages or stages, so cannot be compared.")
     if (own.cohorts, own.periods, own.birth_stage) != (asked.cohorts, asked.periods, asked.birth_stage):
-        raise InputError(
-            "The simulation and the expectation must have the same cohort, period and birth stage."
-        )
+        raise InputError("The simulation and the expectation must have the same cohort, period and birth stage.")
     aligned = replace(own, kin=asked.kin, counts=asked.counts, ages=asked.ages)
     return expected if aligned == own else Expectation(aligned)

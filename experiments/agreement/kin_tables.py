@@ -7,7 +7,7 @@ import polars as pl
 
 from kinsim.errors import InputError, listing
 from kinsim.rates import Rates
-from kinsim.readers.sources import Source, open_table
+from kinsim.readers.sources import Opener, Source
 from kinsim.readers.table import Table
 from kinsim.vocabulary.ages import parse_age
 from kinsim.vocabulary.kin import parse_counts, parse_kin
@@ -24,11 +24,9 @@ _DEMOKIN = {
 _OPTIONAL = ("variance", "n", "se")
 
 
-def read_kin_table(
-    source: Source, rates: Rates, times: dict[str, int], sheet: str | None = None
-) -> pl.DataFrame:
+def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.DataFrame:
     """`kin, count, age_focal, mean, variance, n, se`, for the cohort or period in `times`, or the rates' year."""
-    table = _one_time(open_table(source, "kin", ["kin"], sheet=sheet), rates, times)
+    table = _one_time(Opener().table(source, "kin", ["kin"]), rates, times)
     value = table.one_of(["mean", *_DEMOKIN], "the mean number of kin")
     keys = {
         "kin": _parsed(table, "kin", _kin_name),
@@ -101,7 +99,5 @@ def _one_time(table: Table, rates: Rates, times: dict[str, int]) -> Table:
         return table.with_cells(table.cells.filter(years == wanted))
     if len(held) > 1 or (held and wanted is not None):
         option = "--year" if not rates.is_changing else f"--{next(iter(times))}"
-        raise InputError(
-            f"{table.source} holds the {column}s {listing(held)}. Choose one of them with {option}."
-        )
+        raise InputError(f"{table.source} holds the {column}s {listing(held)}. Choose one of them with {option}.")
     return table

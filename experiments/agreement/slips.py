@@ -31,9 +31,7 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
     """The narrowest first, so that a slip in the deaths alone is not blamed on all ages."""
     question = expected.question
     for shift, when in ((1, "early"), (-1, "late")):
-        advice = (
-            f"Deaths come one step {when}. `deaths` at age x fall between x and x + 1; `lost` at x, before x."
-        )
+        advice = f"Deaths come one step {when}. `deaths` at age x fall between x and x + 1; `lost` at x, before x."
         yield Slip("deaths a year off", advice, expected, shift, counts=("deaths", "lost"))
     for shift, sign in ((1, "+"), (-1, "-")):
         yield Slip(
@@ -44,9 +42,7 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
         )
     swapped = tuple(
         kin._replace(
-            terms=tuple(
-                t._replace(kin=t.kin._replace(side=_SWAPPED.get(t.kin.side, t.kin.side))) for t in kin.terms
-            )
+            terms=tuple(t._replace(kin=t.kin._replace(side=_SWAPPED.get(t.kin.side, t.kin.side))) for t in kin.terms)
         )
         for kin in question.kin
     )
@@ -70,12 +66,6 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
 
 def _with_share(rates: Rates, power: int) -> Rates:
     share = rates.female_share
-    fertility = rates.fertility * (
-        share[:, None, None] ** power if rates.fertility_unit == "daughters" else 1
-    )
-    law = (
-        {}
-        if rates.births != "bernoulli" or rates.process.daughters.max() <= share.min()
-        else {"births": "poisson"}
-    )
+    fertility = rates.fertility * (share[:, None, None] ** power if rates.fertility_unit == "daughters" else 1)
+    law = {} if rates.births != "bernoulli" or rates.process.daughters.max() <= share.min() else {"births": "poisson"}
     return rates.with_schedules(rates.survival, fertility, female_share=share ** (1 + power), **law)

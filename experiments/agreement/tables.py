@@ -107,17 +107,13 @@ class TableCheck:
             self._rows[name].to_numpy() for name in ("mean", "variance", "n", "se")
         )
         self._sampled = ~(np.isnan(self._n) & np.isnan(self._se))
-        self._failed = {
-            name: self._failures(Slip("", "", expected)) for name, expected in expectations.items()
-        }
+        self._failed = {name: self._failures(Slip("", "", expected)) for name, expected in expectations.items()}
         self.matches = tuple(name for name, failed in self._failed.items() if not failed.any())
         self.agrees = wanted in self.matches if wanted else bool(self.matches)
         self._slip = None if self.matches else self._find_slip(wanted)
         self.slip = self._slip.name if self._slip else None
         closest = (
-            self._slip.expected.model
-            if self._slip
-            else min(self._failed, key=lambda name: self._failed[name].sum())
+            self._slip.expected.model if self._slip else min(self._failed, key=lambda name: self._failed[name].sum())
         )
         self.model = wanted or closest
 
@@ -145,9 +141,7 @@ class TableCheck:
             ]
         )
         if len(rows := np.flatnonzero(self._sampled & failed.any(axis=0))):
-            threshold = np.log(
-                2 * (self._sampled.sum() + (self._sampled & ~np.isnan(variance)).sum()) / self.alpha
-            )
+            threshold = np.log(2 * (self._sampled.sum() + (self._sampled & ~np.isnan(variance)).sum()) / self.alpha)
             failed[:, rows] &= self._evidence(slip, bool(unscaled), mean, rows) > threshold
         return failed
 
@@ -176,17 +170,13 @@ class TableCheck:
             evidence[1] = bounds.chernoff(chances, (counts - wanted[:, None]) ** 2, distance, n)
         else:
             lump = divide(square, exact_mean, otherwise=1.0)[rows]
-            variance = np.fmax(
-                np.where(lump > 1 + 1e-9, lump * wanted, wanted * (1 - wanted)), self._variance[rows]
-            )
+            variance = np.fmax(np.where(lump > 1 + 1e-9, lump * wanted, wanted * (1 - wanted)), self._variance[rows])
             evidence[0] = bounds.bennett(seen - wanted, variance.clip(min=bounds.NOISE), lump, n)
         return np.where((wanted == 0) & (seen > 0), np.inf, evidence)
 
     def _effective_size(self, variance: Floats) -> Floats:
         """The independent Focals that each row is worth. A standard error of rare kin is too noisy to say alone."""
-        implied = divide(
-            np.where(np.isnan(self._variance), variance, self._variance), self._se**2, otherwise=np.nan
-        )
+        implied = divide(np.where(np.isnan(self._variance), variance, self._variance), self._se**2, otherwise=np.nan)
         usable = implied[(implied > 0) & (self._mean > 0.05) & (variance > 0.01)]
         typical = np.median(usable) if len(usable) else np.inf
         size = np.fmin(self._n, np.fmin(np.where(implied > 0, implied, np.nan), typical))
@@ -237,15 +227,11 @@ class TableCheck:
             lines = [f"The table matches {matched}: {scope}."]
         else:
             opening = (
-                f"matches {matched}, but NOT {MODEL_NAMES[self.model]}"
-                if self.matches
-                else "matches NEITHER model"
+                f"matches {matched}, but NOT {MODEL_NAMES[self.model]}" if self.matches else "matches NEITHER model"
             )
             lines = [f"The table {opening} ({scope}).", *self._diagnosis()]
         if self._n_skipped:
-            lines.append(
-                f"{self._n_skipped:,} rows are at ages that Focal does not have, and were not judged."
-            )
+            lines.append(f"{self._n_skipped:,} rows are at ages that Focal does not have, and were not judged.")
         return "\n".join(lines)
 
     def _diagnosis(self) -> list[str]:
@@ -263,11 +249,7 @@ class TableCheck:
             )
         elif not self.matches:
             gap = np.abs((failures["observed"] - failures["expected"]).to_numpy()).max()
-            rounded = (
-                f" No gap is above {gap:.2g}: if the table is rounded, raise --tolerance."
-                if gap <= 0.005
-                else ""
-            )
+            rounded = f" No gap is above {gap:.2g}: if the table is rounded, raise --tolerance." if gap <= 0.005 else ""
             lines.append("None of the usual slips explains it." + rounded)
         return [*lines, f"Against {MODEL_NAMES[self.model]}:", *describe_failures(failures)]
 

@@ -32,31 +32,30 @@ class Alarms(NamedTuple):
     p_values: Floats
 
 
+def _n_possible(expected: Floats) -> int:
+    """The places that can raise a false alarm: those where anything is expected."""
+    return max(int(np.count_nonzero(expected)), 1)
+
+
 class Judge:
     """Tests a simulation against an expectation that answers the same question."""
 
     def __init__(self, simulated: Simulation, expected: Expectation, alpha: float) -> None:
         self._simulated, self._expected = simulated, expected
-        self.tests = (
-            ("mean", "variance", "distribution", "structure") if expected.has_variances else ("mean",)
-        )
+        self.tests = ("mean", "variance", "distribution", "structure") if expected.has_variances else ("mean",)
         self._alpha = alpha / len(self.tests)
         self._n = np.broadcast_to(simulated.n_focals, simulated.means.shape).astype(float)
         self._mean = np.nan_to_num(expected.means)
         sizes = simulated.tallies.lineage_sizes
         self._clustered = sizes is not None
         # The most Focals of one age who are related: in the worst case they count as one.
-        self._clump = (
-            np.ones_like(self._n) if sizes is None else np.broadcast_to(sizes[1].clip(min=1), self._n.shape)
-        )
+        self._clump = np.ones_like(self._n) if sizes is None else np.broadcast_to(sizes[1].clip(min=1), self._n.shape)
         self._histogram = simulated.tallies.histogram
-        self._chances = np.nan_to_num(
-            expected.probabilities if expected.has_variances else simulated.probabilities
-        )
+        self._chances = np.nan_to_num(expected.probabilities if expected.has_variances else simulated.probabilities)
         width = max(self._histogram.shape[-1], self._chances.shape[-1])
         self._histogram, self._chances = widened(self._histogram, width), widened(self._chances, width)
         self._counts = np.arange(width, dtype=float)
-        self._n_means = 2 * max(np.count_nonzero(self._mean), 1)
+        self._n_means = 2 * _n_possible(self._mean)
 
     def alarms(self) -> list[Alarms]:
         found = [self._means()]
@@ -83,9 +82,7 @@ class Judge:
 
     def _typical(self, values: Floats) -> Floats:
         """The size-biased mean of a function of the count: how much of its total comes at a time."""
-        return divide((self._chances * values**2).sum(axis=-1), (self._chances * values).sum(axis=-1)).clip(
-            min=1
-        )
+        return divide((self._chances * values**2).sum(axis=-1), (self._chances * values).sum(axis=-1)).clip(min=1)
 
     def _evidence(self, values: Floats, expected: Floats, residual: dict[int, Floats | float]) -> Floats:
         """Against the `expected` mean of `values[cell, slot, k]`, where `residual` is a lineage's excess of it."""
@@ -103,9 +100,7 @@ class Judge:
             chances, n = bounds.floored(self._chances[worth], 0), self._n[worth]
             evidence[worth] = bounds.chernoff(chances, values[worth], expected[worth] + excess[worth] / n, n)
         else:
-            evidence[worth] = bounds.betting(
-                self._histogram[worth], expected[worth], self._most_conceivable[worth]
-            )
+            evidence[worth] = bounds.betting(self._histogram[worth], expected[worth], self._most_conceivable[worth])
         return evidence
 
     @cached_property
@@ -143,7 +138,7 @@ class Judge:
         )[0]
 
     def _distributions(self) -> Alarms:
-        n_tests = 2 * max(np.count_nonzero(self._chances), 1)
+        n_tests = 2 * _n_possible(self._chances)
         where = np.nonzero(((self._chances > 0) | (self._histogram > 0)) & (self._n > 0)[..., None])
         n, counts = self._n[where[:2]], where[2]
         seen, chances = self._histogram[where] / n, self._chances[where]
@@ -168,17 +163,14 @@ class Judge:
             "at age {age}": by_age,
         }
         if rates.n_stages > 1:
-            views["in stage {stage}"] = [
-                np.einsum("csag->csg", array.reshape(shape)) for array in (totals, means)
-            ]
+            views["in stage {stage}"] = [np.einsum("csag->csg", array.reshape(shape)) for array in (totals, means)]
             views["at age {age} in stage {stage}"] = [totals, means]
-        n_tests = max(sum(np.count_nonzero(expected) for _, expected in views.values()), 1)
+        n_tests = sum(_n_possible(expected) for _, expected in views.values())
         for pattern, (seen, expected) in views.items():
             # Evidence is at most excess^2 / expected, so most places need no closer look.
             excess = seen - expected * self._n[..., None]
             close = ~(
-                excess * np.abs(excess)
-                > expected * (self._n * self._largest * self._threshold(n_tests) / 2)[..., None]
+                excess * np.abs(excess) > expected * (self._n * self._largest * self._threshold(n_tests) / 2)[..., None]
             )
             where = np.nonzero(~close)
             n, most = self._n[where[:2]], self._largest[where[:2]]
@@ -189,9 +181,7 @@ class Judge:
             )
             ages = where[2][failed] // (rates.n_stages if "in stage" in pattern else 1) * rates.step
             labels = [stages[index % rates.n_stages] for index in where[2][failed]]
-            yield alarms._replace(
-                details=[pattern.format(age=a, stage=s) for a, s in zip(ages, labels, strict=True)]
-            )
+            yield alarms._replace(details=[pattern.format(age=a, stage=s) for a, s in zip(ages, labels, strict=True)])
 
     def detectable(self) -> Floats:
         """`[cell, slot]`: about the smallest error in a mean that would be reported 9 times in 10."""

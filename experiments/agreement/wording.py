@@ -1,6 +1,7 @@
 """Putting disagreements into words."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import polars as pl
 
@@ -23,7 +24,7 @@ def plural_words(tests: Sequence[str]) -> str:
 def age_ranges(ages: Sequence[int]) -> str:
     """`ages 3-7, 12`. Ages are in a run if they are the smallest gap apart, and at most five years."""
     ordered = sorted(set(ages))
-    gap = min(5, *(b - a for a, b in zip(ordered, ordered[1:], strict=False)), 5)
+    gap = min([5, *(later - earlier for earlier, later in pairwise(ordered))])
     runs = [[ordered[0]] * 2]
     for age in ordered[1:]:
         if age - runs[-1][1] <= gap:

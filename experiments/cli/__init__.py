@@ -31,9 +31,7 @@ app = typer.Typer(
 
 ConfigArgument = Annotated[
     str | None,
-    typer.Argument(
-        metavar="[CONFIG]", help="A TOML file, a shipped config's name, or a run.json.", show_default=False
-    ),
+    typer.Argument(metavar="[CONFIG]", help="A TOML file, a shipped config's name, or a run.json.", show_default=False),
 ]
 
 
@@ -63,9 +61,7 @@ def _command(keys: Iterable[str]) -> Callable[[Callable[..., None]], None]:
         def command(**values: Any) -> int:
             arguments = {parameter.name: values.pop(parameter.name) for parameter in own}
             work = getattr(import_module("experiments.cli.commands"), declared.__name__)
-            return work(
-                **arguments, options={key: value for key, value in values.items() if value is not None}
-            )
+            return work(**arguments, options={key: value for key, value in values.items() if value is not None})
 
         parameters = [*own, *map(_option, keys)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -103,9 +99,7 @@ def sweep(
 @_command([*_RATES, "overwrite", "quiet"])
 def rates(
     config: ConfigArgument = None,
-    out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write them as tidy CSV or Parquet.")
-    ] = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write them as tidy CSV or Parquet.")] = None,
 ) -> None:
     """Show the rates as they were understood."""
 
@@ -114,12 +108,8 @@ def rates(
 def family(
     config: ConfigArgument = None,
     id: Annotated[int, typer.Option(metavar="K", help="Which family of the run with this seed.")] = 0,
-    gallery: Annotated[
-        bool, typer.Option("--gallery", help="Draw a dozen families, from this id on.")
-    ] = False,
-    out: Annotated[
-        str | None, typer.Option(metavar="PATH", help="A .png, .svg or .pdf file, or a folder.")
-    ] = None,
+    gallery: Annotated[bool, typer.Option("--gallery", help="Draw a dozen families, from this id on.")] = False,
+    out: Annotated[str | None, typer.Option(metavar="PATH", help="A .png, .svg or .pdf file, or a folder.")] = None,
 ) -> None:
     """Draw one simulated family as a tree."""
 
@@ -178,7 +168,5 @@ def exit_status(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # the matrices are small, and its threads would only spin
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its threads would only spin
     sys.exit(exit_status(sys.argv[1:]))

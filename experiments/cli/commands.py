@@ -94,9 +94,7 @@ def run(config: str | None, options: Options) -> int:
     comparison = experiments.compare(simulated, alpha=alpha)
     _say(settings, comparison)
     resolved = (
-        {"births": rates.births, "female_share": np.unique(rates.female_share).tolist()}
-        if rates.n_periods == 1
-        else {}
+        {"births": rates.births, "female_share": np.unique(rates.female_share).tolist()} if rates.n_periods == 1 else {}
     )
     resolved |= {
         "model": question.model,
@@ -203,9 +201,7 @@ def _sample_of(rates: Rates) -> pl.DataFrame:
     """A few ages of the first period, averaged over the stages of its stable population."""
     if rates.n_ages == 1:
         columns = {"survival": rates.process.survival[0, 0], "daughters": rates.process.daughters[0, 0]}
-        return rates.stable_structure.drop("age").with_columns(
-            pl.Series(*column) for column in columns.items()
-        )
+        return rates.stable_structure.drop("age").with_columns(pl.Series(*column) for column in columns.items())
     women = rates.stable_structure["share"].to_numpy().reshape(rates.n_ages, -1) + 1e-300
     survival, daughters = (
         np.average(x[0], axis=1, weights=women) for x in (rates.process.survival, rates.process.daughters)
@@ -228,22 +224,11 @@ def family(config: str | None, id: int, gallery: bool, out: str | None, options:
     settings = load_config(config, options)
     rates, asked, seed = rates_of(settings), asked_of(settings), resolved_seed(settings.get("seed"))
     if settings.get("engine", "network") != "network":
-        raise InputError(
-            "Families by number are those of the network engine. Use a config without an engine."
-        )
+        raise InputError("Families by number are those of the network engine. Use a config without an engine.")
     asked.pop("ages", None)
-    asked.setdefault(
-        "max_age", int(0.65 * ask(rates, asked).ages[-1]) * rates.step if rates.n_ages < 100 else 70
-    )
-    families = [
-        kinsim.simulate_family(rates, seed=seed, id=id + k, **asked)
-        for k in range(_GALLERY if gallery else 1)
-    ]
-    figure = (
-        experiments.figures.family_gallery(families)
-        if gallery
-        else experiments.figures.family_tree(families[0])
-    )
+    asked.setdefault("max_age", int(0.65 * ask(rates, asked).ages[-1]) * rates.step if rates.n_ages < 100 else 70)
+    families = [kinsim.simulate_family(rates, seed=seed, id=id + k, **asked) for k in range(_GALLERY if gallery else 1)]
+    figure = experiments.figures.family_gallery(families) if gallery else experiments.figures.family_tree(families[0])
     path = Path(out) if out else new_folder()
     if path.suffix.lower() not in _PICTURES:
         if path.suffix and not path.is_dir():

@@ -35,9 +35,7 @@ def Families(settings: Settings, age: int, seed: int) -> None:
         solara.Select("Kin to count", list(lesson.KIN), kin, style={"max-width": "200px"})
         for more, label in ((1, "Draw one"), (10, "Draw ten"), (1000, "Draw a thousand")):
             full = n.value + more > lesson.MOST_FAMILIES
-            solara.Button(
-                label, on_click=lambda more=more: n.set(n.value + more), color="primary", disabled=full
-            )
+            solara.Button(label, on_click=lambda more=more: n.set(n.value + more), color="primary", disabled=full)
         solara.Button("Start again", on_click=lambda: n.set(1), outlined=True)
     _say(
         f"{n.value:,} {'family' if n.value == 1 else 'families'} drawn: on average {np.mean(draws.counts):.3f} living "
@@ -53,9 +51,7 @@ def Families(settings: Settings, age: int, seed: int) -> None:
 @solara.component
 def Tree(settings: Settings, age: int, seed: int) -> None:
     number = solara.use_reactive(0)
-    tree = solara.use_memo(
-        lambda: lesson.tree(settings, age, number.value, seed), [settings, age, number.value, seed]
-    )
+    tree = solara.use_memo(lambda: lesson.tree(settings, age, number.value, seed), [settings, age, number.value, seed])
     with solara.Row(style={"flex-wrap": "wrap", "align-items": "center"}):
         solara.Button("Another family", on_click=lambda: number.set(number.value + 1), color="primary")
         _say(f"Family {number.value} at Focal's age {age}. Slide her age to see it change.", "family")
@@ -75,9 +71,7 @@ def Agents(settings: Settings, seed: int) -> None:
     with solara.Row(style={"flex-wrap": "wrap", "row-gap": "8px"}):
         stopped = not 0 < len(model.agents) <= lesson.MOST_AGENTS
         for years, label in ((1, "Step a year"), (10, "Step ten years")):
-            solara.Button(
-                label, on_click=lambda years=years: advance(years), color="primary", disabled=stopped
-            )
+            solara.Button(label, on_click=lambda years=years: advance(years), color="primary", disabled=stopped)
         solara.Button("Start again", on_click=lambda: restarts.set(restarts.value + 1), outlined=True)
     _say(
         f"Year {model.now}: {len(model.agents):,} women, after {model.births} births and {model.deaths} deaths.",
@@ -105,9 +99,7 @@ def Page() -> None:
     solara.Title("kinsim: the luck of kinship")
     with solara.Column(style={"max-width": "1100px", "width": "100%", "margin": "0 auto", "padding": "12px"}):
         solara.HTML("h1", unsafe_innerHTML="The luck of kinship")
-        solara.Text(
-            "Every woman here lives by the same stylised rates. Only chance makes their families differ."
-        )
+        solara.Text("Every woman here lives by the same stylised rates. Only chance makes their families differ.")
         with solara.Div(style=_PICTURES | {"gap": "0 32px"}):
             for value, label, low, high, step, name in (
                 (tfr, f"TFR: {tfr.value:.1f}", 1.0, 6.0, 0.1, "tfr"),

@@ -104,14 +104,10 @@ def convergence(draws: Draws) -> str:
         n = np.unique(np.geomspace(1, len(draws.counts), 300).round().astype(int))
         reach = np.geomspace(1, max(2 * len(draws.counts), 10), 60)
         for sign, label in ((1, "95% error, as 1/\u221an"), (-1, None)):
-            style.line(
-                ax, reach, draws.mean + sign * style.Z_95 * draws.sd / np.sqrt(reach), label, style.GREY, "--"
-            )
+            style.line(ax, reach, draws.mean + sign * style.Z_95 * draws.sd / np.sqrt(reach), label, style.GREY, "--")
         style.line(ax, reach, np.full(len(reach), draws.mean), "Exact mean")
         running = draws.counts.cumsum()[n - 1] / n
-        ax.plot(
-            n, running, color=style.VERMILION, marker="o", markersize=4, markevery=[-1], label="Mean so far"
-        )
+        ax.plot(n, running, color=style.VERMILION, marker="o", markersize=4, markevery=[-1], label="Mean so far")
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:,.0f}")
         ax.xaxis.set_minor_formatter("")

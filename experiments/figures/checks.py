@@ -19,13 +19,8 @@ def _series(check: TableCheck) -> list[tuple[str, pl.DataFrame]]:
     """Those that fail come first, then the commonest kin."""
     parts = check.summary.sort("age_focal").partition_by("kin", "count", maintain_order=True)
     parts = [part for part in parts if (part["mean"] + part["expected_mean"] > 0).any()]
-    parts.sort(
-        key=lambda part: (part["agrees"].all(), part["count"][0] != "living", -part["mean"].to_numpy().max())
-    )
-    return [
-        (f"{words(part['kin'][0])}, {part['count'][0].replace('_', ' ')}", part)
-        for part in parts[:_MOST_PANELS]
-    ]
+    parts.sort(key=lambda part: (part["agrees"].all(), part["count"][0] != "living", -part["mean"].to_numpy().max()))
+    return [(f"{words(part['kin'][0])}, {part['count'][0].replace('_', ' ')}", part) for part in parts[:_MOST_PANELS]]
 
 
 @figure
@@ -41,9 +36,7 @@ def table_means(check: TableCheck) -> Plate:
         dots(ax, ages, rows["mean"], None if rows["se"].is_null().all() else rows["se"], "The table")
         style.from_zero(ax)
 
-    panels = [
-        Panel(title, partial(draw, rows), FOCAL_AGE, "Mean number of kin") for title, rows in _series(check)
-    ]
+    panels = [Panel(title, partial(draw, rows), FOCAL_AGE, "Mean number of kin") for title, rows in _series(check)]
     return Plate("The table beside the models", panels)
 
 
@@ -53,8 +46,7 @@ def table_errors(check: TableCheck) -> Plate:
 
     def draw(rows: pl.DataFrame, ax: Axes) -> None:
         ages, gaps, agrees = (
-            column.to_numpy()
-            for column in (rows["age_focal"], rows["mean"] - rows["expected_mean"], rows["agrees"])
+            column.to_numpy() for column in (rows["age_focal"], rows["mean"] - rows["expected_mean"], rows["agrees"])
         )
         ax.axhline(0, color=style.INK, linewidth=1)
         for kept, label, colour, marker in (
@@ -67,7 +59,5 @@ def table_errors(check: TableCheck) -> Plate:
         ax.set_ylim(-reach, reach)
         ax.yaxis.set_major_formatter("{x:.2g}")
 
-    panels = [
-        Panel(title, partial(draw, rows), FOCAL_AGE, "Table less model") for title, rows in _series(check)[:4]
-    ]
-    return Plate(f"Differences from {MODEL_NAMES[check.model]}", panels)
+    panels = [Panel(title, partial(draw, rows), FOCAL_AGE, "Table less model") for title, rows in _series(check)[:4]]
+    return Plate(f"Differences from {MODEL_NAMES[check.model]}", panels, size=(3.3, 2.9))

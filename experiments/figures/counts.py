@@ -5,7 +5,7 @@ All take a comparison and, optionally, the `kin` to show, the `count`, and the `
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from experiments.agreement.comparison import Comparison
 from experiments.figures import style
@@ -90,7 +90,7 @@ def draw_histogram(ax: Axes, observed: Floats, expected: Floats | None) -> None:
 
 def as_percent(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
 
 
 @figure
@@ -107,9 +107,7 @@ def histograms(
     age, slot = view.slot_at(age)
 
     def draw(cell: int, ax: Axes) -> None:
-        exact = (
-            np.nan_to_num(view.expected.probabilities[cell, slot]) if view.expected.has_variances else None
-        )
+        exact = np.nan_to_num(view.expected.probabilities[cell, slot]) if view.expected.has_variances else None
         draw_histogram(ax, np.nan_to_num(view.simulated.probabilities[cell, slot]), exact)
 
     cells = view.few(_VARIED, lambda cell: view.expected.means[cell, slot] > 0.005)
@@ -129,9 +127,7 @@ def kinlessness(
     def draw(cell: int, ax: Axes) -> None:
         if view.expected.has_variances:
             line(ax, view.ages, view.expected.chances_of_none[cell, slots], "Exact")
-        line(
-            ax, view.ages, np.exp(-view.expected.means[cell, slots]), "Poisson approximation", style.BLUE, ":"
-        )
+        line(ax, view.ages, np.exp(-view.expected.means[cell, slots]), "Poisson approximation", style.BLUE, ":")
         dots(ax, view.ages, none[cell, slots], errors[cell, slots])
         ax.set_ylim(-0.03, 1.03)
         as_percent(ax)
@@ -169,7 +165,7 @@ def residuals(comparison: Comparison, *, count: str | None = None, year: int | N
     view = View(comparison, None, count, year)
     simulated, expected = view.simulated, view.expected
     cells = [cell for cell, (_, counted) in enumerate(view.question.cells) if counted == view.count]
-    place = np.ix_(cells, view.slots)
+    place = np.ix_(np.array(cells), view.slots)
     spread = expected.variances if expected.has_variances else simulated.variances
     enough = (np.fmin(spread, expected.means) * simulated.n_focals >= _ENOUGH_KIN)[place]
 
@@ -189,6 +185,12 @@ def residuals(comparison: Comparison, *, count: str | None = None, year: int | N
 
         return [] if np.isnan(z).all() else [Panel(title, draw, FOCAL_AGE, "Standard errors")]
 
-    both = panel("Means", simulated.means - expected.means, simulated.errors)
-    both += panel("Variances", simulated.variances - expected.variances, simulated.variance_errors)
+    errors = [simulated.errors, simulated.variance_errors]
+    if expected.has_variances and simulated.engine == "network":  # a small sample misjudges its own error
+        n, counts = simulated.n_focals, np.arange(expected.probabilities.shape[-1])
+        fourth = (expected.probabilities * (counts - expected.means[..., None]) ** 4).sum(axis=-1)
+        of_variance = (fourth - spread**2 * divide(n - 3, n - 1)).clip(min=0)
+        errors = [np.sqrt(divide(variance, n, otherwise=np.nan)) for variance in (spread, of_variance)]
+    both = panel("Means", simulated.means - expected.means, errors[0])
+    both += panel("Variances", simulated.variances - expected.variances, errors[1])
     return Plate(f"Residuals: simulated less expected{view.when}", both, size=(4.4, 2.8))

@@ -35,10 +35,9 @@ class _Family(NamedTuple):
 
 def _family(pedigree: Pedigree, woman: Any, age: int | None) -> _Family:
     if woman is None:
-        focals = pedigree.table.filter("focal")["id"] if "focal" in pedigree.table.columns else []
-        if not len(focals):
+        if "focal" not in pedigree.table.columns or not pedigree.table["focal"].any():
             raise InputError("This pedigree marks no Focal. Say whose family to draw, with woman=.")
-        woman = focals[0]
+        woman = pedigree.table.filter("focal")["id"][0]
     rows = pedigree.relatives(woman, _ALL_KIN)
     focal = rows.row(0, named=True)
     last = max(pedigree.end - pedigree.step, focal["birth"])
@@ -129,17 +128,13 @@ def _time_label(family: _Family) -> str:
 
 
 def _census(family: _Family) -> str:
-    living = sum(
-        m["kin"] != "focal" and (m["death"] is None or m["death"] > family.now) for m in family.members
-    )
+    living = sum(m["kin"] != "focal" and (m["death"] is None or m["death"] > family.now) for m in family.members)
     return f"{living} living of {len(family.members) - 1} kin"
 
 
 def _when(family: _Family) -> str:
     age, death = family.now - family.focal["birth"], family.focal["death"]
-    return (
-        f"at Focal's age {age}" if death is None or death > family.now else f"{age} years after Focal's birth"
-    )
+    return f"at Focal's age {age}" if death is None or death > family.now else f"{age} years after Focal's birth"
 
 
 @figure
@@ -160,9 +155,7 @@ def family_gallery(pedigrees: Sequence[Pedigree], *, age: int | None = None) -> 
         min(member["birth"] for each in families for member in each.members),
         max(each.now for each in families),
     )
-    panels = [
-        Panel(_census(each), partial(_draw, each, False, span), _time_label(each), "") for each in families
-    ]
+    panels = [Panel(_census(each), partial(_draw, each, False, span), _time_label(each), "") for each in families]
     age = families[0].now - families[0].focal["birth"]
     return Plate(
         f"{len(families)} families from the same rates, {age} years after Focal's birth",

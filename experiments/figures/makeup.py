@@ -69,10 +69,7 @@ def composition(
     counted = COUNT_LABELS[view.count]
 
     def by_stage(cell: int, ax: Axes) -> None:
-        both = (
-            each.by_state[cell, view.slots].reshape(shape).sum(axis=1)
-            for each in (view.expected, view.simulated)
-        )
+        both = (each.by_state[cell, view.slots].reshape(shape).sum(axis=1) for each in (view.expected, view.simulated))
         draw_stack(ax, rates, view.ages, *both)
 
     if rates.n_stages > 1:
@@ -81,9 +78,7 @@ def composition(
     age, slot = view.slot_at(age)
 
     def by_age(cell: int, ax: Axes) -> None:
-        expected, simulated = (
-            np.nan_to_num(each.by_state[cell, slot]) for each in (view.expected, view.simulated)
-        )
+        expected, simulated = (np.nan_to_num(each.by_state[cell, slot]) for each in (view.expected, view.simulated))
         held = np.flatnonzero((expected > 1e-3 * expected.max()) | (simulated > 0))
         part = slice(held[0], held[-1] + 1) if len(held) else slice(None)
         style.bars(ax, rates.ages[part], simulated[part], width=rates.step * 0.9, label="Simulated")
@@ -115,9 +110,7 @@ def correlations(
         return Plate(title, [])
     matrix = np.full((len(names), len(names)), np.nan)
     upper = np.triu_indices(len(names), 1)
-    for answer, half in [(view.simulated._first(_MOST_FAMILIES), upper[::-1])] + [
-        (view.expected, upper)
-    ] * has_exact:
+    for answer, half in [(view.simulated._first(_MOST_FAMILIES), upper[::-1])] + [(view.expected, upper)] * has_exact:
         found = answer.covariances(names, count=view.count, ages=age)["correlation"].to_numpy()
         matrix[half] = found.reshape(len(upper[0]), -1)[:, slot // len(view.ages)]
 
@@ -156,9 +149,7 @@ def schedules(rates: Rates) -> Plate:
     """Survival and fertility. Changing rates show their first and last year."""
     if rates.n_ages == 1:
         return _stage_schedules(rates)
-    fertile = slice(
-        max(int(np.flatnonzero(rates.fertility.any(axis=(0, 2)))[0]) - 1, 0), rates.n_fertile_ages + 1
-    )
+    fertile = slice(max(int(np.flatnonzero(rates.fertility.any(axis=(0, 2)))[0]) - 1, 0), rates.n_fertile_ages + 1)
     curves: Sequence[tuple[int, slice, str | None]] = [(0, slice(None), None)]
     if rates.is_changing and rates.years:
         curves = [(period, slice(None), str(rates.years[period])) for period in (0, -1)]
@@ -169,9 +160,7 @@ def schedules(rates: Rates) -> Plate:
 
     def survivors(ax: Axes) -> None:
         alike = not (rates.is_changing or rates.survival_differs_by_stage)
-        for (period, stages, label), colour in list(zip(curves, colours, strict=True))[
-            : 1 if alike else None
-        ]:
+        for (period, stages, label), colour in list(zip(curves, colours, strict=True))[: 1 if alike else None]:
             surviving = np.append(1, rates.survival[period, :-1, stages].mean(axis=1).cumprod())
             line(ax, rates.ages, surviving, None if alike else label, style.INK if alike else colour)
         ax.set_ylim(0, 1.03)
@@ -201,9 +190,7 @@ def _stage_schedules(rates: Rates) -> Plate:
     def panel(title: str, values: Floats, unit: str) -> Panel:
         def draw(ax: Axes) -> None:
             style.bars(ax, np.arange(len(names)), values[0, 0, : len(names)], width=0.6)
-            ax.set_xticks(
-                range(len(names)), map(style.literal, names), rotation=30, ha="right", rotation_mode="anchor"
-            )
+            ax.set_xticks(range(len(names)), map(style.literal, names), rotation=30, ha="right", rotation_mode="anchor")
             ax.set_xlim(-0.6, len(names) - 0.4)
 
         return Panel(title, draw, "Stage", unit)

@@ -14,7 +14,7 @@ from experiments.figures.style import INK, dress, literal
 from kinsim.errors import InputError
 
 PANEL_SIZE = (3.3, 2.6)  # inches
-_TITLE_LETTERS_PER_INCH = 9.5
+_TITLE_LETTERS_PER_INCH, _LEGEND_LETTERS_PER_INCH = 8.6, 14
 
 
 class Panel(NamedTuple):
@@ -26,9 +26,7 @@ class Panel(NamedTuple):
     def paint(self, ax: Axes, width: float = PANEL_SIZE[0]) -> None:
         dress(ax)
         self.draw(ax)
-        title = textwrap.fill(
-            self.title, int(width * _TITLE_LETTERS_PER_INCH), max_lines=2, placeholder=" ..."
-        )
+        title = textwrap.fill(self.title, int(width * _TITLE_LETTERS_PER_INCH), max_lines=2, placeholder=" ...")
         ax.set_title(literal(title), loc="left", fontsize=10.5, fontweight="bold", color=INK, y=1.0)
         ax.set_xlabel(literal(self.xlabel), fontsize=9.5, color=INK)
         ax.set_ylabel(literal(self.ylabel), fontsize=9.5, color=INK)
@@ -52,7 +50,7 @@ class Plate(NamedTuple):
     def inches(self) -> tuple[float, float]:
         """The size of the whole figure, with its title and legend."""
         rows, columns = self._grid
-        return max(columns * self.size[0], 5.2), rows * self.size[1] + 1.0
+        return max(columns * self.size[0], 6.0), rows * self.size[1] + (1.3 if columns < 3 else 1.0)
 
     def draw(self, fig: Figure | None = None, ax: Axes | Iterable[Axes] | None = None) -> Figure:
         if not self.panels:
@@ -73,23 +71,23 @@ class Plate(NamedTuple):
         title = textwrap.fill(self.title, int(width * _TITLE_LETTERS_PER_INCH))
         fig.suptitle(literal(title), x=0.01, ha="left", fontsize=13, color=INK)
         if entries := legend_entries(axes):
-            across = max(1, min(len(entries), int(width * 12.5 / (max(map(len, entries)) + 8))))
-            fig.legend(
-                entries.values(),
-                entries.keys(),
-                loc="outside lower center",
-                ncols=across,
-                frameon=False,
-                fontsize=9.5,
-            )
+            across = _legend_columns(list(entries), width)
+            where: dict[str, Any] = {"loc": "outside lower center", "ncols": across}
+            fig.legend(entries.values(), entries.keys(), frameon=False, fontsize=9.5, columnspacing=1.3, **where)
         return fig
+
+
+def _legend_columns(labels: list[str], inches: float) -> int:
+    """The most columns that fit."""
+    for n in range(len(labels), 1, -1):
+        if sum(max(map(len, column)) + 7 for column in np.array_split(labels, n)) <= inches * _LEGEND_LETTERS_PER_INCH:
+            return n
+    return 1
 
 
 def legend_entries(axes: Iterable[Axes]) -> dict[str, Any]:
     return {
-        literal(label): handle
-        for ax in axes
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+        literal(label): handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
 
 

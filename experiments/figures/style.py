@@ -105,9 +105,7 @@ def band(
     """The whole counts that hold most women."""
     if len(x) < 2:
         x, lower, upper = np.array([x[0] - 0.4, x[0] + 0.4]), np.repeat(lower, 2), np.repeat(upper, 2)
-    ax.fill_between(
-        x, lower, upper, step="mid", color=colour, alpha=alpha, linewidth=0, label=label, zorder=0.4
-    )
+    ax.fill_between(x, lower, upper, step="mid", color=colour, alpha=alpha, linewidth=0, label=label, zorder=0.4)
 
 
 def bars(ax: Axes, x: Any, heights: Any, **style: Any) -> None:
@@ -116,5 +114,7 @@ def bars(ax: Axes, x: Any, heights: Any, **style: Any) -> None:
     ax.bar(
         np.asarray(x)[drawn],
         np.asarray(heights, dtype=float)[drawn],
-        **{"color": SKY, "linewidth": 0} | style,
+        color=SKY,
+        linewidth=0,
+        **style,
     )

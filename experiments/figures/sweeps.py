@@ -34,11 +34,7 @@ def _axes_of(rows: pl.DataFrame, keys: list[str]) -> tuple[str, list[str]]:
         across = max(numeric, key=lambda key: rows[key].n_unique())
         others = [key for key in varied if key != across]
         n_curves = rows.select(others).n_unique() if others else 1
-        if (
-            n_curves <= _MOST_CURVES
-            and 2 * n_curves <= rows["scenario"].n_unique()
-            and rows[across].n_unique() > 1
-        ):
+        if n_curves <= _MOST_CURVES and 2 * n_curves <= rows["scenario"].n_unique() and rows[across].n_unique() > 1:
             return across, others
     return "scenario", []
 
@@ -47,9 +43,7 @@ def _name(key: str) -> str:
     return _KEY_NAMES.get(key, words(key))
 
 
-def _plate(
-    results: Results, measure: str, kin: list[str] | None, age: int | None, count: str | None
-) -> Plate:
+def _plate(results: Results, measure: str, kin: list[str] | None, age: int | None, count: str | None) -> Plate:
     rows, age, count = slice_of(results.folder, kin, age, count)
     simulated, error, expected, axis = _MEASURES[measure]
     if "n" in rows.columns:
@@ -75,9 +69,7 @@ def _plate(
                 )
             else:
                 curve = curve.sort(across)
-                style.line(
-                    ax, x := curve[across].to_numpy(), curve[expected].to_numpy(), label or "Expected", colour
-                )
+                style.line(ax, x := curve[across].to_numpy(), curve[expected].to_numpy(), label or "Expected", colour)
             if simulated in curve.columns and not curve[simulated].is_null().all():
                 marks = {"colour": colour, "marker": style.MARKERS[place]} if others else {}
                 legend = style.SIMULATED if error else "Simulated"
@@ -118,9 +110,7 @@ def _plate(
     parts = [
         part
         for part in rows.partition_by("kin", maintain_order=True)
-        if (part["expected_mean"] > 1e-4).any()
-        and shown
-        and any(not part[name].is_null().all() for name in shown)
+        if (part["expected_mean"] > 1e-4).any() and shown and any(not part[name].is_null().all() for name in shown)
     ]
     panels = [Panel(words(part["kin"][0]), partial(draw, part), _name(across), axis) for part in parts]
     size = (3.3, 3.3) if across == "scenario" else (3.3, 2.6)

@@ -46,13 +46,9 @@ class View:
         self.when = f", {'cohort' if question.cohorts else 'period'} {years[place]}" if years else ""
         self.slots = np.arange(len(question.ages)) + place * len(question.ages)
         self.ages = np.array(question.ages) * question.rates.step
-        every = {
-            each.name: cell for cell, (each, counted) in enumerate(question.cells) if counted == self.count
-        }
+        every = {each.name: cell for cell, (each, counted) in enumerate(question.cells) if counted == self.count}
         if kin is None:
-            largest = np.nan_to_num(np.fmax(self.expected.means, self.simulated.means)[:, self.slots]).max(
-                axis=1
-            )
+            largest = np.nan_to_num(np.fmax(self.expected.means, self.simulated.means)[:, self.slots]).max(axis=1)
             names = [name for name in main_kin(list(every), most=8) if largest[every[name]] > _TOO_RARE]
         else:
             names = [each.name for each in parse_kin(kin)]
@@ -80,8 +76,6 @@ class View:
         return {name: cell for name, cell in kept.items() if name in names}
 
 
-def panels(
-    cells: dict[str, int], draw: Callable[[int, Axes], object], xlabel: str, ylabel: str
-) -> list[Panel]:
+def panels(cells: dict[str, int], draw: Callable[[int, Axes], object], xlabel: str, ylabel: str) -> list[Panel]:
     """One panel for each kin."""
     return [Panel(words(name), partial(draw, cell), xlabel, ylabel) for name, cell in cells.items()]

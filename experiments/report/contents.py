@@ -26,8 +26,8 @@ _VARIANCE = (
 _GAP = (
     "Caswell's model has the mother alive, and no older, at Focal's age 0, and lets her give birth again in that "
     "same age class. It takes her earlier births to be those of an average woman of her age, and does not advance "
-    "her parity for Focal's birth. It also has no sisters of Focal's own age. The exact model follows the process "
-    "itself. Neither curve has any Monte Carlo error."
+    "her parity for Focal's birth. It has no sisters of Focal's own age, and where survival differs by stage his Focal "
+    "is not a typical survivor. The exact model follows the process itself. Neither curve has any Monte Carlo error."
 )
 _RESIDUALS = (
     "Neighbouring ages and related kin share their Focals, so the curves wander together and some stray beyond the "
@@ -37,9 +37,7 @@ _RESIDUALS = (
 
 def run_report(comparison: Comparison, record: Mapping[str, Any], description: str) -> str:
     question, simulated = comparison.question, comparison.simulated
-    overviews = islice(
-        product(question.cohorts or question.periods or [None], question.counts), _MOST_OVERVIEWS
-    )
+    overviews = islice(product(question.cohorts or question.periods or [None], question.counts), _MOST_OVERVIEWS)
     sections = [
         Section(figures.kin_by_age.plate(comparison, count=count, year=year), "" if place else _SPREAD)
         for place, (year, count) in enumerate(overviews)
@@ -78,9 +76,7 @@ def check_report(check: TableCheck, record: Mapping[str, Any]) -> str:
         Section(figures.schedules.plate(check.question.rates)),
     ]
     repeat = f"kinsim check {shlex.quote(record['table'])} run.json"
-    return render(
-        f"A check of {Path(record['table']).name}", record, check_findings(check), sections, repeat=repeat
-    )
+    return render(f"A check of {Path(record['table']).name}", record, check_findings(check), sections, repeat=repeat)
 
 
 def sweep_report(folder: Path, record: dict[str, Any], description: str) -> str:
@@ -90,9 +86,7 @@ def sweep_report(folder: Path, record: dict[str, Any], description: str) -> str:
     sections = [Section(figures.sweep_results.plate(results, measure)) for measure in measures]
     paired = "Scenarios share their random numbers, so the whiskers are the paired error." * is_simulated
     sections.append(Section(figures.sweep_differences.plate(results), paired))
-    table = chosen.rows.select(
-        "scenario", "kin", "^mean$", "expected_mean", "expected_variance", "expected_p_none"
-    )
+    table = chosen.rows.select("scenario", "kin", "^mean$", "expected_mean", "expected_variance", "expected_p_none")
     title = f"Kin in {chosen.rows['scenario'].n_unique()} scenarios"
     repeat = "kinsim sweep run.json --out again"
     return render(

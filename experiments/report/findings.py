@@ -40,14 +40,10 @@ def run_findings(comparison: Comparison) -> list[str]:
         f"{none:.0%} of women have no {_kin(name, view.count)} at that age. "
         f"The Poisson approximation from the mean gives {np.exp(-mean):.0%}.",
     ]
-    ratios = {
-        each: simulated.variances[cell, slot] / simulated.means[cell, slot] for each, cell in cells.items()
-    }
+    ratios = {each: simulated.variances[cell, slot] / simulated.means[cell, slot] for each, cell in cells.items()}
     most = max(ratios, key=lambda each: ratios[each])
     opening = f"{words(most)} vary most for their number: their" if len(ratios) > 1 else "Their"
-    findings.append(
-        f"{opening} variance is {ratios[most]:.2f} times their mean, where a Poisson count's would be 1."
-    )
+    findings.append(f"{opening} variance is {ratios[most]:.2f} times their mean, where a Poisson count's would be 1.")
     exact, caswell = (means[list(cells.values()), slot] for means in expected.both_models())
     if (gaps := np.nan_to_num(np.abs(caswell - exact))).max() > 0.005:
         place = int(gaps.argmax())
@@ -65,41 +61,49 @@ def check_findings(check: TableCheck) -> list[str]:
     return [
         f"{rows['agrees'].sum():,} of {len(rows):,} rows agree with {MODEL_NAMES[check.model]}.",
         f"{series['agrees'].sum()} of the table's {len(series)} series of kin agree at every age.",
-        f"The largest difference in a mean is {worst['gap']:.2g}, in {_kin(worst['kin'], worst['count'])} at age {worst['age_focal']}.",
+        f"The largest difference in a mean is {worst['gap'] or 0:.2g}, "
+        f"in {_kin(worst['kin'], worst['count'])} at age {worst['age_focal']}.",
     ]
 
 
 def sweep_findings(chosen: Slice) -> list[str]:
     rows, age, count = chosen
-    rows = rows.filter(pl.col("expected_mean").max().over("kin") > 0.005)
+    rows = rows.filter(pl.col("expected_mean").max().over("kin") > 0.005).drop_nulls("expected_mean")
     if rows.is_empty():
         return [f"Women have next to none of these kin at age {age}."]
-    baseline, others = rows["scenario"][0], rows.filter(pl.col("scenario") != rows["scenario"][0])
     first = rows.row(0, named=True)
+    kin = _kin(first["kin"], count)
     findings = [
-        f"In the baseline, {baseline}, a woman of {age} can expect {first['expected_mean']:.2f} {_kin(first['kin'], count)}."
+        f"In the baseline, {first['scenario']}, a woman of {age} can expect {first['expected_mean']:.2f} {kin}."
     ]
-    for column, what, form in (
-        ("expected_mean", "The mean number of", ".2f"),
-        ("expected_p_none", "The share of women with no", ".0%"),
-    ):
-        ranges = rows.drop_nulls(column).with_columns(range=(pl.max(column) - pl.min(column)).over("kin"))
-        widest = ranges.filter(pl.col("range") == pl.max("range"), pl.col("range") > 0.005)
-        if len(widest):
-            ordered = widest.filter(pl.col("kin") == widest["kin"][0]).sort(column)
-            low, high = ordered.row(0, named=True), ordered.row(-1, named=True)
-            findings.append(
-                f"{what} {_kin(low['kin'], count)} changes most: from {low[column]:{form}} ({low['scenario']}) "
-                f"to {high[column]:{form}} ({high['scenario']})."
-            )
-    if "se" in rows.columns and len(errors := rows.filter(pl.col("kin") == first["kin"])["se"].drop_nulls()):
+    findings += _widest_range(rows, count, "expected_mean", "The mean number of", ".2f") or [
+        f"Every scenario has nearly the same expected kin at age {age}."
+    ]
+    findings += _widest_range(rows, count, "expected_p_none", "The share of women with no", ".0%")
+    if "se" not in rows.columns:
+        return findings + _widest_range(rows, count, "expected_variance", "The variance of", ".2f")
+    paired = rows.filter(pl.col("paired_se") > 0)
+    gain = float(np.median((paired["unpaired_se"] / paired["paired_se"]).to_numpy() ** 2)) if len(paired) else 1
+    errors = rows.filter(kin=first["kin"])["se"].drop_nulls().to_numpy()
+    if gain > 1.5:
         findings.append(
-            f"The standard error of the mean of {words(first['kin']).lower()} runs from {errors.min():.2g} to {errors.max():.2g}."
-        )  # type: ignore[str-bytes-safe]
-    if "unpaired_se" in rows.columns and len(paired := others.filter(pl.col("paired_se") > 0)):
-        gain = float(np.median((paired["unpaired_se"] / paired["paired_se"]).to_numpy() ** 2))
-        if gain > 1.2:
-            findings.append(
-                f"Scenarios share their luck. Independent runs would need {gain:.1f} times the Focals to measure a typical difference as well."
-            )
-    return findings[:4]
+            f"Scenarios share their luck. Independent runs would need {gain:.1f} times the Focals "
+            "to measure a typical difference as well."
+        )
+    elif len(errors):
+        findings.append(f"The standard error of mean {kin} runs from {errors.min():.2g} to {errors.max():.2g}.")
+    return findings
+
+
+def _widest_range(rows: pl.DataFrame, count: str, column: str, what: str, form: str) -> list[str]:
+    """The kin for whom a measure differs most between scenarios, if it differs at all."""
+    ranges = rows.drop_nulls(column).with_columns(range=(pl.max(column) - pl.min(column)).over("kin"))
+    widest = ranges.filter(pl.col("range") == pl.max("range"), pl.col("range") > 0.005)
+    if widest.is_empty():
+        return []
+    ordered = widest.filter(kin=widest["kin"][0]).sort(column)
+    low, high = ordered.row(0, named=True), ordered.row(-1, named=True)
+    return [
+        f"{what} {_kin(low['kin'], count)} changes most: from {low[column]:{form}} ({low['scenario']}) "
+        f"to {high[column]:{form}} ({high['scenario']})."
+    ]

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from experiments.figures.plates import PANEL_SIZE, Plate, legend_entries
 from kinsim.vocabulary.text import html_table
 
-_SVG = {"svg.fonttype": "none", "svg.hashsalt": "kinsim"}
-_MARGINS = (0.72, 0.5, 0.1, 0.3)  # inches: left, bottom, right, top
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "kinsim"}
+_MARGINS = (0.78, 0.5, 0.12, 0.3)  # inches: left, bottom, right, top
 _TITLE_LINE = 0.18
 
 
@@ -29,12 +29,8 @@ def picture(fig: Figure, **options: Any) -> str:
     """A figure as the address of an SVG image."""
     buffer = io.BytesIO()
     with mpl.rc_context(_SVG), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing"
-        )  # the browser draws the text, with its own fonts
-        fig.savefig(
-            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")), **options
-        )
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        fig.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")), **options)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -90,9 +86,9 @@ def render(
                 }
             )
     loader = jinja2.PackageLoader("experiments.report", ".")
-    template = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    ).get_template("page.html")
+    template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(
+        "page.html"
+    )
     verdict = record["verdict"]
     return template.render(
         title=title,

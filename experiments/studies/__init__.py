@@ -46,9 +46,7 @@ def study(
     require_free(out, overwrite)
     paper = import_module(f"experiments.studies.{STUDIES[name]}")
     seed = resolved_seed(seed)
-    with Bench(
-        name, paper.NEEDS, data, paper.N_RUNS, alpha, progress, n=n, seed=seed, workers=workers
-    ) as bench:
+    with Bench(name, paper.NEEDS, data, paper.N_RUNS, alpha, progress, n=n, seed=seed, workers=workers) as bench:
         paper.redo(bench)
     settings = {"n": n, "seed": seed, "alpha": alpha}
     record = record_of(

@@ -32,9 +32,7 @@ def _plate(
     columns: int,
 ) -> Plate:
     """`heading` is a format over the columns; rows with the same heading share a panel."""
-    headings = pl.Series(
-        "heading", [style.words(heading.format_map(row)) for row in rows.iter_rows(named=True)]
-    )
+    headings = pl.Series("heading", [style.words(heading.format_map(row)) for row in rows.iter_rows(named=True)])
     parts = rows.with_columns(headings).partition_by("heading", maintain_order=True)
     return Plate(
         title,
@@ -64,9 +62,8 @@ def curves(
             colour, across = style.PALETTE[places[0]], curve[x].to_numpy()
             if "upper" in curve.columns:
                 spread = f"{label}: 90% of women"
-                style.band(
-                    ax, across, curve["lower"].to_numpy(), curve["upper"].to_numpy(), colour, 0.13, spread
-                )
+                style.band(ax, across, curve["lower"].to_numpy(), curve["upper"].to_numpy(), colour, 0.1, spread)
+                ax.step(across, curve["upper"], where="mid", color=colour, linewidth=0.6, alpha=0.6)
             style.line(
                 ax,
                 across,
@@ -115,13 +112,8 @@ def layers(
 
     def draw(part: pl.DataFrame, ax: Axes) -> None:
         places = part.drop_nulls(f"expected_{value}").select(x).unique().sort(x)
-        full = (
-            places.join(stages, how="cross").join(part, on=[x, "stage_kin"], how="left").sort(x, "stage_kin")
-        )
-        both = (
-            full[name].fill_null(0).to_numpy().reshape(len(places), -1)
-            for name in (f"expected_{value}", value)
-        )
+        full = places.join(stages, how="cross").join(part, on=[x, "stage_kin"], how="left").sort(x, "stage_kin")
+        both = (full[name].fill_null(0).to_numpy().reshape(len(places), -1) for name in (f"expected_{value}", value))
         draw_stack(ax, rates, places[x].to_numpy(), *both)
         if value == "share":
             ax.set_ylim(0, 1.02)

@@ -7,7 +7,7 @@ from experiments.agreement.comparison import Comparison
 from experiments.studies.bench import Bench, Need, beside, with_spread
 from experiments.studies.drawing import curves, only
 from kinsim.readers import read_rates
-from kinsim.readers.sources import open_table
+from kinsim.readers.sources import Opener
 
 TITLE = "Japan in 1947 and 2014, after Caswell (2019)"
 NEEDS = {
@@ -15,9 +15,7 @@ NEEDS = {
         ["JPN.fltper_1x1.txt", "fltper_1x1.txt"],
         "female life tables, Human Mortality Database, mortality.org",
     ),
-    "fertility": Need(
-        ["JPNasfrRR.txt"], "age-specific fertility, Human Fertility Database, humanfertility.org"
-    ),
+    "fertility": Need(["JPNasfrRR.txt"], "age-specific fertility, Human Fertility Database, humanfertility.org"),
     "dementia": Need(
         ["dementia_prevalence.csv"],
         "columns age_group and women_pct, from Japan's Ministry of Health, Labour and Welfare",
@@ -40,7 +38,7 @@ _FEWEST = 1e-3  # the age of kin is not drawn where they are rarer than this
 
 
 def redo(bench: Bench) -> None:
-    table = open_table(bench.paths["dementia"][0], "prevalence")
+    table = Opener().table(bench.paths["dementia"][0], "prevalence")
     women = next((name for name, cell in table.header.items() if cell.lower() == "women_pct"), "women_pct")
     prevalence = dict(zip(table.labels("age"), table.numbers(women) / 100, strict=True))
     for year in YEARS:
@@ -78,13 +76,12 @@ def _headlines(bench: Bench, run: Comparison, year: int) -> None:
     bench.headline("most living daughters at any age", year, *peak)
     grandmothers = living.filter(kin="grandmothers", age_focal=30).select(columns).row(0)
     bench.headline("grandmothers at age 30", year, *grandmothers)
-    young, old = (
-        np.array(living.filter(kin="sisters", age_focal=age).select(columns[:2]).row(0)) for age in (30, 70)
-    )
+    young, old = (np.array(living.filter(kin="sisters", age_focal=age).select(columns[:2]).row(0)) for age in (30, 70))
     bench.headline("sisters at 70 over sisters at 30", year, *(old / young))
     bench.findings.append(
         f"At the rates of {year}, a woman has at most {peak[0]:.2f} living daughters on average, a living grandmother "
-        f"at 30 with probability {grandmothers[0]:.2f}, and at 70 still {old[0] / young[0]:.0%} of the sisters that she had at 30."
+        f"at 30 with probability {grandmothers[0]:.2f}, and at 70 still {old[0] / young[0]:.0%} "
+        "of the sisters that she had at 30."
     )
 
 
@@ -108,9 +105,7 @@ def _figures(bench: Bench) -> None:
         ),
     )
     rare = numbers.filter(pl.col("count") == "living", pl.col("expected_mean") < _FEWEST)
-    ages = bench.table("ages_of_kin").join(
-        rare, on=["year", "kin", "age_focal"], how="anti", maintain_order="left"
-    )
+    ages = bench.table("ages_of_kin").join(rare, on=["year", "kin", "age_focal"], how="anti", maintain_order="left")
     for number, title, rows, value, ylabel in (
         (
             5,

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from analytic import expected_kin
 from experiments.agreement.comparison import Comparison
 from experiments.studies.bench import Bench, Need, beside, with_spread
 from experiments.studies.drawing import curves, layers, only
@@ -22,7 +21,7 @@ NEEDS = {
     ),
 }
 YEARS, ENDS, AGES = range(1960, 2015), (1960, 2014), (20, 60)
-N_RUNS = len(YEARS) + 2 * len(ENDS)
+N_RUNS = len(YEARS) + 3 * len(ENDS)
 _KIN = ("daughters", "mothers", "sisters", "aunts")
 _LIFE = range(101)
 
@@ -53,9 +52,7 @@ def redo(bench: Bench) -> None:
         if year in ENDS:
             bench.add("aunts_by_age_and_parity", run.structure.filter(kin="aunts"), year=year)
             bench.describe(rates)
-            _whole_life(
-                bench, bench.run(f"{year}, all ages", rates, model="caswell", kin=_KIN, ages=_LIFE), year
-            )
+            _whole_life(bench, bench.run(f"{year}, all ages", rates, model="caswell", kin=_KIN, ages=_LIFE), year)
     _figures(bench, by_year[ENDS[0]])
 
 
@@ -69,34 +66,28 @@ def _whole_life(bench: Bench, run: Comparison, year: int) -> None:
     bench.headline("TFR", year, rates.tfr)
     single = own.filter(age_focal=50, stage=1).select("expected_share", "share", "se").row(0)
     bench.headline("Focal at parity 1, age 50", year, *single)
-    mothers = by_age.filter(kin="mothers", age_focal=25, stage_kin=1).select(
-        "expected_share", "share", "share_se"
-    )
+    mothers = by_age.filter(kin="mothers", age_focal=25, stage_kin=1).select("expected_share", "share", "share_se")
     bench.headline("living mothers at parity 1, Focal aged 25", year, *mothers.row(0))
-    small = bench.table("sibships").filter(pl.col("size").is_in([1, 2]), year=year, of="focal", age_focal=40)
+    # Caswell's vector has no mother for a few Focals. This counts them as outside; the sibship shares leave them out.
+    small = bench.run(f"{year}, sibship", rates, model="caswell", kin="mothers[parity=1|2]", count="ever_born", ages=40)
     bench.headline(
-        "Focal's sibship is 1 or 2, at age 40", year, *small.select("expected_share", "share").sum().row(0)
+        "Focal's sibship is 1 or 2, at age 40", year, *small.summary.select("expected_mean", "mean", "se").row(0)
     )
     exact = bench.run(f"{year}, exact", rates, kin="sisters", ages=30)
     for model, summary in (("caswell", run.summary), ("exact", exact.summary)):
         sisters = summary.filter(kin="sisters", age_focal=30).select("expected_mean", "mean", "se").row(0)
         bench.headline(f"sisters at age 30, {model}", year, *sisters)
-    published = expected_kin(rates, model="caswell", kin="sisters", ages=30).means.item()
     bench.findings.append(
-        f"At the rates of {year}, {single[0]:.0%} of women aged 50 have had one child, and {small['expected_share'].sum():.0%} "
-        f"of those aged 40 come from a sibship of one or two. Caswell's model gives {published:.2f} sisters at 30; "
-        f"the exact model {exact.expected.means.item():.2f}."
+        f"At the rates of {year}, {single[0]:.0%} of women aged 50 have had one child, and "
+        f"{small.expected.means.item():.0%} of those aged 40 come from a sibship of one or two. Caswell's model gives "
+        f"{exact.expected.caswell_means.item():.2f} sisters at 30; the exact model {exact.expected.means.item():.2f}."
     )
 
 
 def _figures(bench: Bench, rates: Rates) -> None:
-    by_year, by_age, sibships = (
-        bench.table(name) for name in ("parity_by_year", "parity_by_age", "sibships")
-    )
+    by_year, by_age, sibships = (bench.table(name) for name in ("parity_by_year", "parity_by_age", "sibships"))
     by_age = only(by_age, _KIN).with_columns(
-        expected_share=pl.when(pl.sum("expected_mean").over("year", "kin", "age_focal") > 1e-3).then(
-            "expected_share"
-        )
+        expected_share=pl.when(pl.sum("expected_mean").over("year", "kin", "age_focal") > 1e-3).then("expected_share")
     )
     aunts = bench.table("aunts_by_age_and_parity").sort("year", "age_focal")
     focal = bench.table("focal_parity").rename({"stage": "stage_kin"})
@@ -158,6 +149,4 @@ def _figures(bench: Bench, rates: Rates) -> None:
     )
     title = "Figures 20 to 22. Sibship size, which is the parity of the mother, living or dead"
     rows = sibships.sort("year", maintain_order=True)
-    bench.figure(
-        "figures_20_22", layers(title, rows, rates, "Sibship of {of}, {year}", "age_focal", "share", share, 3)
-    )
+    bench.figure("figures_20_22", layers(title, rows, rates, "{of}, {year}", "age_focal", "share", share, 3))

@@ -32,9 +32,7 @@ class Design(NamedTuple):
 
     @property
     def keys(self) -> list[str]:
-        return list(
-            dict.fromkeys([*(key for each in self.named for key in each if key != "name"), *self.sweep])
-        )
+        return list(dict.fromkeys([*(key for each in self.named for key in each if key != "name"), *self.sweep]))
 
     def labels(self) -> pl.DataFrame:
         """A row for each scenario: its name, and its value of each swept key."""
@@ -58,27 +56,19 @@ def design_of(config: Config) -> Design:
 
     def settings(values: Mapping[str, Any], place: str) -> dict[str, Any]:
         if fixed := values.keys() & _FIXED:
-            raise InputError(
-                f"{where}{listing(sorted(fixed))} is the same for a whole sweep. Move it to the top."
-            )
+            raise InputError(f"{where}{listing(sorted(fixed))} is the same for a whole sweep. Move it to the top.")
         return checked(values, f"{where}{place}", config.folder)
 
     sweep = {
-        key: [
-            settings({key: value}, "[sweep] ").get(key) for value in _values(values, f"{where}[sweep] {key}")
-        ]
+        key: [settings({key: value}, "[sweep] ").get(key) for value in _values(values, f"{where}[sweep] {key}")]
         for key, values in config.sweep.items()
     }
     named = []
     for number, each in enumerate(config.scenarios, start=1):
         name = str(each.get("name", f"scenario {number}"))
-        named.append(
-            {"name": name} | settings({k: v for k, v in each.items() if k != "name"}, f"scenario {name}, ")
-        )
+        named.append({"name": name} | settings({k: v for k, v in each.items() if k != "name"}, f"scenario {name}, "))
         if both := named[-1].keys() & sweep.keys():
-            raise InputError(
-                f"{where}{listing(sorted(both))} is set by [sweep] and by scenario {name}. Keep one."
-            )
+            raise InputError(f"{where}{listing(sorted(both))} is set by [sweep] and by scenario {name}. Keep one.")
     size = max(len(named), 1) * prod(map(len, sweep.values()))
     limits.require_at_most(size, MOST_SCENARIOS, f"{where}scenarios", "Sweep fewer values.")
     scenarios, uses = [], dict[str, int]()
@@ -91,9 +81,7 @@ def design_of(config: Config) -> Design:
             ]
         )
         uses[name] = uses.get(name, 0) + 1
-        scenarios.append(
-            Scenario(name if uses[name] == 1 else f"{name} ({uses[name]})", config.overridden(changes))
-        )
+        scenarios.append(Scenario(name if uses[name] == 1 else f"{name} ({uses[name]})", config.overridden(changes)))
     return Design(sweep, named, scenarios)
 
 
@@ -101,14 +89,8 @@ def _values(values: Any, where: str) -> list[Any]:
     """A list, or whole numbers as {from = 1950, to = 2009, by = 1}."""
     if isinstance(values, Mapping):
         first, last, by = values.get("from"), values.get("to"), values.get("by", 1)
-        if (
-            values.keys() - {"from", "to", "by"}
-            or not all(isinstance(x, int) for x in (first, last, by))
-            or by < 1
-        ):
-            raise InputError(
-                f"{where}: write a range of whole numbers as {{from = 1950, to = 2009, by = 1}}."
-            )
+        if values.keys() - {"from", "to", "by"} or not all(isinstance(x, int) for x in (first, last, by)) or by < 1:
+            raise InputError(f"{where}: write a range of whole numbers as {{from = 1950, to = 2009, by = 1}}.")
         values = range(first, last + 1, by)[: MOST_SCENARIOS + 1]  # type: ignore[arg-type, operator]
     if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
         raise InputError(f"{where} must be a list of values, in square brackets.")
@@ -121,9 +103,5 @@ def _text(key: str, value: Any) -> str:
     if SETTINGS[key].kind == "file":
         return str(Path(*Path(value).parts[-2:]))
     return (
-        f"{value:.12g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
+        f"{value:.12g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
     )

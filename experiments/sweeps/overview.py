@@ -19,9 +19,7 @@ class Slice(NamedTuple):
     counted: str
 
 
-def slice_of(
-    folder: Path, kin: list[str] | None = None, age: int | None = None, count: str | None = None
-) -> Slice:
+def slice_of(folder: Path, kin: list[str] | None = None, age: int | None = None, count: str | None = None) -> Slice:
     summary, differences = (
         pl.scan_parquet(folder / f"{name}.parquet", glob=False) for name in ("sweep", "differences")
     )
@@ -32,9 +30,7 @@ def slice_of(
     wanted = pl.col("kin").is_in(names) & (pl.col("count") == count) & (pl.col("age_focal") == age)
     first = {"subset": ["scenario", "kin"], "keep": "first", "maintain_order": True}
     rows, gaps = (frame.filter(wanted).collect().unique(**first) for frame in (summary, differences))  # type: ignore[arg-type]
-    gaps = gaps.select(
-        "scenario", "kin", "difference", "expected_difference", "^unpaired_se$", paired_se="se"
-    )
+    gaps = gaps.select("scenario", "kin", "difference", "expected_difference", "^unpaired_se$", paired_se="se")
     return Slice(rows.join(gaps, on=["scenario", "kin"], how="left", maintain_order="left"), age, count)
 
 

@@ -58,14 +58,10 @@ def compute(task: Task, baseline: Task, alpha: float) -> Piece:
     simulated, n, baseline_n = None, _size(task), _size(baseline)
     if n is not None and baseline_n is not None and baseline.simulation is not None:
         partner = _baseline(ask(baseline.rates, baseline.asked), baseline.simulation["seed"], baseline_n)
-        simulated = partner.simulate_beside(
-            question, task.simulation["seed"], n, task.simulation.get("workers")
-        )
+        simulated = partner.simulate_beside(question, task.simulation["seed"], n, task.simulation.get("workers"))
     simulated = simulated or simulate(task.rates, progress=False, **task.simulation, **task.asked)
     sums = simulated.tallies.paired
-    extra |= {
-        name: np.nan if sums is None else sums[place].astype(float) for name, place in PAIRED_SUMS.items()
-    }
+    extra |= {name: np.nan if sums is None else sums[place].astype(float) for name, place in PAIRED_SUMS.items()}
     comparison = compare(simulated, alpha=alpha)
     summary = comparison.summary.hstack(question.frame(**extra).select(*extra))
     return Piece(summary, comparison.agrees, comparison.verdict)
@@ -87,10 +83,7 @@ def differences(summary: pl.LazyFrame, baseline: pl.LazyFrame, is_simulated: boo
         )
     mean, other, shared = pl.col("mean"), pl.col("mean_baseline"), pl.col("n_both")
     products = (
-        pl.col("sum_products")
-        - other * pl.col("sum_own")
-        - mean * pl.col("sum_baseline")
-        + mean * other * shared
+        pl.col("sum_products") - other * pl.col("sum_own") - mean * pl.col("sum_baseline") + mean * other * shared
     )
     covariance = products / (pl.col("n") * pl.col("n_baseline")) * shared / (shared - 1)
     unpaired = pl.col("se") ** 2 + pl.col("se_baseline") ** 2

@@ -69,11 +69,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
         n_scenarios = len(design.scenarios)
         todo = [index for index in range(n_scenarios) if store.verdict(index) is None]
         done = f", of which {n_scenarios - len(todo)} are already done" * (len(todo) < n_scenarios)
-        say(
-            "\n".join(
-                [f"{n_scenarios} scenarios{done}. The baseline is {design.scenarios[0].name}.", *assumptions]
-            )
-        )
+        say("\n".join([f"{n_scenarios} scenarios{done}. The baseline is {design.scenarios[0].name}.", *assumptions]))
         tasks = ((index, _task(design.scenarios[index], seed)) for index in todo)
         baseline = _task(design.scenarios[0], seed)
         with (
@@ -82,9 +78,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
         ):
             for index, piece in _computed(tasks, baseline, alpha / n_scenarios, client):
                 paths = design.scenarios[index].config.input_files()
-                if changed := [
-                    path for path, digest in config.hashes(paths).items() if digest != inputs[path]
-                ]:
+                if changed := [path for path, digest in config.hashes(paths).items() if digest != inputs[path]]:
                     raise InputError(
                         f"{changed[0]} changed during the sweep. Restore it, or start again with --overwrite."
                     )
@@ -114,9 +108,7 @@ def _checked_assumptions(design: Design) -> list[str]:
             raise InputError(f"Scenario {scenario.name}: {error}") from None
         lines = lines or [*repr(task.rates).splitlines(), *(f"  - {note}" for note in question.notes())]
         lines += [
-            line
-            for note in task.rates.notes
-            if note.startswith("WARNING") and (line := f"  - {note}") not in lines
+            line for note in task.rates.notes if note.startswith("WARNING") and (line := f"  - {note}") not in lines
         ]
     return lines
 
@@ -183,16 +175,14 @@ def _on_worker(sealed: _Sealed) -> Piece:
 
 
 def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:
-    verdicts = [
-        (scenario.name, *(store.verdict(i) or (None, ""))) for i, scenario in enumerate(design.scenarios)
-    ]
+    verdicts = [(scenario.name, *(store.verdict(i) or (None, ""))) for i, scenario in enumerate(design.scenarios)]
     if verdicts[0][1] is None:
         return {"agrees": None, "message": f"{len(verdicts)} scenarios were computed. Nothing was simulated."}
     failed = [f"{name}: {text}" for name, agrees, text in verdicts if not agrees]
     rate = f"(false-alarm rate at most {alpha:g} for the whole sweep)"
     lines = [
         f"All {len(verdicts)} scenarios agree with their expectations {rate}.",
-        verdicts[0][2].splitlines()[-1],
+        verdicts[0][2].splitlines()[-1].replace("A run of this size", "The baseline"),
     ]
     if failed:
         lines = [
@@ -212,8 +202,7 @@ def _files(store: Store, design: Design, config: Config, record: dict[str, Any])
             frame = part(store.scan(index))
             own = frame.collect_schema()
             columns = [
-                name if name in own else pl.lit(value, labels.schema[name]).alias(name)
-                for name, value in row.items()
+                name if name in own else pl.lit(value, labels.schema[name]).alias(name) for name, value in row.items()
             ]
             frames.append(frame.select(*columns, pl.exclude(*row)))
         return pl.concat(frames, how="diagonal_relaxed", parallel=False)

@@ -70,9 +70,7 @@ class Store:
 
     def save(self, index: int, piece: Piece) -> None:
         with replacing(self._path(index)) as temporary:
-            piece.summary.write_parquet(
-                temporary, metadata={_VERDICT_KEY: json.dumps([piece.agrees, piece.verdict])}
-            )
+            piece.summary.write_parquet(temporary, metadata={_VERDICT_KEY: json.dumps([piece.agrees, piece.verdict])})
 
     def verdict(self, index: int) -> tuple[bool | None, str] | None:
         """That of a finished piece; None if it is missing or damaged."""

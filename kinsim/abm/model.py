@@ -106,9 +106,7 @@ class Population(mesa.Model):
     def register_life(self, woman: Woman) -> Record:
         """Start the record of a founder or a newborn."""
         number, birth = len(self.records), self.now - woman.age
-        mother, lineage = (
-            (woman.mother.record.id, woman.mother.record.lineage) if woman.mother else (None, number)
-        )
+        mother, lineage = (woman.mother.record.id, woman.mother.record.lineage) if woman.mother else (None, number)
         self.records.append(Record(number, mother, lineage, birth, [(birth, woman.stage)]))
         return self.records[-1]
 
@@ -123,9 +121,7 @@ class Population(mesa.Model):
 
         def column(matrices: StageMatrices) -> Chances:
             edges = slice(matrices.start[stage], matrices.start[stage + 1])
-            return dict(
-                zip(matrices.target[edges].tolist(), matrices.values[place[:2]][edges].tolist(), strict=True)
-            )
+            return dict(zip(matrices.target[edges].tolist(), matrices.values[place[:2]][edges].tolist(), strict=True))
 
         next_stage, after_birth = column(rates.transitions), stage
         higher = min(stage + 1, rates.n_stages - 1)
@@ -159,11 +155,7 @@ class Population(mesa.Model):
         ).with_columns(birth=rates.year_at(pl.col("birth")), death=rates.year_at(pl.col("death")))
         if rates.stages:
             ids, since, stage = np.array([(each.id, *spell) for each in records for spell in each.stages]).T
-            spells = pl.DataFrame(
-                {"since": rates.year_at(since), "stage": pl.Series(rates.stages).gather(stage)}
-            )
-            histories = spells.group_by(pl.Series("id", ids), maintain_order=True).agg(
-                stages=pl.struct(pl.all())
-            )
+            spells = pl.DataFrame({"since": rates.year_at(since), "stage": pl.Series(rates.stages).gather(stage)})
+            histories = spells.group_by(pl.Series("id", ids), maintain_order=True).agg(stages=pl.struct(pl.all()))
             table = table.with_columns(histories["stages"])
         return Pedigree(table, end=int(rates.year_at(self.now)), step=rates.step)

@@ -23,7 +23,7 @@ def average(source: Source, marks: Sequence[Marks], statistic: Callable[[Floats]
     for number, each in enumerate(marks):
         for kin, by_state in each.weights.items():
             weights[question.types.index(kin), :, number] = by_state
-    weighted = weights.any(axis=(1, 2))
+    weighted = np.abs(weights).sum(axis=(1, 2)) > 0
     size = 1 + statistic(np.zeros((1, 1, len(marks)))).shape[-1]
     totals, products = np.zeros((question.n_slots, size)), np.zeros((question.n_slots, size, size))
     n_lineages = np.zeros(question.n_slots)

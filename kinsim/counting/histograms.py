@@ -33,9 +33,7 @@ def zero_counts(n_focals: int, n_cells: int, scratch: Scratch, name: str = "coun
     return counts.reshape(n_focals, n_cells)
 
 
-def sort_changes(
-    spans: np.ndarray, focals: np.ndarray, n_cells: int, n_times: int, scratch: Scratch
-) -> Changes:
+def sort_changes(spans: np.ndarray, focals: np.ndarray, n_cells: int, n_times: int, scratch: Scratch) -> Changes:
     start = np.zeros(n_times + 3, dtype=np.int64)
     changes = scratch.array("changes", _CHANGE, 2 * len(spans))[: 2 * len(spans)]
     largest = _sort(spans, zero_counts(len(focals), n_cells, scratch), start, changes)

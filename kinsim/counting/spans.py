@@ -55,9 +55,7 @@ class Rules(NamedTuple):
 
 def find_spans(kindred: Kindred, rules: Rules, scratch: Scratch) -> np.ndarray:
     """The spans of some Focals' kin, in the order of the relations."""
-    return scratch.filled(
-        "spans", SPAN, 2 * len(kindred.relations), lambda spans: _find(kindred, rules, spans)
-    )
+    return scratch.filled("spans", SPAN, 2 * len(kindred.relations), lambda spans: _find(kindred, rules, spans))
 
 
 @inlined
@@ -71,9 +69,7 @@ def times_dead(count: int, death: int, focal_birth: int) -> tuple[int, int]:
 
 
 @inlined
-def _add(
-    spans: np.ndarray, n_spans: int, place: int, focal: np.void, cell: int, start: int, stop: int
-) -> int:
+def _add(spans: np.ndarray, n_spans: int, place: int, focal: np.void, cell: int, start: int, stop: int) -> int:
     """Add the part of a span in which Focal is seen, if any. The last record takes all that do not fit."""
     start, stop = max(start - focal["origin"], 0), min(stop - focal["origin"], focal["n_seen"])
     span = spans[min(n_spans, len(spans) - 1)]
@@ -96,7 +92,7 @@ def _find(kindred: Kindred, rules: Rules, spans: np.ndarray) -> int:
             if count == LIVING and not rule["filtered"]:
                 n_spans = _add(spans, n_spans, place, focal, cell, birth, death)
                 continue
-            if count == LIVING or count == EVER_BORN:
+            if count in (LIVING, EVER_BORN):
                 stage, since, earlier, until = woman["stage"], woman["since"], woman["earlier"], death
                 while True:
                     if rules.stages[index, stage]:

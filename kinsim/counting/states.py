@@ -77,7 +77,7 @@ def weigh(kindred: Kindred, count: int, times: Integers, n_ages: int, weights: F
                 break
             if start <= time < stop:
                 state = _state_at_death(woman, kindred, n_ages, n_stages)
-            elif woman["birth"] <= time < woman["death"] and (count == LIVING or count == EVER_BORN):
+            elif woman["birth"] <= time < woman["death"] and count in (LIVING, EVER_BORN):
                 age = min(time - woman["birth"], n_ages - 1)
                 state = age * n_stages + stage_at(woman, kindred.spells, time)
             else:

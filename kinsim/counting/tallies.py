@@ -95,24 +95,18 @@ class _Counter:
             zeros = np.zeros((1 + lineages.N_SUMS, n_cells, times))
             lineages.add_lineages(spans, focals, zeros[0], zeros[1:], self.products, self.sizes)
         if partner is not None:
-            counts = [
-                histograms.zero_counts(len(focals), n_cells, scratch, name) for name in ("counts", "others")
-            ]
-            histograms.add_products(changes, partner, *counts, self.paired)
+            own, other = (histograms.zero_counts(len(focals), n_cells, scratch, name) for name in ("counts", "others"))
+            histograms.add_products(changes, partner, own, other, self.paired)
 
 
-def tally(
-    source: Source, workers: int, advance: Callable[[], object], partner: Partner | None = None
-) -> Tallies:
+def tally(source: Source, workers: int, advance: Callable[[], object], partner: Partner | None = None) -> Tallies:
     """Count all of a source's Focals, calling `advance` after each batch."""
     question, rates = source.question, source.question.rates
     shape = (len(question.cells), question.n_slots)
     times = max(map(n_times, question.by_cohort))
     each = 8 * len(question.types) * times * (5 * rates.n_states + times * rates.n_stages)
     limits.require_memory(each * workers, "The tallies", "Ask for fewer kin or ages, or use fewer --workers.")
-    tallies = Tallies(
-        np.zeros((*shape, 1), dtype=np.int64), np.zeros((*shape, rates.n_states), dtype=np.int64)
-    )
+    tallies = Tallies(np.zeros((*shape, 1), dtype=np.int64), np.zeros((*shape, rates.n_states), dtype=np.int64))
     if source.is_clustered:
         tallies.lineage_products = np.zeros((lineages.N_SUMS, lineages.N_SUMS, *shape))
         tallies.lineage_sizes = np.zeros((2, question.n_slots), dtype=np.int64)
@@ -173,8 +167,6 @@ def _enter(tallies: Tallies, question: Question, cohort: Cohort, counters: list[
         sizes = np.array([counter.sizes[:, times] for counter in counters])
         tallies.lineage_sizes[:, slots] = sizes[:, 0].sum(axis=0), sizes[:, 1].max(axis=0)
     if tallies.paired is not None:
-        paired = np.sum([counter.paired[..., : n_times(cohort)] for counter in counters], axis=0).cumsum(
-            axis=-1
-        )
+        paired = np.sum([counter.paired[..., : n_times(cohort)] for counter in counters], axis=0).cumsum(axis=-1)
         paired[histograms.BOTH_SEEN] = paired[histograms.BOTH_SEEN, 0]
         tallies.paired[..., slots] = paired[..., times]

@@ -39,26 +39,19 @@ def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
     left = np.concatenate([moves.source, np.repeat(np.arange(len(after)), [len(each) for each in eventful])])
     with_event, arrived = np.arange(len(edge)) >= len(moves.source), moves.target[edge]
     event = process.event[:, :, left]
-    passing = (
-        np.where(with_event, event, 1 - event)
-        * (process.survival[:, :, moves.source] * moves.values)[:, :, edge]
-    )
+    passing = np.where(with_event, event, 1 - event) * (process.survival[:, :, moves.source] * moves.values)[:, :, edge]
 
     # Each cohort's women by age and stage, for each woman of the population at the time of its birth.
     flows = cohorts.along(passing)
     women = np.zeros((len(times), n_ages + 1, rates.n_stages))
     women[:, 0] = rates.genealogy.newborns(0)
-    women[times > 0, 0] = np.reshape(
-        [rates.genealogy.newborns(time) for time in times[times > 0]], (-1, len(after))
-    )
+    women[times > 0, 0] = np.reshape([rates.genealogy.newborns(time) for time in times[times > 0]], (-1, len(after)))
     for age in range(n_ages):
         flows[:, age] *= women[:, age, left]
         np.add.at(women[:, age + 1].T, arrived, flows[:, age].T)
     notable = with_event | (left != arrived)
     hazard = summed_hazard(divide(moves.total(flows * notable, arrived), women[:, 1:]))
-    origins = Choices.of(
-        arrived[notable], (2 * left + with_event)[notable], flows[..., notable], rates.n_stages
-    )
+    origins = Choices.of(arrived[notable], (2 * left + with_event)[notable], flows[..., notable], rates.n_stages)
 
     # The mothers of those born at each time, `[time, age, edge of the newborn matrix]`.
     ages = np.arange(n_ages)
@@ -69,9 +62,9 @@ def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
         (born - times[0]).clip(0, len(times) - 1),
         (rates.period_of(times - 1)[:, None], cohorts.age_class),
     )
-    births = (women[rows, ages] * earlier[:, :, None] * process.daughters[now])[
-        :, :, newborn.source
-    ] * newborn.values[now]
+    births = (women[rows, ages] * earlier[:, :, None] * process.daughters[now])[:, :, newborn.source] * newborn.values[
+        now
+    ]
     # Stage before age: a small change in the rates then shifts a mother's age, and seldom her stage.
     weights, states = (
         births.swapaxes(1, 2).reshape(len(times), 1, -1),
@@ -109,17 +102,13 @@ def _draw_past(law: Law, chain: Chain, nursery: Nursery, index: int, age: int, o
 
 
 @kernel
-def draw_ancestors(
-    law: Law, chain: Chain, nursery: Nursery, daughter_types: Integers, n: int, until: int
-) -> None:
+def draw_ancestors(law: Law, chain: Chain, nursery: Nursery, daughter_types: Integers, n: int, until: int) -> None:
     """Give each of the first n women her line. Ancestor u of family f is woman `u * n + f`, of type u."""
     for family in range(n):
         child, birth_stage = nursery.women[family], nursery.women[family]["stage"]
         for up in range(1, len(nursery.resume) // n):
             index, key = up * n + family, derive(child["key"], streams.MOTHER, 0)
-            state = choose(
-                chain.mothers, row_of(law, child["birth"]), 0, birth_stage, key, streams.MOTHER_STATE, 0
-            )
+            state = choose(chain.mothers, row_of(law, child["birth"]), 0, birth_stage, key, streams.MOTHER_STATE, 0)
             stage, age = state // chain.n_ages, state % chain.n_ages
             mother, resume = nursery.women[index], nursery.resume[index]
             enter(mother, key, NOBODY, family, child["birth"] - 1 - age, stage, up)

@@ -5,6 +5,7 @@ exponential number, and the event comes in the step in which her hazard passes i
 cohort. An open last age class is unrolled into as many ages as the run can reach.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Choices(NamedTuple):
         order = np.argsort(group, kind="stable")
         start = np.searchsorted(group[order], np.arange(n_groups + 1))
         cumulative = np.ascontiguousarray(weights[..., order])
-        for first, beyond in zip(start, start[1:], strict=False):
+        for first, beyond in pairwise(start):
             cumulative[..., first:beyond] = cumulated(cumulative[..., first:beyond])
         return cls(start, outcome[order], cumulative)
 
@@ -47,21 +48,11 @@ class Cohorts(NamedTuple):
 
     @classmethod
     def of(cls, rates: Rates, n_ages: int, last_birth: int) -> "Cohorts":
-        births = (
-            np.arange(-n_ages, max(last_birth, rates.n_periods - 1) + 1)
-            if rates.is_changing
-            else np.zeros(1, int)
-        )
-        width = (
-            12 * rates.n_stages + 8 * len(rates.process.moves.source) + 2 * len(rates.process.newborn.source)
-        )
-        limits.require_memory(
-            8 * len(births) * n_ages * width, "The life tables", "Use fewer periods or stages."
-        )
+        births = np.arange(-n_ages, max(last_birth, rates.n_periods - 1) + 1) if rates.is_changing else np.zeros(1, int)
+        width = 12 * rates.n_stages + 8 * len(rates.process.moves.source) + 2 * len(rates.process.newborn.source)
+        limits.require_memory(8 * len(births) * n_ages * width, "The life tables", "Use fewer periods or stages.")
         ages = np.arange(n_ages)
-        return cls(
-            int(births[0]), rates.period_of(births[:, None] + ages), np.minimum(ages, rates.n_ages - 1)
-        )
+        return cls(int(births[0]), rates.period_of(births[:, None] + ages), np.minimum(ages, rates.n_ages - 1))
 
     def along(self, values: Floats) -> Floats:
         """From `[period, age class, ...]` to `[cohort, age, ...]`."""
@@ -106,7 +97,7 @@ def law_of(process: Process, cohorts: Cohorts) -> Law:
     leaving = moves.with_values(moves.values * (moves.source != moves.target))
     chances = (1 - process.survival, process.event, leaving.column_sums())
     hazards = np.array([summed_hazard(cohorts.along(chance)) for chance in chances])
-    fertile = np.flatnonzero(process.event.any(axis=(0, 2))[cohorts.age_class])
+    fertile = np.flatnonzero(process.event.sum(axis=(0, 2))[cohorts.age_class])
     return Law(
         hazards=hazards,
         first_cohort=cohorts.first,

@@ -74,9 +74,7 @@ def change_stage(nursery: Nursery, woman: np.void, stage: int, time: int) -> Non
 
 
 @inlined
-def choose(
-    choices: Choices, row: int, age: int, group: int, key: np.uint64, stream: int, counter: int
-) -> int:
+def choose(choices: Choices, row: int, age: int, group: int, key: np.uint64, stream: int, counter: int) -> int:
     first, beyond = choices.start[group], choices.start[group + 1]
     if beyond - first > 1:
         first = search(choices.cumulative[row, age], first, beyond, uniform(key, stream, counter))

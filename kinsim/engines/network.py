@@ -32,9 +32,7 @@ class Families:
         rates, types = question.rates, question.types
         self._root, self._depth = streams.root_key(seed), max(kin.up for kin in types)
         self.lives_per_family = _rough_size(question)
-        limits.require_at_most(
-            self.lives_per_family, limits.FAMILY_SIZE, "Women in one family", "Ask for closer kin."
-        )
+        limits.require_at_most(self.lives_per_family, limits.FAMILY_SIZE, "Women in one family", "Ask for closer kin.")
         fitting = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self.lives_per_family, 1)))
         self.batch_size = batch_size or min(fitting, _LARGEST_BATCH)
         births = [cohort.birth for cohort in question.by_cohort]
@@ -123,9 +121,7 @@ def _rough_size(question: Question) -> float:
     # However many daughters each has, no generation can outgrow the population in the time that there is.
     span = longest + rates.genealogy.lookback(0, births_back(question.types), tolerance=0.5)
     growth = np.exp(min(span * np.log(max(rates.growth_rate, 1) if not rates.is_changing else 2), 100))
-    return sum(
-        survivor * min(ordinary ** (kin.down - 1), growth) if kin.down else 1.0 for kin in question.types
-    )
+    return sum(survivor * min(ordinary ** (kin.down - 1), growth) if kin.down else 1.0 for kin in question.types)
 
 
 @kernel

@@ -98,17 +98,13 @@ class Pedigree:
             is_csv = Path(path).suffix.lower() == ".csv"
             with Path(path).open("rb") as file:
                 table = (
-                    pl.read_csv(file, infer_schema_length=None, null_values="NA")
-                    if is_csv
-                    else pl.read_parquet(file)
+                    pl.read_csv(file, infer_schema_length=None, null_values="NA") if is_csv else pl.read_parquet(file)
                 )
             about = json.loads("{}" if is_csv else pl.read_parquet_metadata(path).get(_METADATA_KEY, "{}"))
         except (OSError, ValueError, pl.exceptions.PolarsError) as error:
             raise InputError(f"{path} cannot be read as a pedigree: {str(error).splitlines()[0]}") from None
         if about.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it."
-            )
+            raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
         pedigree = cls.__new__(cls)
         pedigree._adopt(table, str(path), about.get("end"), about.get("step", 1), about.get("stages"))
         return pedigree
@@ -116,9 +112,7 @@ class Pedigree:
     def _rows_of(self, ids: Iterable[Any]) -> Integers:
         wanted, known = list(ids), self.table["id"]
         typed = pl.DataFrame({"id": pl.Series(wanted, strict=False).cast(known.dtype, strict=False)})
-        rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")[
-            "index"
-        ]
+        rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")["index"]
         if rows.has_nulls():
             raise InputError(f"The pedigree has no woman {wanted[rows.is_null().arg_true()[0]]!r}.")
         return rows.to_numpy().astype(np.int64)
@@ -127,9 +121,7 @@ class Pedigree:
         """The rows of one woman's relatives, living or not, with their `kin` type. By default the named types."""
         terms = [term for each in parse_kin(list(TYPES) if kin is None else kin) for term in each.terms]
         if any(term[1:] != (0, None, None) for term in terms):
-            raise InputError(
-                "Relatives are listed for all time, without ages or stages. Use count_kin for those."
-            )
+            raise InputError("Relatives are listed for all time, without ages or stages. Use count_kin for those.")
         types = with_links(term.kin for term in terms)
         focals = focals_of(self._tree.lives.women, self._rows_of([woman]), 0, 1)
         found = self._tree.kindred(focals, types, Scratch()).relations
@@ -165,16 +157,12 @@ class Pedigree:
         rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
         last = self._calendar.times(self.end) - ("deaths" in counts)
         if year is not None and self._calendar.times(whole_number(year, "The year")) > last:
-            raise InputError(
-                f"The pedigree can be counted up to {self._calendar.years(last)}, not in {year}."
-            )
+            raise InputError(f"The pedigree can be counted up to {self._calendar.years(last)}, not in {year}.")
         women = self._tree.lives.women
         if ages is None:
             times = np.full(len(rows), last if year is None else self._calendar.times(year))
         else:
-            steps = [
-                whole_number(age, "An age", least=0) // self.step for age in np.atleast_1d(np.array(ages))
-            ]
+            steps = [whole_number(age, "An age", least=0) // self.step for age in np.atleast_1d(np.array(ages))]
             rows, times = (
                 np.repeat(rows, len(steps)),
                 (women["birth"][rows, None] + np.array(steps, int)).ravel(),
@@ -194,17 +182,13 @@ class Pedigree:
 
     def _count(self, cells: list[Any], rows: Integers, times: Integers) -> Integers:
         """`[cell, focal]` for some women, each at her own time."""
-        limits.require_memory(
-            8 * len(cells) * len(rows), "These counts", "Ask for fewer Focals, ages or kin."
-        )
+        limits.require_memory(8 * len(cells) * len(rows), "These counts", "Ask for fewer Focals, ages or kin.")
         types = with_links(term.kin for kin, _ in cells for term in kin.terms)
         rules, scratch = Rules.of(cells, types, self.step, self.stages), Scratch()
         found = np.zeros((len(cells), len(rows), 1), dtype=np.int32)
         for first in range(0, len(rows), _FOCALS_AT_ONCE):
             part = slice(first, first + _FOCALS_AT_ONCE)
-            kindred = self._tree.kindred(
-                focals_of(self._tree.lives.women, rows[part], times[part], 1), types, scratch
-            )
+            kindred = self._tree.kindred(focals_of(self._tree.lives.women, rows[part], times[part], 1), types, scratch)
             count_spans(find_spans(kindred, rules, scratch), first, found)
         return found
 

@@ -37,9 +37,7 @@ def joined(pieces: Sequence[tuple[Lives, Integers]]) -> tuple[Lives, Flags]:
     is_focal = np.zeros(len(lives.women), dtype=bool)
     n_women = n_spells = 0
     for (women, spells), focals in pieces:
-        _shift_links(
-            lives.women[n_women:][: len(women)], lives.spells[n_spells:][: len(spells)], n_women, n_spells
-        )
+        _shift_links(lives.women[n_women:][: len(women)], lives.spells[n_spells:][: len(spells)], n_women, n_spells)
         is_focal[focals + n_women] = True
         n_women, n_spells = n_women + len(women), n_spells + len(spells)
     return lives, is_focal
@@ -78,13 +76,9 @@ def _unlink_spells(women: np.ndarray, spells: np.ndarray, lengths: Integers, his
             )
 
 
-def to_table(
-    lives: Lives, is_focal: Flags, calendar: Calendar, stages: Sequence[Stage] | None
-) -> pl.DataFrame:
+def to_table(lives: Lives, is_focal: Flags, calendar: Calendar, stages: Sequence[Stage] | None) -> pl.DataFrame:
     women = lives.women
-    table = pl.DataFrame(
-        {name: np.ascontiguousarray(women[name]) for name in ("mother", "birth", "death", "family")}
-    )
+    table = pl.DataFrame({name: np.ascontiguousarray(women[name]) for name in ("mother", "birth", "death", "family")})
     table = table.cast(pl.Int64).select(
         id=pl.int_range(len(women)),
         mother=pl.when(pl.col("mother") != NOBODY).then("mother"),
@@ -98,9 +92,7 @@ def to_table(
     lengths, history = np.zeros(len(women), np.int64), np.empty((2, len(women) + len(lives.spells)), np.int64)
     _unlink_spells(women, lives.spells, lengths, history)
     history = history[:, -lengths.sum() :]
-    labels = (
-        history[1] if tuple(stages) == tuple(range(len(stages))) else pl.Series(stages).gather(history[1])
-    )
+    labels = history[1] if tuple(stages) == tuple(range(len(stages))) else pl.Series(stages).gather(history[1])
     spells = pl.DataFrame({"since": calendar.years(history[0]), "stage": labels}).to_struct()
     slices = pl.DataFrame({"start": lengths.cumsum() - lengths, "length": lengths})
     return table.with_columns(slices.select(stages=pl.lit(spells).implode().list.slice("start", "length")))
@@ -113,9 +105,7 @@ def checked(table: pl.DataFrame, source: str) -> pl.DataFrame:
     if table.is_empty():
         raise InputError(f"{source} has no rows.")
     table = table.with_columns(pl.col(pl.Float32, pl.Float64).fill_nan(None))
-    table = table.with_columns(
-        _ids(table, source), *(_years(table, name, source) for name in ("birth", "death"))
-    )
+    table = table.with_columns(_ids(table, source), *(_years(table, name, source) for name in ("birth", "death")))
     mothers = _mothers(table)
     birth, death = table["birth"], table["death"]
     for wrong, fault in (
@@ -170,18 +160,12 @@ def _years(table: pl.DataFrame, name: str, source: str) -> pl.Series:
 def _mothers(table: pl.DataFrame) -> pl.Series:
     """The row of each woman's mother."""
     rows = table.select(mother="id").with_row_index().unique("mother", keep="first")
-    return (
-        table.select("mother")
-        .join(rows, on="mother", how="left", maintain_order="left")["index"]
-        .cast(pl.Int64)
-    )
+    return table.select("mother").join(rows, on="mother", how="left", maintain_order="left")["index"].cast(pl.Int64)
 
 
 def _graph(mothers: Integers) -> sparse.csr_matrix:
     daughters = np.flatnonzero(mothers != NOBODY)
-    return sparse.csr_matrix(
-        (np.ones(len(daughters)), (daughters, mothers[daughters])), shape=(len(mothers),) * 2
-    )
+    return sparse.csr_matrix((np.ones(len(daughters)), (daughters, mothers[daughters])), shape=(len(mothers),) * 2)
 
 
 def _in_cycles(mothers: Integers) -> Flags:
@@ -217,12 +201,8 @@ def stage_labels(table: pl.DataFrame, source: str) -> tuple[Stage, ...] | None:
         since = table["stages"].list.eval(pl.element().struct.field("since"))
         labels = table["stages"].list.eval(pl.element().struct.field("stage"))
         in_order = (since.list.first() == table["birth"]) & (since.list.sort() == since)
-        in_order &= (since.list.last() <= table["death"]).fill_null(True) & (
-            labels.list.drop_nulls() == labels
-        )
+        in_order &= (since.list.last() <= table["death"]).fill_null(True) & (labels.list.drop_nulls() == labels)
     except pl.exceptions.PolarsError:
         raise InputError(f"{source}: `stages` must hold lists of records with `since` and `stage`.") from None
-    _refuse(
-        table, ~in_order.fill_null(False), "has stages that do not run from her birth to her death", source
-    )
+    _refuse(table, ~in_order.fill_null(False), "has stages that do not run from her birth to her death", source)
     return tuple(labels.explode().unique().sort())

@@ -48,9 +48,7 @@ def distribution(values: ArrayLike, name: str) -> Floats:
     scaled, total = shares(values, name), numbers(values, name).sum()
     limits.require_at_most(len(scaled), limits.LITTER_SIZE, "The largest litter", "Use shorter steps.")
     if abs(total - 1) > SUM_TOLERANCE:
-        raise InputError(
-            f"{name} sum to {total:g}. Give the probabilities of 1, 2, ... children, such as 0.98,0.02."
-        )
+        raise InputError(f"{name} sum to {total:g}. Give the probabilities of 1, 2, ... children, such as 0.98,0.02.")
     return scaled
 
 
@@ -126,9 +124,7 @@ class Axes(NamedTuple):
         if (event > 1 + _ROUNDING).any():
             index, place = self.place(event > 1 + _ROUNDING)
             remedy = "Lower the fertility." if law == "parity" else "Use --births poisson."
-            raise InputError(
-                f"The {law} law needs a birth probability of {event[index]:g} at {place}. {remedy}"
-            )
+            raise InputError(f"The {law} law needs a birth probability of {event[index]:g} at {place}. {remedy}")
         return event.clip(max=1)
 
     def share(self, female_share: ArrayLike) -> Floats:
@@ -151,9 +147,7 @@ class Axes(NamedTuple):
             dense = numbers(given, name)
             full = (n_periods, n_ages, n_stages, n_stages)
             if dense.shape not in (full, full[1:], full[2:]):
-                raise InputError(
-                    f"{name} has shape {dense.shape}. It must be {full[2:]}, {full[1:]} or {full}."
-                )
+                raise InputError(f"{name} has shape {dense.shape}. It must be {full[2:]}, {full[1:]} or {full}.")
             given = StageMatrices.from_dense(dense.reshape((1,) * (4 - dense.ndim) + dense.shape))
         size = n_periods * n_ages * len(given.source) * 48
         limits.require_memory(size, f"The {name}", "Use fewer periods or stages.")
@@ -186,6 +180,11 @@ class Axes(NamedTuple):
         if scaled is not None and len(scaled) != size:
             raise InputError(f"{name} has {len(scaled)} entries. It needs {size}, one for each {of}.")
         return scaled
+
+
+def require_scales(fertility: float, mortality: float) -> None:
+    if not (0 < fertility < np.inf and 0 <= mortality < np.inf):
+        raise InputError("The fertility scale must be above 0, and the mortality scale 0 or more.")
 
 
 def require_size(n_periods: int, n_ages: int, n_stages: int) -> None:

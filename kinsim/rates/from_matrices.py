@@ -32,13 +32,9 @@ def rates_from_matrices(
         H: For each stage, the age class of daughters. It must be the first, so this may be left out.
         **options: Further arguments of `Rates`, such as `stages`, `step` and `births`.
     """
-    moves, births = (
-        (_stack(U, "U"), _stack(F, "F")) if D is not None else (_stack([U], "U"), _stack([F], "F"))
-    )
+    moves, births = (_stack(U, "U"), _stack(F, "F")) if D is not None else (_stack([U], "U"), _stack([F], "F"))
     if moves.shape != births.shape:
-        raise InputError(
-            f"U has shape {moves.shape[D is None :]} and F {births.shape[D is None :]}: not alike."
-        )
+        raise InputError(f"U has shape {moves.shape[D is None :]} and F {births.shape[D is None :]}: not alike.")
     if not (np.isfinite(births) & (births >= 0)).all():
         raise InputError("F must hold finite numbers, 0 or more.")
     n_ages, n_stages, _ = moves.shape
@@ -67,9 +63,7 @@ def _stack(matrices: Any, name: str) -> Floats:
 
 def _survival(ageing: Floats, n_ages: int, n_stages: int) -> Floats:
     if ageing.shape != (n_stages, n_ages, n_ages):
-        raise InputError(
-            f"D must be {n_stages} matrices of size {n_ages}: one for each stage, over the ages."
-        )
+        raise InputError(f"D must be {n_stages} matrices of size {n_ages}: one for each stage, over the ages.")
     ages = np.arange(n_ages)
     survival = ageing[:, np.minimum(ages + 1, n_ages - 1), ages].T
     if np.count_nonzero(survival) != np.count_nonzero(ageing):

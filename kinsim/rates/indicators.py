@@ -54,7 +54,7 @@ def by_state(rates: "Rates", shares: Floats) -> pl.DataFrame:
 def headline(rates: "Rates") -> str:
     """Life expectancy, TFR, R0 and growth of the first period, on one line."""
     mothers = rates.mothers_ages
-    mean_age = (mothers["age"] * mothers["share"]).sum() + rates.step / 2
+    mean_age = mothers["age"].to_numpy() @ mothers["share"].to_numpy() + rates.step / 2
     figures = [f"life expectancy {rates.life_expectancy:.1f}"]
     if not rates.is_fertile_for_ever:
         figures += [f"TFR {rates.tfr:.2f}", f"mean age of mothers {mean_age:.1f}"]
@@ -69,9 +69,7 @@ def describe(rates: "Rates") -> str:
     if rates.stages:
         layout += f"; {'parities' if rates.by_parity else 'stages'} {listing(rates.stages, most=12)}"
     years = rates.years or ()
-    time = (
-        f"{years[0]} to {years[-1]}" if rates.is_changing else " ".join([*map(str, years), "held constant"])
-    )
+    time = f"{years[0]} to {years[-1]}" if rates.is_changing else " ".join([*map(str, years), "held constant"])
     low, high = rates.female_share.min(), rates.female_share.max()
     share = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
     lines = [f"Rates: {time}; {layout}", f"  {rates.births} births; female share {share}"]

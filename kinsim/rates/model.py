@@ -9,12 +9,11 @@ import polars as pl
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from kinsim import limits
 from kinsim.arrays import Floats, Integers, frozen
 from kinsim.errors import InputError, listing, unknown
 from kinsim.rates import indicators
 from kinsim.rates.births import BIRTH_LAWS, Fertility
-from kinsim.rates.checks import Axes, Stage, distribution, whole_number
+from kinsim.rates.checks import Axes, Stage, distribution, require_scales, whole_number
 from kinsim.rates.genealogy import Genealogy
 from kinsim.rates.process import Process, StepMatrices
 from kinsim.rates.stable import Stable, reachable, stable_population
@@ -86,9 +85,7 @@ class Rates:
             raise InputError("Fertility is 0 at every age, so nobody has kin. Check the fertility input.")
         self.female_share = axes.share(female_share)
         if self.by_parity and (transitions is not None or newborn_stages is not None):
-            raise InputError(
-                "Rates by parity make their own transitions: leave out the other stage matrices."
-            )
+            raise InputError("Rates by parity make their own transitions: leave out the other stage matrices.")
         same = np.arange(self.n_stages)
         self.transitions = axes.matrices(transitions, "transitions", same, whole=False)
         newborn = same * 0 if self.by_parity else same
@@ -111,7 +108,7 @@ class Rates:
 
     def _daughters(self) -> Floats:
         share = self.female_share[:, None, None]
-        factors = {"asfr": share * self.step, "daughters": 1.0, "birth_probability": share}
+        factors: dict[str, Any] = {"asfr": share * self.step, "daughters": 1.0, "birth_probability": share}
         return self.fertility * factors[self.fertility_unit]
 
     def _choose_law(self, births: str | None) -> str:
@@ -153,7 +150,7 @@ class Rates:
         )
 
     def _stable_population(self) -> Stable:
-        ever_fertile = self.process.daughters[:, -1].any(axis=0)
+        ever_fertile = self.process.daughters[:, -1].sum(axis=0) > 0
         return stable_population(self.step_matrices(-1), self.n_stages, self.starting_structure, ever_fertile)
 
     # Changed copies
@@ -196,8 +193,7 @@ class Rates:
 
     def scaled(self, *, fertility: float = 1.0, mortality: float = 1.0) -> Self:
         """A copy with fertility, and the hazard of death, multiplied by these factors."""
-        if not (0 < fertility < np.inf and 0 <= mortality < np.inf):
-            raise InputError("The fertility scale must be above 0, and the mortality scale 0 or more.")
+        require_scales(fertility, mortality)
         if fertility == mortality == 1:
             return self
         changes = {}
@@ -216,9 +212,7 @@ class Rates:
             raise InputError(f"The rates have no year {year}. They have: {listing(self.years or ['none'])}.")
         period = slice(self.years.index(year), self.years.index(year) + 1)
         arguments = self._arguments()
-        changes = {
-            name: arguments[name][period] for name in ("survival", self.fertility_unit, "female_share")
-        }
+        changes = {name: arguments[name][period] for name in ("survival", self.fertility_unit, "female_share")}
         for name in ("transitions", "newborn_stages"):
             if (matrices := arguments[name]) is not None:
                 changes[name] = matrices.with_values(matrices.values[period])
@@ -234,7 +228,7 @@ class Rates:
 
     @cached_property
     def _identity(self) -> tuple[object, ...]:
-        arrays = [self.survival, self.fertility, self.female_share, *self.transitions, *self.newborn_stages]
+        arrays: list[Any] = [self.survival, self.fertility, self.female_share, *self.transitions, *self.newborn_stages]
         arrays += [self.litter_sizes, self.starting_structure, self.measured_mothers_ages]
         labels = (self.fertility_unit, self.by_parity, self.births, self.stages, self.years, self.step)
         return (*labels, *(None if array is None else array.tobytes() for array in arrays))

@@ -64,9 +64,7 @@ class StepMatrices(NamedTuple):
         with_event = _scale_columns(survive @ advance, event)
         newborn = process.newborn.over_states(period, np.zeros(n_ages, dtype=np.int64))
         dead = np.concatenate([(1 - event) * (1 - survival), event * (1 - survival[after])])
-        dying = sparse.csr_array(
-            (dead, (np.concatenate([states, after]), np.tile(states, 2))), shape=advance.shape
-        )
+        dying = sparse.csr_array((dead, (np.concatenate([states, after]), np.tile(states, 2))), shape=advance.shape)
         fertility = _scale_columns(newborn, process.daughters[period].ravel())
         transition = without_event + with_event
         return cls(advance, survive, without_event, with_event, newborn, transition, fertility, dying)

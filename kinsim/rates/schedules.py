@@ -48,9 +48,7 @@ def model_rates(
 def _survival(life_expectancy: float) -> Floats:
     """A Siler hazard whose childhood and background terms fall faster than its senescent one."""
     if not 15 <= life_expectancy <= 100:
-        raise InputError(
-            f"life_expectancy is {life_expectancy:g}. The model schedules cover 15 to 100 years."
-        )
+        raise InputError(f"life_expectancy is {life_expectancy:g}. The model schedules cover 15 to 100 years.")
     ages = np.arange(LAST_AGE + 1)
 
     def at_level(log_level: float) -> Floats:
@@ -68,9 +66,7 @@ def _asfr(tfr: float, mean_age: float, spread: float) -> Floats:
     if not 0 < tfr <= 12:
         raise InputError(f"tfr is {tfr:g}. The model schedules cover TFRs above 0, up to 12.")
     if not (18 <= mean_age <= 42 and 1 <= spread <= 9):
-        raise InputError(
-            "The model schedules cover a mean_age of 18 to 42 and an age_spread of 1 to 9 years."
-        )
+        raise InputError("The model schedules cover a mean_age of 18 to 42 and an age_spread of 1 to 9 years.")
     mean = (mean_age - first) / (last - first)
     variance = (spread**2 - 1 / 12) / (last - first) ** 2  # whole years of age add the twelfth back
     size = mean * (1 - mean) / variance - 1
@@ -88,9 +84,7 @@ def _birth_probability(asfr: Floats) -> Floats:
         hazard = 0.0
         for _ in range(50):  # Newton's method rises to the root of this concave function
             probability[age] = -np.expm1(-hazard * PARITY_RISKS)
-            hazard += (asfr[age] - women @ probability[age]) / (
-                women @ (PARITY_RISKS * (1 - probability[age]))
-            )
+            hazard += (asfr[age] - women @ probability[age]) / (women @ (PARITY_RISKS * (1 - probability[age])))
         advancing = (women * probability[age])[:-1]
         women = women - np.append(advancing, 0) + np.append(0, advancing)
     return probability

@@ -62,13 +62,9 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
                 f"{table.at(seen[following])}: the ages overlap with those of row {_row(table, seen[group])}{whose}."
             )
         if following.first > end:
-            raise InputError(
-                f"{table.at(seen[following])}: age {end} is missing{whose}. Ages must run without gaps."
-            )
+            raise InputError(f"{table.at(seen[following])}: age {end} is missing{whose}. Ages must run without gaps.")
     years = (starts[-1] or 0) + widths[-1]
-    limits.require_at_most(
-        years / min(widths), limits.AGE_CLASSES, f"{table.source}, age classes", "Check the ages."
-    )
+    limits.require_at_most(years / min(widths), limits.AGE_CLASSES, f"{table.source}, age classes", "Check the ages.")
     return Groups(
         np.array([seen[group] for group in groups]),
         np.array(starts),
@@ -86,15 +82,9 @@ def _repeat(table: Table, first: int, second: int, whose: str) -> InputError:
     differing = [
         table.header.get(name, name)
         for name in one
-        if one[name] != other[name]
-        and name.startswith("#")
-        and table.cells[name].n_unique() <= len(table) // 3
+        if one[name] != other[name] and name.startswith("#") and table.cells[name].n_unique() <= len(table) // 3
     ]
-    remedy = (
-        f"If {differing[0]!r} holds stages, call that column stage."
-        if any(differing)
-        else "Keep one of them."
-    )
+    remedy = f"If {differing[0]!r} holds stages, call that column stage." if any(differing) else "Keep one of them."
     return InputError(f"{table.at(second)}: age {other['age']}{whose} repeats row {one['row']}. {remedy}")
 
 

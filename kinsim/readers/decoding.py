@@ -23,15 +23,11 @@ def decoded(data: bytes, source: str, encoding: str | None) -> tuple[str, tuple[
         return data.decode(marked or "utf-8"), notes
     except UnicodeError:
         if marked:
-            raise InputError(
-                f"{source} is not text, or is damaged. Save it as CSV, xlsx or Parquet."
-            ) from None
+            raise InputError(f"{source} is not text, or is damaged. Save it as CSV, xlsx or Parquet.") from None
     try:
         if encoding:
             return data.decode(encoding), notes
     except (LookupError, UnicodeError):
-        raise InputError(
-            f"{source} cannot be read as {encoding}. Give another --encoding, such as cp1250."
-        ) from None
+        raise InputError(f"{source} cannot be read as {encoding}. Give another --encoding, such as cp1250.") from None
     note = f"{source} is not UTF-8, and was read as Windows-1252. If labels look wrong, give --encoding."
     return data.decode("cp1252", errors="replace"), (note,)

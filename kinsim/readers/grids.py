@@ -35,6 +35,7 @@ class Grid(NamedTuple):
     source: str
     cells: pl.DataFrame
     notes: tuple[str, ...] = ()
+    was_split: bool = False  # from lines of text, where a stray delimiter shifts the cells after it
 
 
 Sheets = dict[str, Callable[[], Grid]]  # a workbook's sheets or an archive's files, each read on demand
@@ -52,9 +53,7 @@ def read_bytes(path: Path) -> bytes:
 def _read_within_limit(file: IO[bytes] | gzip.GzipFile, source: str) -> bytes:
     data = io.BytesIO()
     while block := file.read(1 << 24):
-        limits.require_at_most(
-            data.tell() + len(block), limits.FILE_BYTES, f"{source}, unpacked bytes", _TOO_LARGE
-        )
+        limits.require_at_most(data.tell() + len(block), limits.FILE_BYTES, f"{source}, unpacked bytes", _TOO_LARGE)
         data.write(block)
     return data.getvalue()
 
@@ -113,9 +112,7 @@ def _require_small_sheet(start: bytes, source: str) -> None:
     """A sheet is held as a full rectangle, however few cells it uses."""
     if corner := re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', start):
         width = sum((letter - ord("@")) * 26**place for place, letter in enumerate(corner[1][::-1]))
-        limits.require_at_most(
-            width * int(corner[2]), limits.TABLE_CELLS // 4, f"{source}, cells", _TOO_LARGE
-        )
+        limits.require_at_most(width * int(corner[2]), limits.TABLE_CELLS // 4, f"{source}, cells", _TOO_LARGE)
 
 
 def _workbook(data: bytes, source: str) -> Sheets:
@@ -129,9 +126,7 @@ def _workbook(data: bytes, source: str) -> Sheets:
         except fastexcel.FastExcelError as error:
             raise _damaged(source, error) from None
         exact = [
-            pl.when(words.cast(pl.Float64, strict=False) != values)
-            .then(values.cast(pl.String))
-            .otherwise(words)
+            pl.when(words.cast(pl.Float64, strict=False) != values).then(values.cast(pl.String)).otherwise(words)
             for words, values in zip(text, numbers, strict=True)
         ]
         cells = pl.select(column.alias(str(place)) for place, column in enumerate(exact))
@@ -167,9 +162,7 @@ def grid_of_frame(frame: Any, source: str) -> Grid:
             {name: pl.Series([column.name]).append(column.cast(pl.String)) for name, column in text.items()}
         )
     except pl.exceptions.PolarsError:
-        raise InputError(
-            f"{source} has a column that holds neither numbers nor text. Leave it out."
-        ) from None
+        raise InputError(f"{source} has a column that holds neither numbers nor text. Leave it out.") from None
     return Grid(source, _tidied(cells.with_row_index(ROW)))
 
 
@@ -189,9 +182,7 @@ def _rows(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[int, li
         for number, line in enumerate(lines, start=1):
             yield (
                 number,
-                [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-                if '"' in line
-                else line.split(),
+                [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split(),
             )
     else:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -230,11 +221,7 @@ def _text(data: bytes, source: str, encoding: str | None) -> Grid:
             limits.require_at_most(n_cells, limits.TABLE_CELLS, f"{source}, cells", _TOO_LARGE)
             columns = zip(*(cells + [""] * (width - len(cells)) for _, cells in chunk), strict=True)
             numbers = pl.Series(ROW, [number for number, _ in chunk], dtype=pl.UInt32)
-            parts.append(
-                _tidied(pl.DataFrame([numbers, *(pl.Series(str(i), c) for i, c in enumerate(columns))]))
-            )
+            parts.append(_tidied(pl.DataFrame([numbers, *(pl.Series(str(i), c) for i, c in enumerate(columns))])))
     except csv.Error as error:
-        raise InputError(
-            f"{source} is not a table ({error}). Check it for an unclosed quotation mark."
-        ) from None
-    return Grid(source, pl.concat(parts, how="diagonal"), notes)
+        raise InputError(f"{source} is not a table ({error}). Check it for an unclosed quotation mark.") from None
+    return Grid(source, pl.concat(parts, how="diagonal"), notes, was_split=True)

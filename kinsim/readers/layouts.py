@@ -71,18 +71,12 @@ def _eurostat(table: Table) -> Table:
         return table
     dimensions = [(known_name(part) or (part, 1))[0] for part in cell.split("\\")[0].split(",")]
     parts = pl.col(first).str.split(",")
-    keys = {
-        name: parts.list.get(place, null_on_oob=True) for place, name in enumerate(dimensions) if name != ROW
-    }
+    keys = {name: parts.list.get(place, null_on_oob=True) for place, name in enumerate(dimensions) if name != ROW}
     values = pl.exclude(ROW, first).str.replace(r"\s+[a-zA-Z@]+$", "")
     cells = table.cells.with_columns(values).with_columns(**keys).drop(first)
     if "age" in keys:
-        cells = cells.with_columns(
-            pl.when(pl.col("age").is_in(["Y10-14", "Y_GE50"])).then(pl.lit("1")).alias(OPTIONAL)
-        )
-    return replace(
-        table, header={name: text for name, text in table.header.items() if name != first}, cells=cells
-    )
+        cells = cells.with_columns(pl.when(pl.col("age").is_in(["Y10-14", "Y_GE50"])).then(pl.lit("1")).alias(OPTIONAL))
+    return replace(table, header={name: text for name, text in table.header.items() if name != first}, cells=cells)
 
 
 def _years_across(table: Table) -> Table:
@@ -97,9 +91,7 @@ def _years_across(table: Table) -> Table:
         return table
     keys = [column for column in cells.columns if column not in years and column != "value"]
     cells = cells.unpivot(list(years), index=keys, variable_name="year")
-    return table.with_cells(
-        cells.with_columns(pl.col("year").replace({c: str(year) for c, year in years.items()}))
-    )
+    return table.with_cells(cells.with_columns(pl.col("year").replace({c: str(year) for c, year in years.items()})))
 
 
 def _unlabelled_ages(table: Table) -> Table:
@@ -126,12 +118,8 @@ def _birth_orders(table: Table) -> Table:
     orders = sorted(filter(is_birth_order, table.cells.columns), key=lambda name: int(name.strip("mpx")))
     if not orders or "parity" in table:
         return table
-    if [int(name.strip("mpx")) for name in orders] != list(range(1, len(orders) + 1)) or "p" not in orders[
-        -1
-    ]:
-        raise InputError(
-            f"{table.source} lacks a birth order. It needs m1x, m2x and so on, up to one like m5px."
-        )
+    if [int(name.strip("mpx")) for name in orders] != list(range(1, len(orders) + 1)) or "p" not in orders[-1]:
+        raise InputError(f"{table.source} lacks a birth order. It needs m1x, m2x and so on, up to one like m5px.")
     keys = [column for column in table.cells.columns if column not in orders]
     cells = pl.concat(
         table.cells.select(*keys, parity=pl.lit(str(parity)), **{CONDITIONAL_RATE: pl.col(order)})
@@ -149,11 +137,7 @@ def _world_population_prospects(table: Table) -> Table:
             pl.col(name).cast(pl.Float64, strict=False).cast(pl.Int64, strict=False)
             for name in ("age_start", "age_span")
         )
-        age = (
-            pl.when(span < 0)
-            .then(pl.format("{}+", start))
-            .otherwise(pl.format("{}-{}", start, start + span - 1))
-        )
+        age = pl.when(span < 0).then(pl.format("{}+", start)).otherwise(pl.format("{}-{}", start, start + span - 1))
         table = table.with_cells(table.cells.with_columns(age=age))
     if ("age_start" in table or "location_id" in table) and "asfr" in table:
         table = replace(table, per=table.per | {"asfr": 1000.0})

@@ -34,22 +34,16 @@ _SPELLINGS = {
     "male": "males men",
     **dict.fromkeys(("daughters", "birth_probability", "value", "variant", "agedef", "total"), ""),
     **dict.fromkeys(("female_share", "birth_law", "litter_sizes", "step", "stage_order"), ""),
-    **dict.fromkeys(("starting_structure", "mothers_ages"), ""),
+    **dict.fromkeys(("starting_structure", "mothers_ages", "format_version"), ""),
     # Tables of kin counts, and DemoKin's
-    **dict.fromkeys(
-        ("kin", "count", "age_focal", "age_kin", "stage_kin", "cohort", "mean", "variance", "n", "se"), ""
-    ),
+    **dict.fromkeys(("kin", "count", "age_focal", "age_kin", "stage_kin", "cohort", "mean", "variance", "n", "se"), ""),
     **dict.fromkeys(("living", "dead", "count_living", "count_dead", "count_cum_dead"), ""),
 }
 _NAMES = {
-    spelling: name
-    for name, others in _SPELLINGS.items()
-    for spelling in (name.replace("_", ""), *others.split())
+    spelling: name for name, others in _SPELLINGS.items() for spelling in (name.replace("_", ""), *others.split())
 }
 _BIRTH_ORDER = re.compile(r"m\d{1,2}p?x")
-_PER = re.compile(
-    r"[(\[]?\s*(?:(?:per|/)[\s_]*(1[,. ]?000|100[,. ]?000|100|cent)\b[\w ]*|(%|\u2030))\s*[)\]]?"
-)
+_PER = re.compile(r"[(\[]?\s*(?:(?:per|/)[\s_]*(1[,. ]?000|100[,. ]?000|100|cent)\b[\w ]*|(%|\u2030))\s*[)\]]?")
 _YEAR = re.compile(r"[xXyY]?([12]\d{3})(?:[.,]0+)?(?:\s*[-\u2013/]\s*\d{2,4})?")
 
 
@@ -67,9 +61,7 @@ def known_name(cell: str | None) -> tuple[str, float] | None:
             return prefix + cell[len(prefix) :].strip(), 1.0
     per = 1.0
     if stated := _PER.search(cell.lower()):
-        per = {"%": 100.0, "cent": 100.0, "\u2030": 1000.0}.get(word := stated[1] or stated[2]) or float(
-            plain(word)
-        )
+        per = {"%": 100.0, "cent": 100.0, "\u2030": 1000.0}.get(word := stated[1] or stated[2]) or float(plain(word))
         cell = cell[: stated.start()]
     name = plain(cell)
     if _BIRTH_ORDER.fullmatch(name):

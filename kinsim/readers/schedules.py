@@ -23,21 +23,27 @@ _HUMAN_SPAN, _LATE_MATURITY = (
 )  # years of age, and the first fertile age, that rule out a fast life cycle
 _HIGHEST_DEATH_RATE = 10
 
+Key = tuple[int | None, Stage | None]  # a year and a stage, each None where the table has none
+
 
 @dataclass
 class Schedule:
-    """Values for each (year, stage) by age group. Without years or stages, that part of the key is None."""
+    """Values for each (year, stage) by age group."""
 
     table: Table
     unit: str
     years: list[int] | None
     stages: list[Stage] | None
-    parts: dict[tuple[int | None, Stage | None], tuple[Groups, Floats]]
+    parts: dict[Key, tuple[Groups, Floats]]
     notes: list[str]
 
     @property
     def by_parity(self) -> bool:
         return "parity" in self.table
+
+    @property
+    def stage_keys(self) -> Sequence[Stage | None]:
+        return self.stages or (None,)
 
     @property
     def step(self) -> int:
@@ -70,12 +76,8 @@ def _stages(table: Table, column: str, labels: list[str]) -> list[Stage]:
         )
 
     stages = typed_labels(sorted(set(labels), key=natural))
-    if column == "parity" and [str(stage).rstrip("+") for stage in stages] != [
-        str(n) for n in range(len(stages))
-    ]:
-        raise InputError(
-            f"{table.source} has the parities {listing(stages, 12)}. They must be 0, 1, 2, ... in full."
-        )
+    if column == "parity" and [str(stage).rstrip("+") for stage in stages] != [str(n) for n in range(len(stages))]:
+        raise InputError(f"{table.source} has the parities {listing(stages, 12)}. They must be 0, 1, 2, ... in full.")
     return stages
 
 
@@ -86,16 +88,17 @@ def _schedule(table: Table, unit: str, values: Floats) -> Schedule:
     column = next((name for name in ("stage", "parity") if name in table), None)
     labels = table.labels(column) if column else []
     stages = _stages(table, column, labels) if column else None
-    row_years = years_of(table).tolist() if "year" in table else [None] * len(table)
-    years = sorted(set(row_years)) if "year" in table else None
+    blank: Sequence[None] = [None] * len(table)
+    row_years = years_of(table).tolist() if "year" in table else []
+    years = sorted(set(row_years)) or None
     require_size(len(years or [0]), 1, len(stages or [0]))
-    rows: dict[tuple[int | None, Stage | None], list[int]] = {}
-    for row, key in enumerate(zip(row_years, typed_labels(labels) or [None] * len(table), strict=True)):
+    rows: dict[Key, list[int]] = {}
+    for row, key in enumerate(zip(row_years or blank, typed_labels(labels) or blank, strict=True)):
         rows.setdefault(key, []).append(row)
     ages, known = parse_ages(table), ~np.isnan(values)
     schedule = Schedule(table, unit, years, stages, {}, list(table.notes))
-    for year in years or [None]:
-        for stage in stages or [None]:
+    for year in years or blank[:1]:
+        for stage in schedule.stage_keys:
             whose = (f" for {column} {stage}" if column else "") + (f" in {year}" if years else "")
             if (year, stage) not in rows:
                 raise InputError(f"{table.source} has no rows{whose}. Every year needs every stage.")
@@ -149,9 +152,7 @@ def _years_remaining(table: Table) -> Floats | None:
 
 def _survival(table: Table, column: str, unit: str, groups: Groups, given: Floats) -> Floats:
     if unit == "lx":
-        table.refuse(
-            _flagged(table, groups.rows[1:][np.diff(given) > 0]), column, "Survivors cannot rise with age."
-        )
+        table.refuse(_flagged(table, groups.rows[1:][np.diff(given) > 0]), column, "Survivors cannot rise with age.")
         survival = np.append(divide(given[1:], given[:-1]), 0.0)
         if len(given) > 1 and given[-1] > FEW_SURVIVORS * given[0] and not groups.ends_open:
             survival[-1] = survival[-2] ** (groups.width[-1] / groups.width[-2])
@@ -160,34 +161,24 @@ def _survival(table: Table, column: str, unit: str, groups: Groups, given: Float
     return {"survival": given, "qx": 1 - given}[unit] if unit != "mx" else np.exp(-given * groups.width)
 
 
-def _require_believable(
-    table: Table, column: str, unit: str, groups: Groups, survival: Floats, scale: float
-) -> None:
+def _require_believable(table: Table, column: str, unit: str, groups: Groups, survival: Floats, scale: float) -> None:
     """Over decades of age, most of those alive cannot die every year."""
     known = np.flatnonzero(~np.isnan(survival))
     yearly = survival[known] ** (scale / groups.width[known])
     first_half = survival[known][: len(known) // 2] ** scale
-    if (
-        groups.start[-1] < _HUMAN_SPAN
-        or not len(first_half)
-        or min(np.median(yearly), np.median(first_half) * 2) > 0.5
-    ):
+    if groups.start[-1] < _HUMAN_SPAN or not len(first_half) or min(np.median(yearly), np.median(first_half) * 2) > 0.5:
         return
     if column == "value":
         fault = f"Most would die every year. Are these qx or mx? {_name_the_unit()}"
     elif unit == "mx":
-        fault = (
-            "Most would die every year. Rates per 1,000? Divide by 1,000, or give --mortality-scale 0.001."
-        )
+        fault = "Most would die every year. Rates per 1,000? Divide by 1,000, or give --mortality-scale 0.001."
     else:
         other = "survival" if unit == "qx" else "qx"
         fault = f"Most would die every year. If these are {other}, rename the column or give --mortality-unit {other}."
     table.refuse(_flagged(table, groups.rows[known[len(known) // 4]]), column, fault)
 
 
-def _closed(
-    schedule: Schedule, column: str, groups: Groups, survival: Floats, remaining: Floats | None
-) -> Floats:
+def _closed(schedule: Schedule, column: str, groups: Groups, survival: Floats, remaining: Floats | None) -> Floats:
     """Settle the end of a table: gaps among the very oldest, and an open group that many reach."""
     survival = survival.copy()
     reaching = np.append(1, np.cumprod(np.nan_to_num(survival)))[:-1]
@@ -196,9 +187,7 @@ def _closed(
         if schedule.unit != "mx" or reaching[first] > FEW_SURVIVORS:
             schedule.table.refuse(_flagged(schedule.table, groups.rows[first]), column, "Fill it in.")
         survival[first:] = 0
-        schedule.note(
-            "death rates are missing at ages that under 1% reach, so the table is closed at the first."
-        )
+        schedule.note("death rates are missing at ages that under 1% reach, so the table is closed at the first.")
     elif schedule.unit == "mx" and survival[-1] == 1 and reaching[-1] <= FEW_SURVIVORS:
         survival[-1] = 0
         schedule.note("the last age has no deaths and under 1% reach it, so the table is closed there.")
@@ -226,18 +215,14 @@ def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedu
     elif unit == "birth_probability":
         table.refuse(values > 1, column, "A probability must be from 0 to 1. Per cent? Divide by 100.")
     schedule = _schedule(table, unit, values)
-    optional = (
-        table.cells[OPTIONAL].is_not_null().to_numpy() if OPTIONAL in table else np.zeros(len(table), bool)
-    )
+    optional = table.cells[OPTIONAL].is_not_null().to_numpy() if OPTIONAL in table else np.zeros(len(table), bool)
     for key, (groups, given) in schedule.parts.items():
         missing = np.isnan(given)
         if missing.any():
             fault = "A missing value is not taken as 0: fill it in, or choose another year."
             if len(unexcused := groups.rows[missing & ~optional[groups.rows]]):
                 table.refuse(_flagged(table, unexcused), column, fault)
-            where = (
-                "where no women were exposed" if column == CONDITIONAL_RATE else "below age 15 or from age 50"
-            )
+            where = "where no women were exposed" if column == CONDITIONAL_RATE else "below age 15 or from age 50"
             schedule.note(f"rates that are missing {where} are read as 0.")
         schedule.parts[key] = (groups, given := np.nan_to_num(given))
         if unit == "asfr" and given.max() * scale > 1 and groups.start[given > 0][0] >= _LATE_MATURITY:
@@ -250,24 +235,18 @@ def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedu
     return schedule
 
 
-def by_class(schedule: Schedule, step: int) -> Iterator[tuple[tuple[int | None, Stage | None], Floats]]:
+def by_class(schedule: Schedule, step: int) -> Iterator[tuple[Key, Floats]]:
     """Each part by age class from 0. Groups wider than the step are split evenly, which keeps their totals."""
     is_survival = schedule.unit in MORTALITY_UNITS
     for key, (groups, values) in schedule.parts.items():
         repeats = groups.width // step
         if (repeats > 1).any():
             if schedule.unit == "birth_probability":
-                raise InputError(
-                    f"{schedule.table.source}: birth probabilities need age groups of one step, {step}."
-                )
+                raise InputError(f"{schedule.table.source}: birth probabilities need age groups of one step, {step}.")
             kept = "the survival to each group's edge" if is_survival else "the TFR"
             schedule.note(f"age groups are split into single years, keeping {kept}.")
             values = (
-                values ** (1 / repeats)
-                if is_survival
-                else values / repeats
-                if schedule.unit == "daughters"
-                else values
+                values ** (1 / repeats) if is_survival else values / repeats if schedule.unit == "daughters" else values
             )
             if is_survival and groups.ends_open:
                 repeats[-1] = 1

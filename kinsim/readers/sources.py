@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ import polars as pl
 from kinsim.arrays import Integers
 from kinsim.errors import InputError, listing
 from kinsim.rates.checks import numbers
-from kinsim.readers.grids import Grid, grid_of_frame, read_bytes, sheets_of
+from kinsim.readers.grids import ROW, Grid, grid_of_frame, read_bytes, sheets_of
 from kinsim.readers.layouts import sex_named, tidied
 from kinsim.readers.names import COUNTRY_COLUMNS
 from kinsim.readers.table import MISSING, Table, find_table, matching
@@ -41,42 +41,40 @@ def _tables(data: bytes, name: str, encoding: str | None) -> dict[str, Callable[
     return {sheet: table_of(grid) for sheet, grid in sheets_of(data, name, encoding).items()}
 
 
-def open_table(
-    source: Source,
-    role: str,
-    wanted: Sequence[str] = (),
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    years: Sequence[int] | None = None,
-) -> Table:
-    """The table in a source. Of several sheets, it is the one named, or the only one with a `wanted` column."""
-    if not is_path(source):
-        frame = _frame_of_array(source, role, years) if is_array(source) else source
-        return tidied(find_table(grid_of_frame(frame, f"The {role} table")))
-    name = Path(source).name
-    tables = _tables(read_bytes(Path(source)), name, encoding)
-    if chosen := matching(list(tables), str(sheet)) if sheet is not None else []:
-        return tables[chosen[0]]()
-    if list(tables) == [""] or (len(tables) == 1 and sheet is None):
-        return next(iter(tables.values()))()
-    usable, faults = [], []
-    for title, table in tables.items():
-        try:
-            if not wanted or any(column in table() for column in wanted):
-                usable.append(title)
-        except InputError as fault:
-            faults.append(fault)
-    if len(usable) == 1 and sheet is None:
-        return tables[usable[0]]()
-    if not usable and len(faults) == len(tables) == 1:
-        raise faults[0]
-    problem = (
-        f"has no sheet {sheet!r}"
-        if sheet is not None
-        else f"has {len(usable) or 'no'} sheets that could hold {role}"
-    )
-    raise InputError(f"{name} {problem}. Choose one with --sheet: {listing(usable or tables)}.")
+class Opener(NamedTuple):
+    """The choices that apply to every input."""
+
+    country: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    years: Sequence[int] | None = None  # of the columns of a two-dimensional array
+
+    def table(self, source: Source, role: str, wanted: Sequence[str] = ()) -> Table:
+        """The rows of one country and the usual variant and, for mortality, of women."""
+        if is_path(source):
+            table = self._sheet(Path(source), role, wanted)
+        else:
+            frame = _frame_of_array(source, role, self.years) if is_array(source) else source
+            table = tidied(find_table(grid_of_frame(frame, f"The {role} table")))
+        table = _usual_variant(_one_country(table, self.country))
+        return _women(table) if role == "mortality" or "sex" in table else table
+
+    def _sheet(self, path: Path, role: str, wanted: Sequence[str]) -> Table:
+        """The sheet that is named, or else the only one with a `wanted` column."""
+        tables = _tables(read_bytes(path), path.name, self.encoding)
+        named = [] if self.sheet is None else matching(list(tables), str(self.sheet))
+        if named or list(tables) == [""] or (len(tables) == 1 and self.sheet is None):
+            return tables[(named or list(tables))[0]]()
+        usable = []
+        for title, table in tables.items():
+            with suppress(InputError):
+                if any(column in table() for column in wanted or [ROW]):
+                    usable.append(title)
+        if len(usable) == 1 and self.sheet is None:
+            return tables[usable[0]]()
+        problem = f"has {len(usable) or 'no'} sheets that could hold {role}"
+        problem = problem if self.sheet is None else f"has no sheet {self.sheet!r}"
+        raise InputError(f"{path.name} {problem}. Choose one with --sheet: {listing(usable or tables)}.")
 
 
 def _frame_of_array(source: Source, role: str, years: Sequence[int] | None) -> pl.DataFrame:
@@ -88,23 +86,16 @@ def _frame_of_array(source: Source, role: str, years: Sequence[int] | None) -> p
             f"The {role} array has shape {array.shape}. Give one value for each age from 0, or ages by years "
             "together with `years`. For stages, use kinsim.Rates."
         )
-    return pl.DataFrame(
-        {"age": np.arange(len(array))} | {str(year): array[:, i] for i, year in enumerate(years)}
-    )
+    return pl.DataFrame({"age": np.arange(len(array))} | {str(year): array[:, i] for i, year in enumerate(years)})
 
 
-def select(table: Table, country: str | None, about_women: bool = True) -> Table:
-    """The rows of one country, of women, and of the usual variant."""
-    table = _one_country(table, country)
-    table = _women(table) if about_women else table
+def _usual_variant(table: Table) -> Table:
     for column, usual in _USUAL.items():
         if column in table and table.cells[column].n_unique() > 1:
             kept = table.cells.filter(pl.col(column).str.to_lowercase().is_in(usual))
             if kept.is_empty():
                 found = listing(table.cells[column].unique(maintain_order=True))
-                raise InputError(
-                    f"{table.source} has several values of {column}: {found}. Keep the rows of one."
-                )
+                raise InputError(f"{table.source} has several values of {column}: {found}. Keep the rows of one.")
             if len(kept) < len(table):
                 table = table.with_cells(kept).noting(f"{table.source}: took the {column} {kept[column][0]}.")
     return table
@@ -140,22 +131,14 @@ def _women(table: Table) -> Table:
         sexes = {label: _SEX_CODES.get(label.lower()) or sex_named(label) for label in labels}
         if women := [label for label in labels if sexes[label] == "female"]:
             kept = table.with_cells(table.cells.filter(pl.col("sex").is_in(women)))
-            return (
-                kept.noting(f"{table.source}: took the rows for females.") if len(kept) < len(table) else kept
-            )
+            return kept.noting(f"{table.source}: took the rows for females.") if len(kept) < len(table) else kept
         if len(labels) > 1:
-            raise InputError(
-                f"{table.source} has the sexes {listing(sorted(labels))}. Label the women's rows female."
-            )
+            raise InputError(f"{table.source} has the sexes {listing(sorted(labels))}. Label the women's rows female.")
         (sex,) = sexes.values()
     if sex == "male":
-        return table.noting(
-            f"WARNING: {table.source} is for males only. kinsim follows women: use the female table."
-        )
+        return table.noting(f"WARNING: {table.source} is for males only. kinsim follows women: use the female table.")
     if sex == "both" and ("sex" in table or "life table" in table.title.lower()):
-        return table.noting(
-            f"WARNING: {table.source} is for both sexes together. A female table suits kinsim better."
-        )
+        return table.noting(f"WARNING: {table.source} is for both sexes together. A female table suits kinsim better.")
     return table
 
 
@@ -180,8 +163,6 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
             start = available[available < year][-1]
             span = table.cells["year"].filter(years == start).str.extract(r"\d[-\u2013/ ]+(\d{4})$")[0]
             if span and year <= int(span):
-                return table.with_cells(
-                    table.cells.filter(years == start).with_columns(year=pl.lit(str(year)))
-                )
+                return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
         raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")
     return table.with_cells(table.cells.filter(years == year))

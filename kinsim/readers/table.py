@@ -60,9 +60,7 @@ class Table:
         """Raise for the first flagged row, saying what its cell holds and whose it is."""
         if len(rows := np.flatnonzero(wrong)):
             row = self.cells.row(int(rows[0]), named=True)
-            keys = [
-                key for key in ("age", "stage", "parity", "from", "year") if key != column and row.get(key)
-            ]
+            keys = [key for key in ("age", "stage", "parity", "from", "year") if key != column and row.get(key)]
             place = ", ".join(f"{'from stage' if key == 'from' else key} {row[key]}" for key in keys)
             held = "empty" if row[column] is None else row[column][:60]
             raise InputError(f"{self.at(rows[0])}: {column} is {held}{' at ' * bool(place)}{place}. {fault}")
@@ -94,12 +92,8 @@ class Table:
             grouped = text.str.contains(_THOUSANDS.replace("MARK", re.escape(mark)))
             text = text.zip_with(~grouped, text.str.replace_all(mark, "", literal=True))
         values = text.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
-        spaced = column.str.contains(r"\d[\s']+\d") & ~column.str.contains(
-            _THOUSANDS.replace("MARK", r"[\s']")
-        )
-        self.refuse(
-            (~np.isfinite(values) | spaced.to_numpy()) & ~missing.to_numpy(), name, "It must be a number."
-        )
+        spaced = column.str.contains(r"\d[\s']+\d") & ~column.str.contains(_THOUSANDS.replace("MARK", r"[\s']"))
+        self.refuse((~np.isfinite(values) | spaced.to_numpy()) & ~missing.to_numpy(), name, "It must be a number.")
         per = np.where(column.str.ends_with("%"), 100.0, self.per.get(name, 1.0))
         return np.where(missing, np.nan, values / per)
 
@@ -131,22 +125,18 @@ def find_table(grid: Grid) -> Table:
     rows = grid.cells.drop(ROW).head(_LONGEST_PREAMBLE).rows()
     with_numbers = [place for place, row in enumerate(rows) if any(map(_is_number, row))]
     if not with_numbers:
-        raise InputError(
-            f"{grid.source} holds no table of numbers. It needs a header and a row for each age."
-        )
+        raise InputError(f"{grid.source} holds no table of numbers. It needs a header and a row for each age.")
     scores = [(_score(row), -place) for place, row in enumerate(rows[: with_numbers[-1]])]
     score, place = max(scores, default=(0, 0))
     if score < 2:
-        mostly_numbers = (
-            p for p in with_numbers if 2 * sum(map(_is_number, rows[p])) >= sum(map(bool, rows[p]))
-        )
+        mostly_numbers = (p for p in with_numbers if 2 * sum(map(_is_number, rows[p])) >= sum(map(bool, rows[p])))
         place = 1 - next(mostly_numbers, with_numbers[0])
     place = -place
     header = list(rows[place]) if place >= 0 else [None] * len(rows[0])
     body = _without_notes(grid.cells.slice(place + 1), header)
     if body.is_empty():
         raise InputError(f"{grid.source} has a header but no rows of numbers under it.")
-    header = _fitted(header, body, grid.source) if place >= 0 else header
+    header = _fitted(header, body, grid.source) if place >= 0 and grid.was_split else header
     names: dict[str, str] = {}
     per: dict[str, float] = {}
     for column, cell in enumerate(header):
@@ -175,13 +165,9 @@ def _without_notes(body: pl.DataFrame, header: list[str | None]) -> pl.DataFrame
     comment = pl.col(columns[0]).str.starts_with("#").fill_null(False)
     if body.select(comment.any()).item():
         body = body.filter(~(comment & no_numbers))
-    body = body.filter(
-        ~pl.all_horizontal(pl.col(c).eq_missing(cell) for c, cell in zip(columns, header, strict=True))
-    )
+    body = body.filter(~pl.all_horizontal(pl.col(c).eq_missing(cell) for c, cell in zip(columns, header, strict=True)))
     sample = body.drop(ROW).head(_LONGEST_PREAMBLE)
-    numeric = [
-        place for place, column in enumerate(sample) if 2 * sum(map(_is_number, column)) >= len(column)
-    ]
+    numeric = [place for place, column in enumerate(sample) if 2 * sum(map(_is_number, column)) >= len(column)]
     width = sum(map(bool, header))
 
     def is_data(row: Row) -> bool:
@@ -195,9 +181,7 @@ def _without_notes(body: pl.DataFrame, header: list[str | None]) -> pl.DataFrame
         )
 
     footer = body.drop(ROW).tail(_LONGEST_FOOTER).rows()[::-1]
-    return body.head(
-        len(body) - next((place for place, row in enumerate(footer) if is_data(row)), len(footer))
-    )
+    return body.head(len(body) - next((place for place, row in enumerate(footer) if is_data(row)), len(footer)))
 
 
 def _fitted(header: list[str | None], body: pl.DataFrame, source: str) -> list[str | None]:
@@ -209,11 +193,7 @@ def _fitted(header: list[str | None], body: pl.DataFrame, source: str) -> list[s
     first = body[:, 1].cast(pl.Int64, strict=False)
     numbered = first.to_list() == list(range(1, len(body) + 1))
     wide = all(map(year_in, header[:width])) or list(body[:, 1]) == header[:width]
-    if (
-        spilled.all()
-        and (numbered or wide)
-        and not any(body[name].is_not_null().any() for name in beyond[1:])
-    ):
+    if spilled.all() and (numbered or wide) and not any(body[name].is_not_null().any() for name in beyond[1:]):
         return [None, *header[:-1]]
     extra = body.filter(pl.col(beyond[0]).str.contains(r"^[-+]?\d[\d.,eE+-]*$"))
     if extra.is_empty():

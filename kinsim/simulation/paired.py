@@ -23,14 +23,10 @@ class Baseline:
         self._kept: dict[tuple[int, int], Changes] = {}
         self._bytes = 0
 
-    def simulate_beside(
-        self, question: Question, seed: int, n: int, workers: int | None
-    ) -> Simulation | None:
+    def simulate_beside(self, question: Question, seed: int, n: int, workers: int | None) -> Simulation | None:
         """A network run whose tallies hold its products with the baseline's; None if the two do not line up."""
         own = self._families.question
-        if (own.cells, own.rates.step) != (question.cells, question.rates.step) or _layout(own) != _layout(
-            question
-        ):
+        if (own.cells, own.rates.step) != (question.cells, question.rates.step) or _layout(own) != _layout(question):
             return None
         families = Families(question, seed, n, batch_size=self._families.batch_size)
         tallies = tally_families(families, resolved_workers(workers), False, self._changes)
@@ -55,6 +51,4 @@ class Baseline:
 
 def _layout(question: Question) -> list[tuple[int, int]]:
     """For each cohort, its first age and which of the years asked that slot belongs to."""
-    return [
-        (int(cohort.ages[0]), int(cohort.slots[0]) // len(question.ages)) for cohort in question.by_cohort
-    ]
+    return [(int(cohort.ages[0]), int(cohort.slots[0]) // len(question.ages)) for cohort in question.by_cohort]

@@ -90,9 +90,7 @@ class Simulation(Measures):
         if self.tallies.lineage_sizes is None:
             return np.sqrt(divide(variance.clip(min=0), self.n_focals - 1, otherwise=np.nan))
         count = self.tallies.lineage_sizes[0]
-        return np.sqrt(
-            self.lineage_squares(residual) * divide(count, (count - 1) * self.n_focals**2.0, np.nan)
-        )
+        return np.sqrt(self.lineage_squares(residual) * divide(count, (count - 1) * self.n_focals**2.0, np.nan))
 
     def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats:
         """In a population, shares other than that of none borrow the design effect of the mean."""

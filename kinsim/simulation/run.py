@@ -73,9 +73,7 @@ def simulate(
         limits.require_at_most(n, limits.FOCALS, "Focals", "Ask for less precision.")
         if engine == "network":
             tallies = _shards(Families(question, seed, n, done.n if done else 0), workers, executor, progress)
-            done = Simulation(
-                Families(question, seed, n), done.tallies + tallies if done else tallies, engine, n, seed
-            )
+            done = Simulation(Families(question, seed, n), done.tallies + tallies if done else tallies, engine, n, seed)
         elif engine == "population":
             done = _grow_population(question, n, seed, workers, max_memory, progress)
         else:
@@ -144,12 +142,8 @@ def progress_bar(total: int, what: str, progress: bool | None) -> tqdm:
     )
 
 
-def tally_families(
-    families: Families, workers: int, progress: bool | None, partner: Partner | None = None
-) -> Tallies:
-    with progress_bar(
-        len(families.batches()) * len(families.question.by_cohort), "Families", progress
-    ) as bar:
+def tally_families(families: Families, workers: int, progress: bool | None, partner: Partner | None = None) -> Tallies:
+    with progress_bar(len(families.batches()) * len(families.question.by_cohort), "Families", progress) as bar:
         return tally(families, workers, bar.update, partner)
 
 
@@ -181,9 +175,7 @@ def _grow_population(
     plan = census.plan(question, n, population.BYTES_PER_LIFE, max_memory)
     with progress_bar(len(population.founder_ranges(plan)), "Lives", progress) as bar:
         pieces = population.grow(question.rates, plan, seed, workers, bar.update)
-    return _count(
-        Census(question, plan, [Tree(lives) for lives in pieces]), "population", n, seed, workers, progress
-    )
+    return _count(Census(question, plan, [Tree(lives) for lives in pieces]), "population", n, seed, workers, progress)
 
 
 def _step_agents(
@@ -214,7 +206,5 @@ def _count(source: Census, engine: str, n: int, seed: int, workers: int, progres
     with progress_bar(len(source.batches()) * len(source.question.by_cohort), "Kin", progress) as bar:
         simulation = Simulation(source, tally(source, workers, bar.update), engine, n, seed)
     if not simulation.n_focals.any():
-        raise InputError(
-            "The population died out before any Focal was seen. Raise -n, or use --engine network."
-        )
+        raise InputError("The population died out before any Focal was seen. Raise -n, or use --engine network.")
     return simulation

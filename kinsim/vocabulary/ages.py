@@ -15,9 +15,7 @@ from kinsim.rates.checks import numbers
 _NUMBER = r"(\d{1,5})(?:[.,]0*)?"
 _ONE = re.compile(rf"y?{_NUMBER}")
 _RANGE = re.compile(rf"y?{_NUMBER}(?:-|to|_|\.\.)y?{_NUMBER}")
-_AND_OVER = re.compile(
-    rf"(?:y_?ge|>=|≥){_NUMBER}|y?{_NUMBER}(?:\+|plus|(?:and|or|&)(?:over|older|above|more))"
-)
+_AND_OVER = re.compile(rf"(?:y_?ge|>=|≥){_NUMBER}|y?{_NUMBER}(?:\+|plus|(?:and|or|&)(?:over|older|above|more))")
 _AND_UNDER = re.compile(rf"(?:y_?le|<=|≤){_NUMBER}|{_NUMBER}(?:-|(?:and|or)(?:under|younger|less))")
 _BELOW = re.compile(rf"(?:y_?lt|<|under|lessthan){_NUMBER}")
 

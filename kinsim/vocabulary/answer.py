@@ -82,9 +82,7 @@ class Answer(ABC):
     def quantiles(self, probabilities: float | Iterable[float] = (0.05, 0.5, 0.95)) -> pl.DataFrame:
         """For each `probability`, the `quantile`: the fewest kin that at least that share do not exceed."""
         frames = []
-        for level in np.atleast_1d(
-            np.array(probabilities if np.isscalar(probabilities) else [*probabilities])
-        ):  # type: ignore[misc]
+        for level in np.atleast_1d(np.array(probabilities if np.isscalar(probabilities) else [*probabilities])):  # type: ignore[misc]
             _require_share(level, "A quantile's probability")
             levels = np.full(self.means.shape, float(level))
             errors = self._errors_of_shares(levels)
@@ -131,9 +129,7 @@ def distribution_frame(question: Question, **columns: Floats) -> pl.DataFrame:
     """Arrays `[cell, slot, k]` as a frame, from k = 0 to the last k that any of them holds."""
     held = np.logical_or.reduce([array > 0 for array in columns.values()])
     cells, slots, counts = where = np.nonzero(np.logical_or.accumulate(held[..., ::-1], axis=-1)[..., ::-1])
-    return question.rows(
-        cells, slots, {"k": counts} | {name: array[where] for name, array in columns.items()}
-    )
+    return question.rows(cells, slots, {"k": counts} | {name: array[where] for name, array in columns.items()})
 
 
 def structure_frame(question: Question, **columns: Floats) -> pl.DataFrame:

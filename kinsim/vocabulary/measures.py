@@ -82,9 +82,7 @@ class Measures(Answer):
         """Whether more than means is known."""
         return True
 
-    def _for_each_cell(
-        self, question: Question, measure: Callable[[Marks], dict[str, Floats]]
-    ) -> pl.DataFrame:
+    def _for_each_cell(self, question: Question, measure: Callable[[Marks], dict[str, Floats]]) -> pl.DataFrame:
         results = [measure(marks) for marks in question.marks]
         return question.frame(**{name: np.array([result[name] for result in results]) for name in results[0]})
 
@@ -94,9 +92,7 @@ class Measures(Answer):
 
     def _require_ages(self) -> None:
         if self.rates.n_ages == 1:
-            raise InputError(
-                "These rates have stages but no ages, so the ages of kin are unknown. Use by_stage."
-            )
+            raise InputError("These rates have stages but no ages, so the ages of kin are unknown. Use by_stage.")
 
     def covariances(
         self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
@@ -108,9 +104,7 @@ class Measures(Answer):
             raise InputError("A covariance needs two sets of kin, such as ['sisters', 'nieces'].")
         formulas: dict[str, Formula] = {
             "covariance": lambda m: m[3] - m[0] * m[1],
-            "correlation": lambda m: (
-                (m[3] - m[0] * m[1]) / (_root(m[2] - m[0] ** 2) * _root(m[4] - m[1] ** 2))
-            ),
+            "correlation": lambda m: (m[3] - m[0] * m[1]) / (_root(m[2] - m[0] ** 2) * _root(m[4] - m[1] ** 2)),
         }
         frames, slots = [], np.arange(question.n_slots)
         for first in range(len(question.counts)):
@@ -131,9 +125,7 @@ class Measures(Answer):
 
         Being sandwiched is `has=["mothers[66+]", "daughters[0-14]"]`.
         """
-        having, lacking = (
-            [kin.name for kin in parse_kin(names)] if split(names) else [] for names in (has, lacks)
-        )
+        having, lacking = ([kin.name for kin in parse_kin(names)] if split(names) else [] for names in (has, lacks))
         question = self.question.narrowed(having + lacking, count, ages)
         if len(question.counts) > 1 or len(having) > 8:
             raise InputError("A joint event takes one count, and at most 8 sets of kin in `has`.")
@@ -199,9 +191,7 @@ class Measures(Answer):
         }
         return self._for_each_cell(
             question,
-            lambda marks: self._sums(question, [marks.times(1.0 * (classes == c)) for c in range(3)]).columns(
-                formulas
-            ),
+            lambda marks: self._sums(question, [marks.times(1.0 * (classes == c)) for c in range(3)]).columns(formulas),
         )
 
     def by_stage(
@@ -232,9 +222,7 @@ class Measures(Answer):
         if of not in _SIBSHIPS:
             raise unknown("sibship", of, list(_SIBSHIPS))
         if not self.rates.by_parity:
-            raise InputError(
-                "Sibship sizes need rates by parity. For daughters alone, count sisters ever_born."
-            )
+            raise InputError("Sibship sizes need rates by parity. For daughters alone, count sisters ever_born.")
         kin, count = _SIBSHIPS[of]
         return _shares(self.by_stage(kin, count=count, ages=ages), "size")
 

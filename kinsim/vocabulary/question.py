@@ -91,9 +91,7 @@ class Question:
         limits.require_memory(size, "The answer", "Ask for fewer kin, counts, ages or years.")
         _ = self.marks
 
-    def narrowed(
-        self, kin: Names | None = None, count: Names | None = None, ages: Numbers | None = None
-    ) -> Self:
+    def narrowed(self, kin: Names | None = None, count: Names | None = None, ages: Numbers | None = None) -> Self:
         """The same question about other kin, counts or ages."""
         return replace(
             self,
@@ -154,15 +152,9 @@ class Question:
         if self.birth_stage is not None:
             newborns = newborns * (np.arange(len(newborns)) == self.birth_stage)
         if not newborns.any():
-            stage = (
-                ""
-                if self.birth_stage is None
-                else f" into stage {(self.rates.stages or ())[self.birth_stage]}"
-            )
+            stage = "" if self.birth_stage is None else f" into stage {(self.rates.stages or ())[self.birth_stage]}"
             when = f" in {self.rates.year_at(birth)}" if self.rates.is_changing else ""
-            raise InputError(
-                f"Nobody is born{stage}{when}, so there is no Focal. Choose another stage or year."
-            )
+            raise InputError(f"Nobody is born{stage}{when}, so there is no Focal. Choose another stage or year.")
         return newborns / newborns.sum()
 
     def notes(self) -> list[str]:
@@ -312,7 +304,5 @@ def _selected_states(rates: Rates, term: Term, name: str) -> Floats:
         raise InputError(f"{name} holds no age class. They start at: {listing(rates.ages.tolist())}.")
     stages = np.ones(rates.n_stages, dtype=bool)
     if term.stages is not None:
-        stages = np.isin(
-            np.arange(rates.n_stages), [stage_index(rates.stages, label) for label in term.stages]
-        )
+        stages = np.isin(np.arange(rates.n_stages), [stage_index(rates.stages, label) for label in term.stages])
     return np.outer(ages, stages).ravel().astype(float)

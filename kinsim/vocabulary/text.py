@@ -52,10 +52,7 @@ def _cells(frame: pl.DataFrame) -> list[list[str]]:
     """The header and rows as text. A name is not repeated down its rows."""
     rows, above = [list(frame.columns)], None
     for row in frame.iter_rows():
-        cells = [
-            "" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
-            for value in row
-        ]
+        cells = ["" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value) for value in row]
         for place, value in enumerate(row):
             if above is None or not isinstance(value, str) or value != above[place]:
                 break

@@ -1,0 +1,116 @@
+"""One tidy table for a whole model: writing it, and reading the columns that only such a table has."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kinsim.arrays import Floats
+from kinsim.errors import InputError, listing
+from kinsim.files import replacing, write_csv
+from kinsim.rates import Rates, StageMatrices
+from kinsim.rates.checks import numbers, whole_number
+from kinsim.rates.indicators import stage_column
+from kinsim.readers.alignment import Extent, latest, places_among
+from kinsim.readers.schedules import Schedule
+from kinsim.readers.sources import years_of
+from kinsim.readers.table import Table
+
+FORMAT_VERSION = 1
+
+
+def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write rates, with their transitions and birth law, as CSV or, if the name ends in `.parquet`, as Parquet."""
+    with replacing(Path(path), overwrite) as temporary:
+        if Path(path).suffix.lower() == ".parquet":
+            _tidy(rates).write_parquet(temporary)
+        else:
+            write_csv(_tidy(rates), temporary)
+
+
+def _tidy(rates: Rates) -> pl.DataFrame:
+    """A row for each year, age and stage."""
+    period, age, stage = np.indices(rates.survival.shape).reshape(3, -1)
+    columns: dict[str, Any] = {"year": rates.year_at(period)} if rates.years else {}
+    columns["age"] = age * rates.step
+    if rates.stages:
+        columns["parity" if rates.by_parity else "stage"] = stage_column(rates, stage, "")
+    columns |= {"survival": rates.survival.ravel(), rates.fertility_unit: rates.fertility.ravel()}
+    columns |= {"female_share": rates.female_share[period], "birth_law": rates.births}
+    if rates.n_ages == 1:
+        columns["step"] = rates.step
+    if rates.litter_sizes is not None:
+        columns["litter_sizes"] = " ".join(map(repr, rates.litter_sizes.tolist()))
+    if rates.starting_structure is not None:
+        columns["starting_structure"] = rates.starting_structure[stage]
+    if rates.measured_mothers_ages is not None:
+        columns["mothers_ages"] = rates.measured_mothers_ages[age]
+    if rates.stages and not rates.by_parity:
+        columns["stage_order"] = stage + 1
+        for prefix, matrices in (("to:", rates.transitions), ("newborn:", rates.newborn_stages)):
+            if (matrices.source != matrices.target).any() or (matrices.column_sums() != 1).any():
+                for target in np.unique(matrices.target):
+                    into = matrices.total(matrices.values * (matrices.target == target), matrices.source)
+                    columns[f"{prefix}{rates.stages[target]}"] = into.ravel()
+    return pl.DataFrame(columns | {"format_version": FORMAT_VERSION})
+
+
+def _setting(table: Table, name: str) -> str | None:
+    """The one value of a column that holds a setting."""
+    if name not in table:
+        return None
+    column = table.cells[name]
+    table.refuse(column.ne_missing(column[0]), name, "It must be the same in every row.")
+    return column[0]
+
+
+def saved_step(table: Table) -> int | None:
+    return whole_number(table.numbers("step")[0], f"{table.source}: step", 1) if _setting(table, "step") else None
+
+
+def saved_settings(schedule: Schedule, extent: Extent, keep_law: bool) -> dict[str, Any]:
+    """The arguments of `Rates` that a table holds beyond survival and fertility."""
+    table, settings = schedule.table, dict[str, Any]()
+    if _setting(table, "format_version") and table.numbers("format_version")[0] > FORMAT_VERSION:
+        raise InputError(f"{table.source} was written by a newer kinsim. Upgrade to read it.")
+    if "female_share" in table:
+        settings["female_share"] = _female_share(schedule, extent)
+    if (law := _setting(table, "birth_law")) and keep_law:
+        settings["births"] = law.lower()
+    if sizes := _setting(table, "litter_sizes"):
+        settings["litter_sizes"] = numbers(sizes.replace(",", ".").split(), f"{table.source}: litter_sizes")
+    if "starting_structure" in table:
+        settings["starting_structure"] = _by_state(schedule, extent, "starting_structure")[0, 0]
+    if "mothers_ages" in table:
+        settings["mothers_ages"] = _by_state(schedule, extent, "mothers_ages")[0, :, 0]
+    for prefix, name in (("to:", "transitions"), ("newborn:", "newborn_stages")):
+        if columns := [column for column in table.cells.columns if column.startswith(prefix)]:
+            targets = places_among(extent.stages, [column.removeprefix(prefix) for column in columns])
+            if targets is None:
+                raise InputError(f"{table.source}: each column {prefix}... must name one of: {listing(extent.stages)}.")
+            stages = np.arange(len(extent.stages))
+            values = np.concatenate([_by_state(schedule, extent, column) for column in columns], axis=2)
+            source, target = np.tile(stages, len(columns)), np.repeat(targets, len(stages))
+            settings[name] = StageMatrices.from_edges(source, target, values, len(stages))
+    return settings
+
+
+def _female_share(schedule: Schedule, extent: Extent) -> list[float]:
+    table = schedule.table
+    shares = table.numbers("female_share")
+    years = years_of(table).tolist() if schedule.years else [None] * len(table)
+    by_year = dict(zip(years, shares, strict=True))
+    table.refuse(shares != [by_year[year] for year in years], "female_share", "Give one for each year.")
+    return [by_year[latest(schedule.years, year)] for year in extent.periods]
+
+
+def _by_state(schedule: Schedule, extent: Extent, column: str) -> Floats:
+    """A column as an array `[period, age, stage]`."""
+    rows = [
+        [schedule.parts[latest(schedule.years, year), stage][0].rows for stage in schedule.stage_keys]
+        for year in extent.periods
+    ]
+    if any(len(by_age) != extent.n_ages for by_stage in rows for by_age in by_stage):
+        raise InputError(f"{schedule.table.source}: a column {column} needs a row for every age class.")
+    return schedule.table.numbers(column)[np.array(rows)].swapaxes(1, 2)
