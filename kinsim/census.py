@@ -51,13 +51,16 @@ def plan(question: Question, n: int, bytes_per_life: float, memory_gb: float) ->
         counted = np.minimum(alive, newborns[births - start].sum(axis=1))
         focals = (counted * eligible[births - start] / newborns[births - start].sum(axis=1)).sum()
         focals /= len(question.periods)
-    n_founders, lives_per_founder = max(n / focals, FEWEST_FOUNDERS), 1 + newborns.sum()
+    # Women past the fertile ages would be nobody's kin, so they are not drawn.
+    founders = structures[0] * (np.arange(rates.n_states) < rates.n_fertile_ages * rates.n_stages)
+    share = founders.sum()
+    n_founders, lives_per_founder = max(n / focals * share, FEWEST_FOUNDERS), 1 + newborns.sum() / share
     what = f"A population of {n_founders * lives_per_founder:.3g} women"
     if n_founders > 1000 * n and log_size[-1] < 0:
         what = f"These rates let a population all but die out. To leave {n:,} Focals, its {n_founders:.3g} founders"
     remedy = "Lower -n or --max-age, ask for closer kin, raise --max-memory, or use --engine network."
     limits.require_memory(n_founders * lives_per_founder * bytes_per_life, what, remedy, memory_gb)
-    return Plan(int(np.ceil(n_founders)), start, end, n_cohorts, float(lives_per_founder), structures[0])
+    return Plan(int(np.ceil(n_founders)), start, end, n_cohorts, float(lives_per_founder), founders / share)
 
 
 class Census:

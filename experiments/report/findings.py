@@ -73,9 +73,8 @@ def sweep_findings(chosen: Slice) -> list[str]:
         return [f"Women have next to none of these kin at age {age}."]
     first = rows.row(0, named=True)
     kin = _kin(first["kin"], count)
-    findings = [
-        f"In the baseline, {first['scenario']}, a woman of {age} can expect {first['expected_mean']:.2f} {kin}."
-    ]
+    mean = first["expected_mean"]
+    findings = [f"In the baseline, {first['scenario']}, a woman of {age} can expect {mean:.2f} {kin}."]
     findings += _widest_range(rows, count, "expected_mean", "The mean number of", ".2f") or [
         f"Every scenario has nearly the same expected kin at age {age}."
     ]

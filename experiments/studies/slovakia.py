@@ -70,9 +70,8 @@ def _whole_life(bench: Bench, run: Comparison, year: int) -> None:
     bench.headline("living mothers at parity 1, Focal aged 25", year, *mothers.row(0))
     # Caswell's vector has no mother for a few Focals. This counts them as outside; the sibship shares leave them out.
     small = bench.run(f"{year}, sibship", rates, model="caswell", kin="mothers[parity=1|2]", count="ever_born", ages=40)
-    bench.headline(
-        "Focal's sibship is 1 or 2, at age 40", year, *small.summary.select("expected_mean", "mean", "se").row(0)
-    )
+    row = small.summary.select("expected_mean", "mean", "se").row(0)
+    bench.headline("Focal's sibship is 1 or 2, at age 40", year, *row)
     exact = bench.run(f"{year}, exact", rates, kin="sisters", ages=30)
     for model, summary in (("caswell", run.summary), ("exact", exact.summary)):
         sisters = summary.filter(kin="sisters", age_focal=30).select("expected_mean", "mean", "se").row(0)

@@ -9,6 +9,7 @@ import polars as pl
 
 from kinsim import limits
 from kinsim.abm.agent import Woman
+from kinsim.arrays import Floats
 from kinsim.pedigree import Pedigree
 from kinsim.rates import Rates, StageMatrices
 from kinsim.rates.checks import whole_number
@@ -52,6 +53,7 @@ class Population(mesa.Model):
         n_founders: The women at the start.
         agent: `Woman`, or a subclass of it.
         start: The time of the founders. Time 0 is the end of the first year of the rates.
+        structure: The founders' shares by state, stage within age. By default the population's at that time.
         seed: For `self.rng`, the only generator in use.
         max_memory: Stop with an error before the records outgrow this many GB.
     """
@@ -63,6 +65,7 @@ class Population(mesa.Model):
         *,
         agent: type[Woman] = Woman,
         start: int = 0,
+        structure: Floats | None = None,
         seed: int | None = None,
         max_memory: float = limits.MEMORY_GB,
     ) -> None:
@@ -73,7 +76,8 @@ class Population(mesa.Model):
         self._own_rates: dict[tuple[int, int], OwnRates] = {}
         self._period = int(rates.period_of(start))
         self._require_room(whole_number(n_founders, "n_founders", least=1))
-        (structure,), _ = rates.genealogy.path(start, start)
+        if structure is None:
+            (structure,), _ = rates.genealogy.path(start, start)
         for state in self.rng.choice(rates.n_states, size=n_founders, p=structure).tolist():
             agent(self, *divmod(state, rates.n_stages))
         self.datacollector = mesa.DataCollector(

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 DEFAULT_FOCALS = {"network": 100_000, "population": 50_000, "mesa": 1_000}
 _PILOT_SHARE = 10  # a run for a precision starts with this fraction of the default
+_LARGEST_GROWTH = 10  # and grows by at most this factor at a time, as a small run misjudges its error
 _MOST_SHARDS, _SMALLEST_SHARD = 64, 50_000
 _MOST_WORKERS = 1024
 
@@ -70,7 +71,6 @@ def simulate(
     seed, workers = resolved_seed(seed), resolved_workers(workers)
     done: Simulation | None = None
     while True:
-        limits.require_at_most(n, limits.FOCALS, "Focals", "Ask for less precision.")
         if engine == "network":
             tallies = _shards(Families(question, seed, n, done.n if done else 0), workers, executor, progress)
             done = Simulation(Families(question, seed, n), done.tallies + tallies if done else tallies, engine, n, seed)
@@ -83,7 +83,9 @@ def simulate(
         worst = float(np.nan_to_num(done.errors).max())
         if worst < precision and not np.isnan(done.errors).all():
             return done
-        n = int(np.ceil(n * max(1.1 * (worst / precision) ** 2, 1.1) / 100)) * 100
+        needed = n * 1.1 * max(worst / precision, 1) ** 2
+        limits.require_at_most(needed, limits.FOCALS, "Focals for that precision", "Ask for less.")
+        n = int(np.ceil(min(needed, _LARGEST_GROWTH * n) / 100)) * 100
 
 
 def simulate_family(rates: Rates, *, seed: int, id: int = 0, **asked: Unpack[Asked]) -> Pedigree:
@@ -190,7 +192,13 @@ def _step_agents(
 
     rates, plan = question.rates, census.plan(question, n, model.BYTES_PER_LIFE, max_memory)
     agents = model.Population(
-        rates, plan.n_founders, agent=agent or model.Woman, start=plan.start, seed=seed, max_memory=max_memory
+        rates,
+        plan.n_founders,
+        agent=agent or model.Woman,
+        start=plan.start,
+        structure=plan.structure,
+        seed=seed,
+        max_memory=max_memory,
     )
     with progress_bar(plan.end - plan.start, "Steps", progress) as bar:
         while agents.running and agents.now < plan.end:

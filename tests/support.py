@@ -1,0 +1,134 @@
+"""Models, strategies and statistical checks that the tests share."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import strategies as st
+from scipy import stats
+
+import kinsim
+
+ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("KINSIM_REFERENCE_DATA", ROOT.parent / "shared")).absolute()
+COUNTS = "living,deaths,lost,ever_born"
+LAWS = ("parity", "bernoulli", "poisson", "litter")
+ENGINES = ("network", "population", "mesa")
+FALSE_ALARM_RATE = 0.001
+
+
+def shared(path):
+    """A file of the reference data. The test is skipped where there is none."""
+    if not SHARED.is_dir():
+        pytest.skip(f"no reference data in {SHARED}; set KINSIM_REFERENCE_DATA")
+    return SHARED / path
+
+
+def japan(**options):
+    files = {"mortality": shared("data/japan/JPN.fltper_1x1.txt"), "fertility": shared("data/japan/JPNasfrRR.txt")}
+    return kinsim.read_rates(**files, **{"female_share": 0.5} | options)
+
+
+def slovakia():
+    return kinsim.read_rates(shared("data/slovakia/caswell2020_rates.csv"), female_share=0.5)
+
+
+def sweden(**options):
+    folder = shared("data/sweden")
+    return kinsim.read_rates(mortality=folder / "survival_wide.csv", fertility=folder / "fertility_wide.csv", **options)
+
+
+def england_wales(name):
+    folder = shared("data/england-wales")
+    return kinsim.read_rates(folder / f"{name}.csv", transitions=folder / "transitions.csv", female_share=0.5)
+
+
+def orca():
+    return kinsim.read_rates(matu=shared("data/orca/matU.csv"), matf=shared("data/orca/matF.csv"))
+
+
+REFERENCE_CASES = {
+    "slovakia_caswell2020": (slovakia, {}),
+    "japan_1947_bernoulli": (lambda: japan(year=1947), {}),
+    "japan_2014_poisson": (lambda: japan(year=2014, births="poisson"), {}),
+    "japan_cohort_1970_bernoulli": (japan, {"cohort": 1970}),
+    "england_wales_cohort_1993_stage_3": (lambda: england_wales("rates_by_year"), {"cohort": 1993, "birth_stage": 3}),
+}
+
+
+def reference_case(case):
+    """The rates, the question and the rows of one case of `exact_values.csv`."""
+    rows = pl.read_csv(shared("reference/exact_values.csv")).filter(case=case)
+    make_rates, when = REFERENCE_CASES[case]
+    asked = {key: rows[key].unique(maintain_order=True).to_list() for key in ("kin", "count")}
+    return make_rates(), asked | {"ages": rows["age_focal"].unique().to_list()} | when, rows
+
+
+def small(law="bernoulli", **options):
+    """A life of eight steps, under any birth law."""
+    survival = np.array([0.9, 0.95, 0.95, 0.9, 0.85, 0.7, 0.5, 0.0])
+    if law == "parity":
+        chances = np.outer([0, 0.6, 0.9, 0.8, 0.5, 0, 0, 0], [1.0, 0.9, 0.4])
+        return kinsim.Rates(np.repeat(survival[:, None], 3, 1), birth_probability=chances, female_share=0.6, **options)
+    sizes = [0.5, 0.3, 0.2] if law == "litter" else None
+    daughters = [0, 0.3, 0.45, 0.35, 0.15, 0, 0, 0]
+    return kinsim.Rates(survival, daughters=daughters, births=law, litter_sizes=sizes, **options)
+
+
+def frail(**options):
+    """Two stages with sharply different survival and fertility, and daughters born into either."""
+    survival = np.array([[0.95, 0.6]] * 6 + [[0, 0]])
+    daughters = np.outer([0, 0.5, 0.6, 0.5, 0.2, 0, 0], [0.7, 1.3])
+    moves = {"transitions": [[0.8, 0.1], [0.2, 0.9]], "newborn_stages": [[0.8, 0.3], [0.2, 0.7]]}
+    return kinsim.Rates(survival, daughters=daughters, stages=["well", "ill"], **moves | options)
+
+
+def changing(law="bernoulli"):
+    """Six periods in which mortality, fertility, the moves between two stages and the female share all change."""
+    rng, years = np.random.default_rng(5), range(2000, 2006)
+    survival = rng.uniform(0.7, 1.0, (6, 7, 2)) * (np.arange(7) < 6)[:, None]
+    fertility = rng.uniform(0.4, 0.9, (6, 7, 2)) * np.array([0, 1, 1, 1, 1, 0, 0])[:, None]
+    common = {"years": years, "female_share": np.linspace(0.4, 0.6, 6)}
+    if law == "parity":
+        return kinsim.Rates(survival, birth_probability=fertility, **common)
+    moves = rng.dirichlet([3, 1], (6, 7, 2)).swapaxes(-1, -2)
+    sizes = [0.6, 0.4] if law == "litter" else None
+    return kinsim.Rates(survival, asfr=fertility, transitions=moves, births=law, litter_sizes=sizes, **common)
+
+
+@st.composite
+def models(draw, may_change=True):
+    """Random small rates of every kind, near replacement, and the time to ask about."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    law, n_ages = draw(st.sampled_from(LAWS)), draw(st.integers(3, 6))
+    n_stages = draw(st.integers(2 if law == "parity" else 1, 3))
+    n_periods = draw(st.sampled_from([1, 3])) if may_change else 1
+    shape = (n_periods, n_ages, n_stages)
+    survival = rng.uniform(0.7, 1, shape if draw(st.booleans()) else (n_periods, n_ages, 1)) * np.ones(shape)
+    survival[:, -1] *= draw(st.sampled_from([0.0, 0.4]))
+    fertility = rng.uniform(0.3, 0.9, shape) * min(1, 3 / n_ages)
+    fertility[:, 0] *= draw(st.sampled_from([0, 1]))
+    fertility[:, -1] *= draw(st.sampled_from([0, 1]))
+    options = {"years": range(2000, 2000 + n_periods), "stages": range(n_stages), "female_share": 0.8}
+    if law == "parity":
+        options["birth_probability"] = fertility
+    else:
+        moves, newborns = rng.dirichlet(np.ones(n_stages), (2, *shape)).swapaxes(-1, -2)
+        options |= {"daughters": fertility, "transitions": moves, "newborn_stages": newborns, "births": law}
+        options["litter_sizes"] = [0.5, 0.3, 0.2] if law == "litter" else None
+    when = {} if n_periods == 1 else {draw(st.sampled_from(["cohort", "period"])): draw(st.integers(1999, 2004))}
+    return kinsim.Rates(survival, **options), when
+
+
+def assert_within_error(observed, expected, errors):
+    """Each differs by no more than its standard error allows, at the stated false-alarm rate over all of them."""
+    observed, expected, errors = (np.asarray(x, dtype=float).ravel() for x in (observed, expected, errors))
+    assert len(observed)
+    bound = stats.norm.isf(FALSE_ALARM_RATE / (2 * len(observed)))
+    np.testing.assert_array_less(np.abs(observed - expected), bound * errors + 1e-9)
+
+
+def assert_agrees(comparison):
+    assert comparison.agrees, comparison.verdict
