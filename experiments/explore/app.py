@@ -60,13 +60,14 @@ def Tree(settings: Settings, age: int, seed: int) -> None:
 
 @solara.component
 def Agents(settings: Settings, seed: int) -> None:
-    restarts, clicks = solara.use_reactive(0), solara.use_reactive(0)
+    restarts = solara.use_reactive(0)
+    _, redraw = solara.use_state(0)  # the model changes in place, which Solara cannot see
     model = solara.use_memo(lambda: lesson.new_population(settings, seed), [settings, seed, restarts.value])
 
     def advance(years: int) -> None:
         for _ in range(years):
             model.step()
-        clicks.set(clicks.value + 1)
+        redraw(lambda count: count + 1)
 
     with solara.Row(style={"flex-wrap": "wrap", "row-gap": "8px"}):
         stopped = not 0 < len(model.agents) <= lesson.MOST_AGENTS

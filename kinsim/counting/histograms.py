@@ -12,7 +12,7 @@ from kinsim.arrays import Integers
 from kinsim.compiled import kernel
 from kinsim.counting.records import Scratch
 
-_CHANGE = np.dtype([("focal", np.int32), ("cell", np.int16), ("step", np.int16)])
+_CHANGE = np.dtype([("focal", np.uint32), ("cell", np.uint16), ("step", np.int16)])
 
 
 class Changes(NamedTuple):

@@ -23,16 +23,16 @@ LIFE = np.dtype(
         ("family", np.int32),  # her Focal's family, or her founder's lineage
         ("birth", np.int32),
         ("death", np.int32),
-        ("stage", np.int32),  # her last stage...
+        ("stage", np.uint32),  # her last stage...
         ("since", np.int32),  # ...the time from which she held it...
         ("earlier", np.int32),  # ...and the spell before that
-        ("kin", np.int32),  # her type, as an index
+        ("kin", np.uint32),  # her type, as an index
     ]
 )
-SPELL = np.dtype([("stage", np.int32), ("since", np.int32), ("earlier", np.int32)])
+SPELL = np.dtype([("stage", np.uint32), ("since", np.int32), ("earlier", np.int32)])
 # A Focal is seen at `n_seen` times in a row, starting at `origin`.
 FOCAL = np.dtype([(name, np.int32) for name in ("life", "family", "birth", "origin", "n_seen")])
-RELATION = np.dtype([(name, np.int32) for name in ("focal", "life", "kin")])
+RELATION = np.dtype([(name, np.uint32) for name in ("focal", "life", "kin")])
 
 
 class Lives(NamedTuple):

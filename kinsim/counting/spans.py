@@ -15,7 +15,7 @@ from kinsim.vocabulary.kin import COUNTS, KinSet, KinType, Term
 LIVING, DEATHS, LOST, EVER_BORN = range(len(COUNTS))
 
 # `start` and `stop` count from the Focal's origin.
-SPAN = np.dtype([("focal", np.int32), ("cell", np.int32), ("start", np.int32), ("stop", np.int32)])
+SPAN = np.dtype([(name, np.uint32) for name in ("focal", "cell", "start", "stop")])
 _RULE = np.dtype([(name, np.int32) for name in ("cell", "count", "filtered", "youngest", "beyond")])
 
 

@@ -16,21 +16,21 @@ def _state_at_death(woman: np.void, kindred: Kindred, n_ages: int, n_stages: int
 
 @inlined
 def _window(focal: np.void, time: int) -> int:
-    return min(max(time - focal["origin"], 0), focal["n_seen"])
+    return np.uint32(min(max(time - focal["origin"], 0), focal["n_seen"]))  # type: ignore[return-value]
 
 
 @kernel
 def add_living(kindred: Kindred, n_ages: int, changes: Integers) -> None:
-    """Add to `changes[type, birth, stage, time]`. By her time of birth, a woman's ageing changes nothing."""
+    """Add to `changes[type, birth, time, stage]`. By her time of birth, a woman's ageing changes nothing."""
     for relation in kindred.relations:
         focal, woman = kindred.focals[relation["focal"]], kindred.women[relation["life"]]
-        born = min(max(woman["birth"] - focal["origin"] + n_ages - 1, 0), changes.shape[1] - 1)
+        born = np.uint32(min(max(woman["birth"] - focal["origin"] + n_ages - 1, 0), changes.shape[1] - 1))
         stage, since, earlier = woman["stage"], woman["since"], woman["earlier"]
         stop = _window(focal, woman["death"])
         while True:
             start = _window(focal, since)
-            changes[relation["kin"], born, stage, start] += 1
-            changes[relation["kin"], born, stage, stop] -= 1
+            changes[relation["kin"], born, start, stage] += 1
+            changes[relation["kin"], born, stop, stage] -= 1
             if earlier == NOBODY or start == 0:
                 break
             spell, stop = kindred.spells[earlier], start
@@ -46,7 +46,7 @@ def living_by_state(changes: Integers, totals: Integers) -> None:
             for stage in range(n_stages):
                 alive = 0
                 for time in range(max(born - n_ages + 1, 0), n_times):
-                    alive += changes[kin, born, stage, time]
+                    alive += changes[kin, born, time, stage]
                     if alive:
                         totals[kin, time, min(time - born + n_ages - 1, n_ages - 1), stage] += alive
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import reduce
 from threading import Event, Lock
 from typing import Protocol
 
@@ -16,6 +17,8 @@ from kinsim.counting.records import Kindred, Scratch
 from kinsim.counting.spans import Rules, find_spans
 from kinsim.vocabulary.kin import COUNTS
 from kinsim.vocabulary.question import Cohort, Question
+
+_SAFE_IN_32_BITS = 2**30
 
 
 class Source(Protocol):
@@ -70,7 +73,9 @@ class _Counter:
         self.at_least = np.zeros((times, n_cells, 1), dtype=np.int64)
         has_living = bool({"living", "ever_born"} & set(question.counts))
         births = rates.n_ages + times
-        self.living = np.zeros((n_types, births * has_living, rates.n_stages, times + 1), dtype=np.int64)
+        self.living = np.zeros((n_types, births * has_living, times + 1, rates.n_stages), dtype=np.int32)
+        self._living_totals = np.zeros((n_types, times, rates.n_ages, rates.n_stages), dtype=np.int64)
+        self._n_added = 0
         has_dead = question.counts != ("living",)
         self.dead = np.zeros((3 * has_dead, n_types, times + 1, rates.n_states), dtype=np.int64)
         self.products = np.zeros((lineages.N_SUMS * source.is_clustered, lineages.N_SUMS, *self._shape))
@@ -89,6 +94,9 @@ class _Counter:
         self.seen_for += np.bincount(changes.n_seen, minlength=times + 1)
         if self.living.size:
             states.add_living(kindred, self._n_ages, self.living)
+            self._n_added += len(kindred.relations)
+            if self._n_added > _SAFE_IN_32_BITS:
+                self.living_totals()
         if self.dead.size:
             states.add_dead(kindred, self._n_ages, self.dead)
         if self.products.size:
@@ -97,6 +105,13 @@ class _Counter:
         if partner is not None:
             own, other = (histograms.zero_counts(len(focals), n_cells, scratch, name) for name in ("counts", "others"))
             histograms.add_products(changes, partner, own, other, self.paired)
+
+    def living_totals(self) -> Integers:
+        """`[type, time, age, stage]`. The changes behind them are kept in 32 bits, to stay in the cache."""
+        states.living_by_state(self.living, self._living_totals)
+        self.living.fill(0)
+        self._n_added = 0
+        return self._living_totals
 
 
 def tally(source: Source, workers: int, advance: Callable[[], object], partner: Partner | None = None) -> Tallies:
@@ -138,7 +153,7 @@ def tally(source: Source, workers: int, advance: Callable[[], object], partner: 
 
 def _enter(tallies: Tallies, question: Question, cohort: Cohort, counters: list[_Counter]) -> None:
     """Add up the changes of all threads, and enter them in the cohort's slots."""
-    rates, slots, times = question.rates, cohort.slots, cohort.ages - cohort.ages[0]
+    slots, times = cohort.slots, cohort.ages - cohort.ages[0]
     width = max(counter.at_least.shape[-1] for counter in counters) + 1
     at_least = np.sum([widened(counter.at_least, width) for counter in counters], axis=0).cumsum(axis=0)
     seen_for = np.sum([counter.seen_for for counter in counters], axis=0)
@@ -148,9 +163,7 @@ def _enter(tallies: Tallies, question: Question, cohort: Cohort, counters: list[
     tallies.histogram = widened(tallies.histogram, width)
     tallies.histogram[:, slots, :width] = histogram[..., :width]
 
-    living = np.zeros((len(question.types), n_times(cohort), rates.n_ages, rates.n_stages), dtype=np.int64)
-    for counter in counters:
-        states.living_by_state(counter.living, living)
+    living = reduce(np.add, (counter.living_totals() for counter in counters))
     dead = np.sum([counter.dead for counter in counters], axis=0).cumsum(axis=2)
     for cell, (count, weights) in enumerate(question.marks):
         for kin, selected in weights.items():

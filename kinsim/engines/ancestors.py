@@ -12,16 +12,17 @@ from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import inlined, kernel
 from kinsim.counting.records import NOBODY, OLDER, SAME_AGE
 from kinsim.engines import streams
-from kinsim.engines.laws import Choices, Cohorts, Law, cumulated, summed_hazard
+from kinsim.engines.hazards import Hazards, age_at
+from kinsim.engines.laws import Choices, Cohorts, Law, cumulated
 from kinsim.engines.lives import Nursery, add_spell, bear, change_stage, choose, enter, row_of
-from kinsim.engines.streams import derive, exponential, search
+from kinsim.engines.streams import derive, exponential
 from kinsim.rates import Rates
 
 
 class Chain(NamedTuple):
     mothers: Choices  # [time of birth, 0, ...] by the newborn's stage: the mother's stage * n_ages + age
     n_ages: int
-    hazard: Floats  # [cohort, stage, age], of a step into this stage that was not a quiet stay
+    hazards: Hazards  # row cohort * stages + stage: of a step into this stage that was not a quiet stay
     origins: Choices  # [cohort, age, ...] by the stage arrived in: 2 * the stage left + whether with an event
     mates: Floats  # [period, age class, stage, k]: P(at most k litter mates)
 
@@ -50,7 +51,7 @@ def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
         flows[:, age] *= women[:, age, left]
         np.add.at(women[:, age + 1].T, arrived, flows[:, age].T)
     notable = with_event | (left != arrived)
-    hazard = summed_hazard(divide(moves.total(flows * notable, arrived), women[:, 1:]))
+    hazards = Hazards.of(divide(moves.total(flows * notable, arrived), women[:, 1:]).swapaxes(1, 2).reshape(-1, n_ages))
     origins = Choices.of(arrived[notable], (2 * left + with_event)[notable], flows[..., notable], rates.n_stages)
 
     # The mothers of those born at each time, `[time, age, edge of the newborn matrix]`.
@@ -73,7 +74,7 @@ def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
     possible = weights.any(axis=(0, 1))
     groups = np.repeat(newborn.target, n_ages)[possible]
     mothers = Choices.of(groups, states[possible], weights[..., possible], rates.n_stages)
-    return Chain(mothers, n_ages, hazard, origins, cumulated(process.mates()))
+    return Chain(mothers, n_ages, hazards, origins, cumulated(process.mates()))
 
 
 @inlined
@@ -83,10 +84,11 @@ def _draw_past(law: Law, chain: Chain, nursery: Nursery, index: int, age: int, o
     key, birth, stage = derive(woman["key"], streams.PAST, 0), woman["birth"], woman["stage"]
     row, spell, n_jumps = row_of(law, birth), NOBODY, 0
     while True:
-        target = chain.hazard[row, stage, age] - exponential(key, streams.PAST_STEP, n_jumps)
+        own_row = np.uint32(row * len(law.after_event) + stage)
+        target = chain.hazards.summed[own_row, age] - exponential(key, streams.PAST_STEP, n_jumps)
         if target <= 0:
             return stage
-        age = search(chain.hazard[row, stage], 1, age + 1, target) - 1
+        age = min(age_at(chain.hazards, own_row, target), age - 1)
         origin = choose(chain.origins, row, age, stage, key, streams.PAST_ORIGIN, n_jumps)
         before, with_event = origin >> 1, origin & 1
         if with_event and older != NOBODY:
@@ -102,11 +104,17 @@ def _draw_past(law: Law, chain: Chain, nursery: Nursery, index: int, age: int, o
 
 
 @kernel
-def draw_ancestors(law: Law, chain: Chain, nursery: Nursery, daughter_types: Integers, n: int, until: int) -> None:
-    """Give each of the first n women her line. Ancestor u of family f is woman `u * n + f`, of type u."""
+def draw_ancestors(
+    law: Law, chain: Chain, nursery: Nursery, daughter_types: Integers, n: int, until: int, whole: bool
+) -> None:
+    """Give each of the first n women her line. Ancestor u of family f is woman `u * n + f`, of type u.
+
+    Unless the `whole` of every life is wanted, the top ancestor gets a past only if her older daughters count.
+    """
+    depth = len(nursery.resume) // n - 1
     for family in range(n):
         child, birth_stage = nursery.women[family], nursery.women[family]["stage"]
-        for up in range(1, len(nursery.resume) // n):
+        for up in range(1, depth + 1):
             index, key = up * n + family, derive(child["key"], streams.MOTHER, 0)
             state = choose(chain.mothers, row_of(law, child["birth"]), 0, birth_stage, key, streams.MOTHER_STATE, 0)
             stage, age = state // chain.n_ages, state % chain.n_ages
@@ -114,7 +122,8 @@ def draw_ancestors(law: Law, chain: Chain, nursery: Nursery, daughter_types: Int
             enter(mother, key, NOBODY, family, child["birth"] - 1 - age, stage, up)
             resume["age"], resume["event_age"], resume["until"] = age, age + 1, until
             child["mother"] = index
-            birth_stage = _draw_past(law, chain, nursery, index, age, daughter_types[up, OLDER])
+            if whole or up < depth or daughter_types[up, OLDER] != NOBODY:
+                birth_stage = _draw_past(law, chain, nursery, index, age, daughter_types[up, OLDER])
             mate = daughter_types[up, SAME_AGE]
             if chain.mates.shape[-1] > 1 and mate != NOBODY:
                 bear(law, nursery, chain.mates, index, age, stage, mate, derive(key, streams.MATES, 0), 0)

@@ -1,7 +1,6 @@
 """Tables by which a life jumps from one event to the next.
 
-Each kind of event has a cumulative hazard along every cohort's ages, for every stage. A woman draws an
-exponential number, and the event comes in the step in which her hazard passes it. Constant rates have one
+Death, birth events and moves each have a hazard along every cohort's ages, for every stage. Constant rates have one
 cohort. An open last age class is unrolled into as many ages as the run can reach.
 """
 
@@ -12,10 +11,11 @@ import numpy as np
 
 from kinsim import limits
 from kinsim.arrays import Floats, Integers, divide
+from kinsim.engines.hazards import CERTAIN, N_BINS, Hazards
 from kinsim.rates import Process, Rates, StageMatrices
 
 DYING, BEARING, MOVING = range(3)
-CERTAIN = 50.0  # a hazard that no exponential draw can outlast
+N_CLOCKS = 3
 
 
 class Choices(NamedTuple):
@@ -50,7 +50,11 @@ class Cohorts(NamedTuple):
     def of(cls, rates: Rates, n_ages: int, last_birth: int) -> "Cohorts":
         births = np.arange(-n_ages, max(last_birth, rates.n_periods - 1) + 1) if rates.is_changing else np.zeros(1, int)
         width = 12 * rates.n_stages + 8 * len(rates.process.moves.source) + 2 * len(rates.process.newborn.source)
-        limits.require_memory(8 * len(births) * n_ages * width, "The life tables", "Use fewer periods or stages.")
+        limits.require_memory(
+            8 * len(births) * (n_ages * width + 8 * N_BINS * rates.n_stages),
+            "The life tables",
+            "Use fewer periods or stages.",
+        )
         ages = np.arange(n_ages)
         return cls(int(births[0]), rates.period_of(births[:, None] + ages), np.minimum(ages, rates.n_ages - 1))
 
@@ -62,9 +66,9 @@ class Cohorts(NamedTuple):
 class Law(NamedTuple):
     """How one kind of woman lives."""
 
-    hazards: Floats  # [DYING | BEARING | MOVING, cohort, stage, age]: summed over the steps before that age
+    hazards: Hazards  # row (cohort * stages + stage) * N_CLOCKS + (DYING | BEARING | MOVING)
     first_cohort: int
-    n_fertile_ages: int
+    n_cohorts: int
     events_change_stage: bool
     after_event: Integers
     moves: Choices  # [period, age class, ...], given that she leaves her stage
@@ -78,13 +82,6 @@ def cumulated(weights: Floats) -> Floats:
     return divide(sums, sums[..., -1:], otherwise=1.0)
 
 
-def summed_hazard(chance: Floats) -> Floats:
-    """From the chance of an event in each step, `[cohort, age, stage]`, to a row of `Law.hazards`."""
-    with np.errstate(divide="ignore"):
-        hazard = np.minimum(-np.log1p(-chance.clip(0, 1)), CERTAIN)
-    return np.ascontiguousarray(np.pad(hazard.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)]).swapaxes(1, 2))
-
-
 def ages_to_table(rates: Rates, longest_followed: int, oldest_focal: int) -> int:
     """How many ages the tables need: until everyone has died, or the run has ended."""
     best = float(rates.process.survival[:, -1].max())
@@ -96,12 +93,11 @@ def law_of(process: Process, cohorts: Cohorts) -> Law:
     moves = process.moves
     leaving = moves.with_values(moves.values * (moves.source != moves.target))
     chances = (1 - process.survival, process.event, leaving.column_sums())
-    hazards = np.array([summed_hazard(cohorts.along(chance)) for chance in chances])
-    fertile = np.flatnonzero(process.event.sum(axis=(0, 2))[cohorts.age_class])
+    by_row = np.stack([cohorts.along(chance) for chance in chances], axis=-1).transpose(0, 2, 3, 1)
     return Law(
-        hazards=hazards,
+        hazards=Hazards.of(by_row.reshape(-1, by_row.shape[-1])),
         first_cohort=cohorts.first,
-        n_fertile_ages=int(fertile[-1]) + 1,
+        n_cohorts=len(by_row),
         events_change_stage=bool((process.after_event != np.arange(len(process.after_event))).any()),
         after_event=process.after_event.copy(),
         moves=Choices.from_columns(leaving),

@@ -8,7 +8,8 @@ from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel
 from kinsim.counting.records import LIFE, LINE, NEVER, NOBODY, SPELL, Lives, Scratch
 from kinsim.engines import streams
-from kinsim.engines.laws import BEARING, DYING, MOVING, Choices, Law
+from kinsim.engines.hazards import age_at
+from kinsim.engines.laws import BEARING, DYING, MOVING, N_CLOCKS, Choices, Law
 from kinsim.engines.streams import derive, exponential, search, uniform
 
 WOMEN, SPELLS = range(2)
@@ -40,7 +41,7 @@ class Nursery(NamedTuple):
     def overflowed(self) -> bool:
         return bool(self.used[WOMEN] >= len(self.women) or self.used[SPELLS] >= len(self.spells))
 
-    def lives(self) -> Lives:
+    def drawn(self) -> Lives:
         return Lives(self.women[: self.used[WOMEN]], self.spells[: self.used[SPELLS]])
 
 
@@ -83,7 +84,7 @@ def choose(choices: Choices, row: int, age: int, group: int, key: np.uint64, str
 
 @inlined
 def row_of(law: Law, birth: int) -> int:
-    return min(max(birth - law.first_cohort, 0), law.hazards.shape[1] - 1)
+    return min(max(birth - law.first_cohort, 0), law.n_cohorts - 1)
 
 
 @inlined
@@ -116,9 +117,10 @@ def bear(
 
 
 @inlined
-def _due(hazard: Floats, n_ages: int, target: float) -> int:
-    """The age at the start of the step in which the hazard passes its target, or NEVER."""
-    return search(hazard, 1, n_ages + 1, target) - 1 if target < hazard[n_ages] else NEVER
+def _rows(law: Law, cohort: int, stage: int) -> tuple[int, int, int]:
+    """A stage's rows of the hazards: of dying, of bearing and of moving."""
+    first = (cohort * len(law.after_event) + stage) * N_CLOCKS
+    return np.uint32(first + DYING), np.uint32(first + BEARING), np.uint32(first + MOVING)  # type: ignore[return-value]
 
 
 @inlined
@@ -127,39 +129,43 @@ def _live(law: Law, nursery: Nursery, index: int, age: int, event_age: int, unti
 
     Three clocks run at once, each towards a target on its own hazard. A new stage carries over what is left.
     """
-    woman = nursery.women[index]
-    key, birth, stage = woman["key"], woman["birth"], woman["stage"]
-    hazards, n_ages = law.hazards[:, row_of(law, birth)], law.hazards.shape[3] - 1
-    has_events, has_moves = kin != NOBODY or law.events_change_stage, len(law.moves.outcome) > 0
+    woman, hazards, summed = nursery.women[index], law.hazards, law.hazards.summed
+    key, birth, stage, cohort = woman["key"], woman["birth"], woman["stage"], row_of(law, woman["birth"])
+    last_age, has_moves = min(until - birth, summed.shape[1] - 2), len(law.moves.outcome) > 0
+    dying, bearing, moving = _rows(law, cohort, stage)
     n_events = n_moves = 0
-    death = hazards[DYING, stage, age] + exponential(key, streams.DEATH, 0)
-    event = hazards[BEARING, stage, event_age] + exponential(key, streams.EVENT, 0) if has_events else np.inf
-    move = hazards[MOVING, stage, age] + exponential(key, streams.MOVE, 0) if has_moves else np.inf
-    while True:
-        event_due = _due(hazards[BEARING, stage], law.n_fertile_ages, event)
-        move_due = _due(hazards[MOVING, stage], n_ages, move) if has_moves else NEVER
+    death = summed[dying, age] + exponential(key, streams.DEATH, 0)
+    event = summed[bearing, event_age] + exponential(key, streams.EVENT, 0)
+    move = summed[moving, age] + exponential(key, streams.MOVE, 0) if has_moves else 0.0
+    while kin != NOBODY or law.events_change_stage or has_moves:
+        event_due = age_at(hazards, bearing, event)
+        move_due = age_at(hazards, moving, move) if has_moves else np.uint32(NEVER)
         # An event needs her alive at the start of its step; a move needs her alive at the end.
-        due, age = min(event_due, move_due), min(event_due, move_due + 1)
-        if due >= until - birth or hazards[DYING, stage, age] > death:
+        due, age = min(event_due, move_due), np.uint32(min(event_due, move_due + 1))
+        if due >= last_age or summed[dying, age] > death:
             break
+        death -= summed[dying, age]
         if event_due <= move_due:
             if kin != NOBODY:
                 bear(law, nursery, law.litter, index, age, stage, kin, key, n_events)
             n_events += 1
             new = law.after_event[stage]
-            event = hazards[BEARING, new, age + 1] + exponential(key, streams.EVENT, n_events)
+            dying, bearing, moving = _rows(law, cohort, new)
+            event = summed[bearing, age + 1] + exponential(key, streams.EVENT, n_events)
         else:
             period, age_class = class_of(law, birth, due)
             new = choose(law.moves, period, age_class, stage, key, streams.DESTINATION, n_moves)
             n_moves += 1
-            event = hazards[BEARING, new, age] + (event - hazards[BEARING, stage, age])
-            move = hazards[MOVING, new, age] + exponential(key, streams.MOVE, n_moves)
+            event -= summed[bearing, age]
+            dying, bearing, moving = _rows(law, cohort, new)
+            event += summed[bearing, age]
+            move = summed[moving, age] + exponential(key, streams.MOVE, n_moves)
+        death += summed[dying, age]
         if new != stage:
-            death = hazards[DYING, new, age] + (death - hazards[DYING, stage, age])
             change_stage(nursery, woman, new, birth + due + 1)
-            stage = new
-    last_age = _due(hazards[DYING, stage], n_ages, death)
-    woman["death"] = birth + last_age + 1 if last_age < until - birth else NEVER
+            stage = np.uint32(new)
+    age = age_at(hazards, dying, death)
+    woman["death"] = birth + age + 1 if age < last_age else NEVER
 
 
 @kernel

@@ -78,7 +78,7 @@ class Families:
         for place, birth in enumerate(self._stages):
             for batch in self.batches():
                 n = min(self.batch_size, self.last - batch)
-                lives = Lives(*map(np.copy, self._draw(birth, batch, n, self._end, scratch)))
+                lives = Lives(*map(np.copy, self._draw(birth, batch, n, self._end, scratch, whole=True)))
                 lives.women["family"] += batch + place * self.last
                 pieces.append((lives, np.arange(n)))
         return pieces
@@ -88,7 +88,7 @@ class Families:
         """The time up to which `pieces` follows everyone."""
         return self._end
 
-    def _draw(self, birth: int, first: int, n: int, until: int, scratch: Scratch) -> Lives:
+    def _draw(self, birth: int, first: int, n: int, until: int, scratch: Scratch, whole: bool = False) -> Lives:
         caswell = self.question.model == "caswell"
         n_focal_lives = n * (1 + self._depth * caswell)
         n_women = n_spells = n_focal_lives + n * self._depth
@@ -98,11 +98,11 @@ class Families:
             if caswell:
                 draw_mothers(self._mothers, nursery, self._types, n, until)
             else:
-                draw_ancestors(self._law, self._chain, nursery, self._types, n, until)
+                draw_ancestors(self._law, self._chain, nursery, self._types, n, until, whole)
             live(self._focal_law, nursery, self._types, 0, n_focal_lives, until)
             live(self._law, nursery, self._types, n_focal_lives, EVERYONE, until)
             if not nursery.overflowed:
-                return nursery.lives()
+                return nursery.drawn()
             n_women, n_spells = (2 * int(nursery.used[what]) for what in (WOMEN, SPELLS))
             limits.require_memory(100 * (n_women + n_spells), "One batch of families", "Ask for closer kin.")
 

@@ -40,7 +40,7 @@ def grow(rates: Rates, plan: Plan, seed: int, workers: int, advance: Callable[[]
             _enter_founders(nursery, root, founders.start, structure, rates.n_stages, plan.start, plan.end)
             live(law, nursery, _ALL_DAUGHTERS, 0, EVERYONE, plan.end)
             if not nursery.overflowed:
-                return Lives(*map(np.copy, nursery.lives()))
+                return Lives(*map(np.copy, nursery.drawn()))
             n_women, n_spells = (2 * int(nursery.used[what]) for what in (WOMEN, SPELLS))
 
     pool, pieces = ThreadPoolExecutor(workers), []

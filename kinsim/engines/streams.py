@@ -29,6 +29,7 @@ from kinsim.compiled import inlined
     SIDE,
 ) = range(16)
 _N_STREAMS = 16
+_N_LAYERS, _TAIL_START = 256, 7.69711747013104972  # with this start, the top layer ends exactly at 0
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
@@ -46,15 +47,43 @@ def derive(key: np.uint64, stream: int, counter: int) -> np.uint64:
 
 
 @inlined
+def _fraction(bits: np.uint64) -> float:
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
 def uniform(key: np.uint64, stream: int, counter: int) -> float:
     """In [0, 1)."""
-    return float(np.int64(derive(key, stream, counter) >> np.uint64(11))) * 2.0**-53
+    return _fraction(derive(key, stream, counter))
+
+
+def _ziggurat() -> tuple[Floats, Floats]:
+    """Layers of equal area under exp(-x), widest first: their widths, and the heights of their floors."""
+    area = (_TAIL_START + 1) * np.exp(-_TAIL_START)
+    widths = [_TAIL_START + 1, _TAIL_START]
+    while len(widths) < _N_LAYERS:
+        widths.append(-np.log(np.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0]), np.exp(-np.array([*widths, 0.0]))
+
+
+_WIDTHS, _FLOORS = _ziggurat()
 
 
 @inlined
 def exponential(key: np.uint64, stream: int, counter: int) -> float:
-    """With mean 1, and never above 37."""
-    return -np.log(1.0 - uniform(key, stream, counter))
+    """With mean 1, and never above 45. By the ziggurat of Marsaglia and Tsang (2000), which seldom needs a log."""
+    bits = derive(key, stream, counter)
+    while True:
+        layer = np.int64(bits & np.uint64(_N_LAYERS - 1))
+        value = _fraction(bits) * _WIDTHS[layer]
+        if value < _WIDTHS[layer + 1]:
+            return value
+        height = uniform(bits, 0, 0)
+        if layer == 0:
+            return _TAIL_START - np.log(1.0 - height)
+        if _FLOORS[layer] + height * (_FLOORS[layer + 1] - _FLOORS[layer]) < np.exp(-value):
+            return value
+        bits = derive(bits, 0, 1)
 
 
 @inlined
@@ -63,6 +92,8 @@ def search(rising: Floats, first: int, beyond: int, value: float) -> int:
     base, size = np.uint64(first), np.uint64(beyond - first)
     while size > np.uint64(1):
         half = size >> np.uint64(1)
-        base += half * np.uint64(rising[base + half - np.uint64(1)] <= value)
+        # A comparison would be compiled into a branch. The sign bit of a difference, spread over a word, is not.
+        is_above = np.float64(value - rising[base + half - np.uint64(1)]).view(np.int64) >> 63
+        base += half >> np.uint64(is_above & 63)
         size -= half
     return np.int64(base)  # type: ignore[return-value]
