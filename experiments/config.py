@@ -199,8 +199,11 @@ def _read_text(path: Path) -> str:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", _read_text(path)))
+    text = re.sub(r"\r\n?", "\n", _read_text(path))
+    if not text.strip():
+        raise InputError(f"{path.name} is empty. To use the default config, give none.")
+    try:  # text pasted from a page can have no-break spaces, which TOML allows only inside quotes
+        return tomllib.loads(re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|\u00a0", lambda match: match[1] or " ", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Write key = value, with text in straight quotes, a decimal point, and / in paths."
         raise InputError(f"{path.name} is not a TOML config: {error}. {hint}") from None

@@ -1,8 +1,9 @@
 """From a config to rates, a question and a simulation."""
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from experiments.config import Config
 from experiments.options import MODEL, QUESTION, RATES, keys_of
@@ -11,9 +12,6 @@ from kinsim.rates import Rates
 from kinsim.rates.schedules import model_rates
 from kinsim.readers import read_rates
 from kinsim.vocabulary.question import Asked
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _BIRTH_KEYS = ("births", "litter_sizes", "female_share")
 _SIMULATION_KEYS = ("engine", "n", "seed", "workers", "precision", "max_memory")
@@ -45,13 +43,13 @@ def simulation_settings(config: Config) -> dict[str, Any]:
 
 
 @contextmanager
-def cluster(address: str | None) -> Iterator["Client | None"]:
-    """A client of the Dask scheduler at an address, or None without one."""
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    """An executor on the Dask scheduler at an address, or None without one."""
     if address is None:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from None
     try:
@@ -63,4 +61,8 @@ def cluster(address: str | None) -> Iterator["Client | None"]:
             client.wait_for_workers(1, timeout=3 * _CONNECTION_SECONDS)
         except TimeoutError:
             raise InputError(f"The scheduler at {address} has no workers. Start some: dask worker {address}") from None
-        yield client
+        try:
+            yield client.get_executor(pure=False)
+        except (KilledWorker, CancelledError, OSError) as error:
+            failure = type(error).__name__
+            raise InputError(f"The cluster at {address} failed ({failure}). Run the same command again.") from None

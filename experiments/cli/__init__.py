@@ -162,7 +162,8 @@ def exit_status(arguments: Sequence[str]) -> int:
         if not hasattr(error, "format_message"):  # typer's usage errors have no public class in every version
             raise
         message = f"{error.format_message().rstrip('.')}. See --help."
-    print("Error:", " ".join(message.split()), file=sys.stderr)
+    printable = (letter if letter.isprintable() else "?" for letter in " ".join(message.split()))
+    print("Error:", "".join(printable), file=sys.stderr)
     return BAD_INPUT
 
 

@@ -74,7 +74,7 @@ def _shown(path: Path) -> Path:
 
 def run(config: str | None, options: Options) -> int:
     settings = _single(config, options)
-    rates, asked, inputs = rates_of(settings), asked_of(settings), settings.hashes(settings.input_files())
+    inputs, rates, asked = settings.hashes(settings.input_files()), rates_of(settings), asked_of(settings)
     question = ask(rates, asked)
     from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
     from kinsim.simulation.result import require_pedigree
@@ -83,10 +83,10 @@ def run(config: str | None, options: Options) -> int:
     if settings.get("pedigree"):
         require_pedigree(question.model)
     assumptions = _show_assumptions(settings, rates, question.notes())
-    with cluster(settings.get("scheduler")) as client:
+    with cluster(settings.get("scheduler")) as executor:
         simulated = kinsim.simulate(
             rates,
-            executor=client and client.get_executor(),
+            executor=executor,
             progress=False if settings.get("quiet") else None,
             **simulation_settings(settings),
             **asked,
@@ -123,7 +123,7 @@ def expect(config: str | None, options: Options) -> int:
     from analytic import expected_kin
 
     settings = _single(config, options)
-    rates, inputs = rates_of(settings), settings.hashes(settings.input_files())
+    inputs, rates = settings.hashes(settings.input_files()), rates_of(settings)
     expected = expected_kin(rates, **asked_of(settings))
     question = expected.question
     assumptions = _show_assumptions(settings, rates, question.notes())
@@ -140,8 +140,8 @@ def expect(config: str | None, options: Options) -> int:
 
 def check(table: str, config: str | None, options: Options) -> int:
     settings = _single(config, options)
+    inputs = settings.hashes(settings.input_files()) | Config({}).hashes([str(Path(table).absolute())])
     rates, asked = rates_of(settings), asked_of(settings)
-    inputs = settings.hashes([*settings.input_files(), str(Path(table).absolute())])
     choices = settings.only(("model", "birth_stage", "alpha", "tolerance"))
     for key in asked.keys() & {"cohort", "period"}:
         if len(settings.get(key)) > 1:

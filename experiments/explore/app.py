@@ -75,7 +75,7 @@ def Agents(settings: Settings, seed: int) -> None:
             solara.Button(label, on_click=lambda years=years: advance(years), color="primary", disabled=stopped)
         solara.Button("Start again", on_click=lambda: restarts.set(restarts.value + 1), outlined=True)
     _say(
-        f"Year {model.now}: {len(model.agents):,} women, after {model.births} births and {model.deaths} deaths.",
+        f"Year {model.now}: {len(model.agents):,} women. Born this year: {model.births}. Died: {model.deaths}.",
         "agents",
     )
     with solara.Div(style=_PICTURES):

@@ -3,10 +3,11 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import CancelledError
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
@@ -22,10 +23,7 @@ from kinsim.errors import InputError
 from kinsim.simulation.run import progress_bar, require_settings, resolved_seed
 from kinsim.vocabulary.question import ask
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-_MOST_VERDICTS = 5
+_MOST_VERDICTS, _MOST_IN_FLIGHT = 5, 128
 
 
 def sweep(
@@ -73,10 +71,10 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
         tasks = ((index, _task(design.scenarios[index], seed)) for index in todo)
         baseline = _task(design.scenarios[0], seed)
         with (
-            cluster(config.get("scheduler")) as client,
+            cluster(config.get("scheduler")) as executor,
             progress_bar(len(todo), "Scenarios", progress) as bar,
         ):
-            for index, piece in _computed(tasks, baseline, alpha / n_scenarios, client):
+            for index, piece in _computed(tasks, baseline, alpha / n_scenarios, executor):
                 paths = design.scenarios[index].config.input_files()
                 if changed := [path for path, digest in config.hashes(paths).items() if digest != inputs[path]]:
                     raise InputError(
@@ -137,41 +135,21 @@ def _change(earlier: dict[str, Any] | None, record: dict[str, Any], store: Store
 
 
 def _computed(
-    tasks: Iterator[tuple[int, Task]], baseline: Task, alpha: float, client: "Client | None"
+    tasks: Iterator[tuple[int, Task]], baseline: Task, alpha: float, executor: Executor | None
 ) -> Iterator[tuple[int, Piece]]:
     """Pieces as they finish. Only a few are ever in memory."""
-    if client is None:
+    if executor is None:
         yield from ((index, pieces.compute(task, baseline, alpha)) for index, task in tasks)
         return
-    from distributed import KilledWorker, wait
-
-    running: dict[Any, int] = {}
+    running: dict[Future[Piece], int] = {}
     while True:
-        room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
-        for index, task in islice(tasks, max(room, 0)):
-            running[client.submit(_on_worker, _Sealed(task, baseline, alpha), pure=False)] = index
+        for index, task in islice(tasks, _MOST_IN_FLIGHT - len(running)):
+            on_one_thread = task._replace(simulation=task.simulation and task.simulation | {"workers": 1})
+            running[executor.submit(partial(pieces.compute, on_one_thread, baseline, alpha))] = index
         if not running:
             return
-        for future in wait(list(running), return_when="FIRST_COMPLETED").done:
-            try:
-                yield running.pop(future), future.result()
-            except (KilledWorker, OSError, CancelledError) as error:
-                raise InputError(
-                    f"The cluster failed ({type(error).__name__}). Run the same command to go on."
-                ) from None
-
-
-class _Sealed:
-    """Arguments that Dask passes on as they are, without looking inside them for its own tasks."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
-
-
-def _on_worker(sealed: _Sealed) -> Piece:
-    task, baseline, alpha = sealed.arguments
-    one_thread = task.simulation and task.simulation | {"workers": 1}
-    return pieces.compute(task._replace(simulation=one_thread), baseline, alpha)
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()
 
 
 def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinsim.arrays import Floats, Integers
-from kinsim.compiled import inlined, kernel
+from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.records import NOBODY, Kindred, stage_at
 from kinsim.counting.spans import DEATHS, EVER_BORN, LIVING, times_dead
 
@@ -16,7 +16,7 @@ def _state_at_death(woman: np.void, kindred: Kindred, n_ages: int, n_stages: int
 
 @inlined
 def _window(focal: np.void, time: int) -> int:
-    return np.uint32(min(max(time - focal["origin"], 0), focal["n_seen"]))  # type: ignore[return-value]
+    return unsigned(min(max(time - focal["origin"], 0), focal["n_seen"]))
 
 
 @kernel
@@ -24,7 +24,7 @@ def add_living(kindred: Kindred, n_ages: int, changes: Integers) -> None:
     """Add to `changes[type, birth, time, stage]`. By her time of birth, a woman's ageing changes nothing."""
     for relation in kindred.relations:
         focal, woman = kindred.focals[relation["focal"]], kindred.women[relation["life"]]
-        born = np.uint32(min(max(woman["birth"] - focal["origin"] + n_ages - 1, 0), changes.shape[1] - 1))
+        born = unsigned(min(max(woman["birth"] - focal["origin"] + n_ages - 1, 0), changes.shape[1] - 1))
         stage, since, earlier = woman["stage"], woman["since"], woman["earlier"]
         stop = _window(focal, woman["death"])
         while True:

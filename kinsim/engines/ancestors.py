@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinsim.arrays import Floats, Integers, divide
-from kinsim.compiled import inlined, kernel
+from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.records import NOBODY, OLDER, SAME_AGE
 from kinsim.engines import streams
 from kinsim.engines.hazards import Hazards, age_at
@@ -84,7 +84,7 @@ def _draw_past(law: Law, chain: Chain, nursery: Nursery, index: int, age: int, o
     key, birth, stage = derive(woman["key"], streams.PAST, 0), woman["birth"], woman["stage"]
     row, spell, n_jumps = row_of(law, birth), NOBODY, 0
     while True:
-        own_row = np.uint32(row * len(law.after_event) + stage)
+        own_row = unsigned(row * len(law.after_event) + stage)
         target = chain.hazards.summed[own_row, age] - exponential(key, streams.PAST_STEP, n_jumps)
         if target <= 0:
             return stage

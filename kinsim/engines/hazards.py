@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinsim.arrays import Floats, Integers
-from kinsim.compiled import inlined
+from kinsim.compiled import inlined, unsigned
 
 CERTAIN = 50.0  # a hazard that no exponential draw can outlast
 N_BINS = 255
@@ -44,4 +44,4 @@ def age_at(hazards: Hazards, row: int, target: float) -> int:
     age += np.uint64(hazards.summed[row, age + one] <= target)
     while hazards.summed[row, age + one] <= target:
         age += one
-    return np.uint32(age)  # type: ignore[return-value]
+    return unsigned(age)

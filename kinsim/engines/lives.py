@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinsim.arrays import Floats, Integers
-from kinsim.compiled import inlined, kernel
+from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.records import LIFE, LINE, NEVER, NOBODY, SPELL, Lives, Scratch
 from kinsim.engines import streams
 from kinsim.engines.hazards import age_at
@@ -120,7 +120,7 @@ def bear(
 def _rows(law: Law, cohort: int, stage: int) -> tuple[int, int, int]:
     """A stage's rows of the hazards: of dying, of bearing and of moving."""
     first = (cohort * len(law.after_event) + stage) * N_CLOCKS
-    return np.uint32(first + DYING), np.uint32(first + BEARING), np.uint32(first + MOVING)  # type: ignore[return-value]
+    return unsigned(first + DYING), unsigned(first + BEARING), unsigned(first + MOVING)
 
 
 @inlined
@@ -139,9 +139,9 @@ def _live(law: Law, nursery: Nursery, index: int, age: int, event_age: int, unti
     move = summed[moving, age] + exponential(key, streams.MOVE, 0) if has_moves else 0.0
     while kin != NOBODY or law.events_change_stage or has_moves:
         event_due = age_at(hazards, bearing, event)
-        move_due = age_at(hazards, moving, move) if has_moves else np.uint32(NEVER)
+        move_due = age_at(hazards, moving, move) if has_moves else unsigned(NEVER)
         # An event needs her alive at the start of its step; a move needs her alive at the end.
-        due, age = min(event_due, move_due), np.uint32(min(event_due, move_due + 1))
+        due, age = min(event_due, move_due), unsigned(min(event_due, move_due + 1))
         if due >= last_age or summed[dying, age] > death:
             break
         death -= summed[dying, age]
@@ -163,7 +163,7 @@ def _live(law: Law, nursery: Nursery, index: int, age: int, event_age: int, unti
         death += summed[dying, age]
         if new != stage:
             change_stage(nursery, woman, new, birth + due + 1)
-            stage = np.uint32(new)
+            stage = unsigned(new)
     age = age_at(hazards, dying, death)
     woman["death"] = birth + age + 1 if age < last_age else NEVER
 

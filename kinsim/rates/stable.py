@@ -84,7 +84,11 @@ def stable_population(step: StepMatrices, n_stages: int, start: Floats | None, e
         return matrix
 
     floor = spectral_radius(staying[breeding][:, breeding])
-    growth = _growth_rate(lambda rate: spectral_radius(generation(rate)), floor)
+    try:
+        with np.errstate(over="raise"):
+            growth = _growth_rate(lambda rate: spectral_radius(generation(rate)), floor)
+    except FloatingPointError:
+        raise InputError("Next to no daughter lives to give birth. Check the survival at young ages.") from None
     newborns = _newborn_shares(generation(growth), None if start is None else start[born])
     net_reproduction = spectral_radius(generation(1.0)) if floor < 1 - _TIE else np.inf
 

@@ -48,9 +48,11 @@ def _side_by_side(table: Table) -> Table:
     for start, stop in zip(starts, [*starts[1:], len(columns)], strict=True):
         titles = (" ".join(filter(None, row[start:stop])) for row in reversed(table.above))
         if (sex := next(filter(None, map(sex_named, titles)), None)) is None:
-            return table
+            continue
         block = {names[place]: columns[place] for place in reversed(range(start, stop)) if names[place]}
-        blocks.append(table.cells.select(ROW, sex=pl.lit(sex), **block).filter(pl.col("age").is_not_null()))
+        blocks.append(table.cells.select(ROW, **block | {"sex": pl.lit(sex)}).filter(pl.col("age").is_not_null()))
+    if len(blocks) < 2:
+        return table
     header = {name: cell for name, cell in table.header.items() if not name.startswith("#")}
     return replace(table, header=header, cells=pl.concat(blocks, how="diagonal"))
 
@@ -82,14 +84,14 @@ def _eurostat(table: Table) -> Table:
 def _years_across(table: Table) -> Table:
     """Ages down and years across, as R writes a matrix."""
     years = {column: year_in(cell) for column, cell in table.header.items() if year_in(cell)}
-    if not years or "year" in table:
+    if not years or "year" in table or "value" in table:
         return table
     cells = table.cells
     if "age" not in table and (first := cells.columns[1]) not in years and first.startswith("#"):
         cells = cells.rename({first: "age"})
     if "age" not in cells.columns:
         return table
-    keys = [column for column in cells.columns if column not in years and column != "value"]
+    keys = [column for column in cells.columns if column not in years]
     cells = cells.unpivot(list(years), index=keys, variable_name="year")
     return table.with_cells(cells.with_columns(pl.col("year").replace({c: str(year) for c, year in years.items()})))
 
@@ -145,10 +147,9 @@ def _world_population_prospects(table: Table) -> Table:
 
 
 def _without_totals(table: Table) -> Table:
-    if "age" not in table:
-        return table
-    is_total = pl.col("age").str.to_lowercase().is_in(["total", "all ages", "tfr", "sum"]).fill_null(False)
-    return table.with_cells(table.cells.filter(~is_total))
+    keys = [name for name in ("age", "year") if name in table]
+    totals = pl.col(keys).str.to_lowercase().is_in(["total", "all ages", "tfr", "sum"]).fill_null(False)
+    return table.with_cells(table.cells.filter(~pl.any_horizontal(totals))) if keys else table
 
 
 RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
@@ -167,4 +168,6 @@ RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
 def tidied(table: Table) -> Table:
     for recognise in RECOGNISERS:
         table = recognise(table)
+    if not len(table):
+        raise InputError(f"{table.source} has no rows of data. It needs one for each age.")
     return table

@@ -22,7 +22,7 @@ def read_stage_only(matu: Source, matf: Source, start: Source, opener: Opener, o
     def matrix(source: Source, role: str) -> tuple[Floats, list[Stage] | None, str]:
         if is_array(source) or hasattr(source, "toarray"):
             return numbers(source, role), None, role
-        table = opener.table(source, role)
+        table = opener.matrix(source, role)
         return *_read_matrix(table), table.source
 
     (survival, stages, survival_name), (fertility, others, fertility_name) = matrix(matu, "matu"), matrix(matf, "matf")
@@ -53,7 +53,7 @@ def _read_matrix(table: Table) -> tuple[Floats, list[Stage] | None]:
         table = table.with_cells(table.cells.slice(1))
     if len(columns) == len(table) + 1:
         rows, columns, header = table.labels(columns[0]), columns[1:], header[1:]
-    if len(columns) != len(table):
+    if len(columns) != len(table) or not columns:
         raise InputError(
             f"{table.source} has {len(table)} rows and {len(columns)} columns. It must be a square matrix."
         )

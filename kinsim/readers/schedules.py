@@ -1,10 +1,12 @@
 """From a tidy table to survival or fertility by year, stage and age."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.errors import InputError, listing
@@ -63,6 +65,17 @@ def typed_labels(labels: Sequence[str]) -> list[Stage]:
     return list(labels)
 
 
+def _stage_labels(table: Table, column: str) -> list[str]:
+    """Labels that differ only in case are one stage, in its commonest spelling, unless they share an age and year."""
+    labels = table.labels(column)
+    spellings = {label.casefold(): label for label, _ in sorted(Counter(labels).items(), key=lambda item: item[::-1])}
+    if len(spellings) == len(set(labels)):
+        return labels
+    merged = pl.Series("merged", [spellings[label.casefold()] for label in labels])
+    clash = table.cells.select("^(age|year)$", merged).is_duplicated().any()
+    return labels if clash else merged.to_list()
+
+
 def _stages(table: Table, column: str, labels: list[str]) -> list[Stage]:
     """In the order of `stage_order` if there is one, or else sorted, so that the order of rows has no effect."""
     ranks = dict(zip(labels, table.numbers("stage_order"), strict=True)) if "stage_order" in table else {}
@@ -86,7 +99,7 @@ def _schedule(table: Table, unit: str, values: Floats) -> Schedule:
     if "stage" in table and "parity" in table:
         raise InputError(f"{table.source} has both stage and parity. Keep one of the two columns.")
     column = next((name for name in ("stage", "parity") if name in table), None)
-    labels = table.labels(column) if column else []
+    labels = _stage_labels(table, column) if column else []
     stages = _stages(table, column, labels) if column else None
     blank: Sequence[None] = [None] * len(table)
     row_years = years_of(table).tolist() if "year" in table else []

@@ -31,12 +31,16 @@ def is_array(source: Source) -> bool:
     return isinstance(source, np.ndarray | list | tuple | pl.Series)
 
 
+def _table(grid: Grid, tidy: bool) -> Table:
+    return tidied(find_table(grid)) if tidy else find_table(grid)
+
+
 @lru_cache(maxsize=4)
-def _tables(data: bytes, name: str, encoding: str | None) -> dict[str, Callable[[], Table]]:
+def _tables(data: bytes, name: str, encoding: str | None, tidy: bool) -> dict[str, Callable[[], Table]]:
     """Kept by content, so that a sweep over the years of a file parses it once."""
 
     def table_of(grid: Callable[[], Grid]) -> Callable[[], Table]:
-        return cache(lambda: tidied(find_table(grid())))
+        return cache(lambda: _table(grid(), tidy))
 
     return {sheet: table_of(grid) for sheet, grid in sheets_of(data, name, encoding).items()}
 
@@ -51,17 +55,22 @@ class Opener(NamedTuple):
 
     def table(self, source: Source, role: str, wanted: Sequence[str] = ()) -> Table:
         """The rows of one country and the usual variant and, for mortality, of women."""
-        if is_path(source):
-            table = self._sheet(Path(source), role, wanted)
-        else:
-            frame = _frame_of_array(source, role, self.years) if is_array(source) else source
-            table = tidied(find_table(grid_of_frame(frame, f"The {role} table")))
-        table = _usual_variant(_one_country(table, self.country))
+        table = _usual_variant(_one_country(self._open(source, role, wanted, tidy=True), self.country))
         return _women(table) if role == "mortality" or "sex" in table else table
 
-    def _sheet(self, path: Path, role: str, wanted: Sequence[str]) -> Table:
+    def matrix(self, source: Source, role: str) -> Table:
+        """A table whose header holds labels, which no recogniser may take for years or sexes."""
+        return self._open(source, role, (), tidy=False)
+
+    def _open(self, source: Source, role: str, wanted: Sequence[str], tidy: bool) -> Table:
+        if is_path(source):
+            return self._sheet(Path(source), role, wanted, tidy)
+        frame = _frame_of_array(source, role, self.years) if is_array(source) else source
+        return _table(grid_of_frame(frame, f"The {role} table"), tidy)
+
+    def _sheet(self, path: Path, role: str, wanted: Sequence[str], tidy: bool) -> Table:
         """The sheet that is named, or else the only one with a `wanted` column."""
-        tables = _tables(read_bytes(path), path.name, self.encoding)
+        tables = _tables(read_bytes(path), path.name, self.encoding, tidy)
         named = [] if self.sheet is None else matching(list(tables), str(self.sheet))
         if named or list(tables) == [""] or (len(tables) == 1 and self.sheet is None):
             return tables[(named or list(tables))[0]]()
@@ -144,6 +153,8 @@ def _women(table: Table) -> Table:
 
 def years_of(table: Table) -> Integers:
     """Each row's year. A span such as 1950-1955 counts as its first."""
+    if not (plain := table.cells["year"].cast(pl.Int16, strict=False)).has_nulls():
+        return plain.cast(pl.Int64).to_numpy()
     text = table.cells["year"].str.extract(r"^(-?\d{1,5})(?:[.,]0+|\s*[-\u2013/]\s*\d{2,4})?$")
     table.refuse(text.is_null(), "year", "Write a year as 1950, or a span as 1950-1955.")
     return text.cast(pl.Int64).to_numpy()
@@ -154,7 +165,7 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
     if "year" not in table:
         return table
     years = years_of(table)
-    filled = ~table.cells[column].fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
+    filled = ~table.cells[table.one_of([column], column)].fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
     available = np.unique(years[filled] if filled.any() else years)
     if year is None:
         return table.with_cells(table.cells.filter(np.isin(years, available)))

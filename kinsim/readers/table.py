@@ -17,6 +17,8 @@ from kinsim.readers.names import known_name, plain, year_in
 MISSING = ("", ".", "..", "...", ":", "-", "\u2013", "na", "n/a", "#n/a", "nan", "null", "none")
 _LONGEST_PREAMBLE, _LONGEST_FOOTER = 100, 200
 _LIKE_A_NUMBER = re.compile(NUMBER[:-1] + r"(\+|-\d*| [a-z]{1,3})?$|^[yY]_?[A-Za-z]{0,2}\d")
+_LARGEST = 1e18
+_UNITS = re.compile(r"(per[ _]?1[,. ]?000?|\D)*", re.IGNORECASE)
 _THOUSANDS = r"^[-+]?[1-9]\d{0,2}(MARK\d{3})+([^\d]|$)"
 
 Row = tuple[str | None, ...]
@@ -79,11 +81,11 @@ class Table:
         """A column of labels. Whole numbers lose any decimals that a spreadsheet gave them."""
         column = self.cells[self.one_of([name], name)]
         self.refuse(column.is_null(), name, "Fill it in.")
-        return [unguarded(label) for label in column.str.replace(r"^(-?\d+)[.,]0+$", "$1")]
+        return [unguarded(label) for label in column.str.normalize("NFC").str.replace(r"^(-?\d+)[.,]0+$", "$1")]
 
     def numbers(self, name: str, *, missing_allowed: bool = False) -> Floats:
         """A column of numbers, with a decimal point or comma. A missing one is an error, or else NaN."""
-        column = self.cells[self.one_of([name], name)].fill_null("")
+        column = self.cells[self.one_of([name], name)].fill_null("").str.normalize("NFKC")
         missing = column.str.to_lowercase().is_in(MISSING)
         if not missing_allowed:
             self.refuse(missing, name, "A missing value is not taken as 0: fill it in.")
@@ -93,7 +95,9 @@ class Table:
             text = text.zip_with(~grouped, text.str.replace_all(mark, "", literal=True))
         values = text.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
         spaced = column.str.contains(r"\d[\s']+\d") & ~column.str.contains(_THOUSANDS.replace("MARK", r"[\s']"))
-        self.refuse((~np.isfinite(values) | spaced.to_numpy()) & ~missing.to_numpy(), name, "It must be a number.")
+        self.refuse(
+            (~(np.abs(values) < _LARGEST) | spaced.to_numpy()) & ~missing.to_numpy(), name, "It must be a number."
+        )
         per = np.where(column.str.ends_with("%"), 100.0, self.per.get(name, 1.0))
         return np.where(missing, np.nan, values / per)
 
@@ -159,13 +163,15 @@ def _score(row: Row) -> float:
 
 
 def _without_notes(body: pl.DataFrame, header: list[str | None]) -> pl.DataFrame:
-    """Drop repeated headers, comments, and the notes under the table."""
+    """Drop repeated headers, comments, a row of units under the header, and the notes under the table."""
     columns = body.columns[1:]
     no_numbers = ~pl.any_horizontal(pl.col(columns).str.contains(NUMBER).fill_null(False))
     comment = pl.col(columns[0]).str.starts_with("#").fill_null(False)
     if body.select(comment.any()).item():
         body = body.filter(~(comment & no_numbers))
     body = body.filter(~pl.all_horizontal(pl.col(c).eq_missing(cell) for c, cell in zip(columns, header, strict=True)))
+    if len(body) and all(_UNITS.fullmatch(cell or "") for cell in body.row(0)[1:]):
+        body = body.slice(1)
     sample = body.drop(ROW).head(_LONGEST_PREAMBLE)
     numeric = [place for place, column in enumerate(sample) if 2 * sum(map(_is_number, column)) >= len(column)]
     width = sum(map(bool, header))

@@ -41,7 +41,7 @@ def test_means_and_variances_agree_with_the_reference_values(case, engine):
 @pytest.mark.parametrize(("engine", "n"), [("population", 5000), ("mesa", 60)])
 @pytest.mark.parametrize("case", ["japan_cohort_1970_bernoulli", "england_wales_cohort_1993_stage_3"])
 def test_one_cohort_of_changing_real_rates_agrees(case, engine, n):
-    """A single cohort is a sliver of its population, so n is small. `benchmarks.calibration` has larger runs."""
+    """A single cohort is a sliver of its population, so n is small."""
     rates, asked, _ = reference_case(case)
     assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=n, seed=1, **asked)))
 

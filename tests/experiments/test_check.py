@@ -1,0 +1,115 @@
+import polars as pl
+import pytest
+
+import kinsim
+from analytic import expected_kin
+from experiments import assert_matches, check_table
+from tests.support import COUNTS, changing, shared, small, sweden
+
+VALUES = ["count_living", "count_dead", "count_cum_dead"]
+SIDES = {"os": "ys", "nos": "nys", "oa": "ya", "coa": "cya"}
+RATES = kinsim.model_rates()
+
+
+@pytest.fixture
+def demokin():
+    return pl.read_csv(shared("reference/sweden_demokin.csv")).filter(year=1950)
+
+
+def test_demokins_swedish_table_is_caswells_model(cli):
+    folder = shared("data/sweden")
+    files = ["--mortality", folder / "survival_wide.csv", "--fertility", folder / "fertility_wide.csv"]
+    command = ["check", shared("reference/sweden_demokin.csv"), *files, "--year", 1950]
+    status, out, _ = cli(*command, "--tolerance", "1e-10")
+    assert status == 0
+    assert "matches Caswell's model" in out
+    status, out, _ = cli(*command, "--model", "exact", "--no-report")
+    assert status == 1
+    assert "but NOT the exact model" in out
+
+
+def recomputed(demokin, female_share):
+    """The same rows, as a program with this female share would give them."""
+    summary = expected_kin(
+        sweden(year=1950, female_share=female_share), model="caswell", kin=demokin["kin"].unique()
+    ).summary
+    return summary.drop("variance")
+
+
+PLANTED = [
+    ("ages shifted by one", lambda table: table.with_columns(pl.col("age_focal") + 1)),
+    ("ages shifted by one", lambda table: table.with_columns(pl.col("age_focal") - 1).filter(pl.col("age_focal") >= 0)),
+    ("the female share left out", lambda table: recomputed(table, 1)),
+    ("the female share applied twice", lambda table: recomputed(table, 1 / 2.04**2)),
+    ("the female share left out", lambda table: table.with_columns(pl.col(VALUES) * 2.04)),
+    (
+        "older and younger swapped",
+        lambda table: table.with_columns(pl.col("kin").replace(SIDES | {b: a for a, b in SIDES.items()})),
+    ),
+    ("older and younger swapped", lambda table: table.with_columns(pl.col("kin").replace({"os": "ys", "ys": "os"}))),
+    ("deaths a year off", lambda table: table.with_columns(pl.col(VALUES[1:]).shift(1).over("kin"))),
+    ("deaths a year off", lambda table: table.with_columns(pl.col("count_dead").shift(-1).over("kin"))),
+    (None, lambda table: table.with_columns(pl.col("count_living") * 1.01)),
+]
+
+
+@pytest.mark.parametrize(("slip", "plant"), PLANTED, ids=[str(slip) for slip, _ in PLANTED])
+def test_each_slip_planted_in_demokins_table_is_named(demokin, slip, plant):
+    check = check_table(plant(demokin), sweden(year=1950))
+    assert (check.agrees, check.slip) == (False, slip)
+    assert (slip or "None of the usual slips") in check.verdict
+
+
+def test_demokins_full_table_is_summed_over_the_ages_of_kin():
+    structure = expected_kin(small(), model="caswell", kin="m,os", count="living,deaths").structure
+    full = structure.pivot("count", values="mean").rename({"deaths": "dead"}).drop("stage_kin").fill_null(0)
+    assert check_table(full.with_columns(cohort=pl.lit("NA"), year=pl.lit("NA")), small()).matches == ("caswell",)
+
+
+def test_a_table_on_which_the_models_agree_matches_both():
+    assert check_table(expected_kin(RATES, kin="daughters").summary, RATES).matches == ("exact", "caswell")
+
+
+def test_a_wrong_variance_is_found_beside_right_means():
+    table = expected_kin(RATES, kin="sisters").summary.with_columns(variance="mean")
+    assert "the variance is" in check_table(table, RATES).verdict
+
+
+@pytest.mark.parametrize("columns", [["n"], ["se"], ["n", "variance"], ["n", "se", "variance"]])
+@pytest.mark.parametrize("model", ["exact", "caswell"])
+def test_a_simulated_table_is_judged_within_its_sampling_error(model, columns):
+    summary = kinsim.simulate(RATES, n=20_000, seed=1, model=model, count="living,deaths").summary
+    assert check_table(summary.select("kin", "count", "age_focal", "mean", *columns), RATES).matches == (model,)
+
+
+def test_a_slip_is_named_in_a_simulated_table():
+    summary = kinsim.simulate(RATES, n=50_000, seed=1, kin="d,m,s", max_age=90).summary
+    assert check_table(summary.with_columns(pl.col("age_focal") + 1), RATES).slip == "ages shifted by one"
+
+
+def test_a_table_for_changing_rates_is_judged_for_its_cohort():
+    table = expected_kin(changing(), cohort=[2001, 2003], count=COUNTS).summary
+    assert check_table(table, changing(), cohort=2003).matches == ("exact",)
+    with pytest.raises(kinsim.InputError, match="cohorts 2001, 2003"):
+        check_table(table, changing(), cohort=2002)
+
+
+def test_the_assertion_passes_a_right_table_and_explains_a_wrong_one():
+    table = expected_kin(RATES, kin="os,ys").summary
+    assert_matches(table, RATES, model="exact")
+    with pytest.raises(AssertionError, match="if the table is rounded"):
+        assert_matches(table.with_columns(pl.col("mean").round(3)), RATES)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"kin": ["uncles"], "age_focal": [1], "mean": [1]}, "row 1: Unknown kin 'uncles'"),
+        ({"kin": ["d", "d"], "age_focal": [1, 1], "mean": [1, 2]}, "row 2: daughters at age 1 is there twice"),
+        ({"kin": ["d"], "age_focal": [1], "average": [1]}, "no column for the mean"),
+        ({"kin": ["d"], "age_focal": [999], "mean": [1]}, "None of the table's ages"),
+    ],
+)
+def test_a_table_that_cannot_be_judged_is_refused(table, message):
+    with pytest.raises(kinsim.InputError, match=message):
+        check_table(table, small())
