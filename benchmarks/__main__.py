@@ -15,7 +15,7 @@ import analytic
 import experiments
 import kinsim
 from benchmarks.timing import DATA, draw, in_draws, medians, peak_megabytes, seconds
-from kinsim import census
+from kinsim.counting import census
 from kinsim.engines import population
 from kinsim.vocabulary.question import ask
 

@@ -46,10 +46,14 @@ class Judge:
         self._alpha = alpha / len(self.tests)
         self._n = np.broadcast_to(simulated.n_focals, simulated.means.shape).astype(float)
         self._mean = np.nan_to_num(expected.means)
-        sizes = simulated.tallies.lineage_sizes
-        self._clustered = sizes is not None
-        # The most Focals of one age who are related: in the worst case they count as one.
-        self._clump = np.ones_like(self._n) if sizes is None else np.broadcast_to(sizes[1].clip(min=1), self._n.shape)
+        sizes, products = simulated.tallies.lineage_sizes, simulated.tallies.lineage_products
+        self._clustered = products is not None
+        # Related Focals of one age count as one, at worst. These are the size of a Focal's own lineage, on
+        # average, and the size of the largest.
+        self._clump = self._largest_clump = np.ones_like(self._n)
+        if sizes is not None and products is not None:
+            self._clump = divide(products[SEEN, SEEN], self._n, otherwise=1.0)
+            self._largest_clump = np.broadcast_to(sizes[1].clip(min=1), self._n.shape)
         self._histogram = simulated.tallies.histogram
         self._chances = np.nan_to_num(expected.probabilities if expected.has_variances else simulated.probabilities)
         width = max(self._histogram.shape[-1], self._chances.shape[-1])
@@ -143,7 +147,7 @@ class Judge:
         n, counts = self._n[where[:2]], where[2]
         seen, chances = self._histogram[where] / n, self._chances[where]
         floor = bounds.floored(np.zeros(len(self._counts)), 0)[counts]
-        evidence = bounds.binomial(seen, chances.clip(floor, 1 - bounds.TAIL), n / self._clump[where[:2]])
+        evidence = bounds.binomial(seen, chances.clip(floor, 1 - bounds.TAIL), n / self._largest_clump[where[:2]])
         alarms, failed = self._alarms("distribution", where, evidence, n_tests, seen, chances)
         return alarms._replace(details=[f"exactly {count}" for count in counts[failed]])
 
@@ -175,7 +179,7 @@ class Judge:
             where = np.nonzero(~close)
             n, most = self._n[where[:2]], self._largest[where[:2]]
             observed, wanted = seen[where] / n, expected[where]
-            evidence = bounds.binomial(observed / most, wanted / most, n / self._clump[where[:2]])
+            evidence = bounds.binomial(observed / most, wanted / most, n / self._largest_clump[where[:2]])
             alarms, failed = self._alarms(
                 "structure", where, evidence - np.log(most * (most + 1)), n_tests, observed, wanted
             )

@@ -7,8 +7,8 @@ from threading import local
 import numpy as np
 
 from kinsim.arrays import Floats
-from kinsim.census import Plan
 from kinsim.compiled import kernel
+from kinsim.counting.census import Plan
 from kinsim.counting.records import NOBODY, Lives, Scratch
 from kinsim.engines import streams
 from kinsim.engines.laws import Cohorts, ages_to_table, cumulated, law_of

@@ -95,9 +95,8 @@ class Table:
             text = text.zip_with(~grouped, text.str.replace_all(mark, "", literal=True))
         values = text.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
         spaced = column.str.contains(r"\d[\s']+\d") & ~column.str.contains(_THOUSANDS.replace("MARK", r"[\s']"))
-        self.refuse(
-            (~(np.abs(values) < _LARGEST) | spaced.to_numpy()) & ~missing.to_numpy(), name, "It must be a number."
-        )
+        unread = ~(np.abs(values) < _LARGEST) | spaced.to_numpy()
+        self.refuse(unread & ~missing.to_numpy(), name, "It must be a number.")
         per = np.where(column.str.ends_with("%"), 100.0, self.per.get(name, 1.0))
         return np.where(missing, np.nan, values / per)
 

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from kinsim.arrays import Floats, Integers, divide
-from kinsim.census import Census
 from kinsim.counting import lineages
 from kinsim.counting.averages import average
+from kinsim.counting.census import Census
 from kinsim.counting.tallies import Tallies
 from kinsim.engines.network import Families
 from kinsim.errors import InputError

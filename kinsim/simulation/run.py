@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from tqdm.auto import tqdm
 
-from kinsim import census, limits
-from kinsim.census import Census
+from kinsim import limits
 from kinsim.compiled import available_cores
+from kinsim.counting import census
+from kinsim.counting.census import Census
 from kinsim.counting.relations import Tree
 from kinsim.counting.tallies import Partner, Tallies, tally
 from kinsim.engines import population

@@ -147,7 +147,7 @@ def test_changing_mortality_only_above_eighty_leaves_every_birth_the_same(engine
     survival[:, 81:] *= 0.8
     harsher = rates.with_schedules(survival, rates.fertility)
     if engine == "population":  # founders are drawn from the stable structure, so hold them fixed
-        from kinsim import census
+        from kinsim.counting import census
         from kinsim.engines.population import grow
         from kinsim.vocabulary.question import ask
 

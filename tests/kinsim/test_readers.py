@@ -222,10 +222,8 @@ def test_stage_only_matrices_are_read_with_or_without_labels(matu, file):
 
 
 def test_stages_of_a_matrix_may_be_named_like_sexes_or_years(file):
-    matu, matf = (
-        file(f"stage,female,1950\nfemale,0,{f}\n1950,{u},0\n", name) for name, u, f in (("u", 1, 0), ("f", 0, 2))
-    )
-    assert read_rates(matu=matu, matf=matf).stages == ("female", "1950")
+    matu = file("stage,female,1950\nfemale,0,0\n1950,1,0\n")
+    assert read_rates(matu=matu, matf=[[0, 2], [0, 0]]).stages == ("female", "1950")
 
 
 def human(survival="survival", asfr=1.0, change=lambda value: value):

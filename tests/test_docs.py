@@ -1,0 +1,61 @@
+"""The docs' code runs, in order, page by page. `console` and `text` blocks are for reading only."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from analytic import expected_kin
+from tests.support import ROOT, SHARED, japan, orca, slovakia
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+DOWNLOADED = re.compile(r"\S+\.txt")
+
+
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+def run_command(cli, line):
+    """A command on downloaded files runs where the reference data has them."""
+    if DOWNLOADED.search(line) and not SHARED.is_dir():
+        return
+    line = DOWNLOADED.sub(lambda file: shlex.quote(str(next(SHARED.rglob(file[0])))), line)
+    program, *arguments = shlex.split(line, comments=True)
+    assert program == "kinsim"
+    status, _, err = cli(*arguments)
+    assert status == ("# exits with 1" in line), f"{line}\n{err}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name)
+def test_the_code_on_a_page_runs(page, cli, monkeypatch):
+    monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # commands without a seed
+    names = {}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, name(page), "exec"), names)
+        elif language == "sh":
+            for line in code.splitlines():
+                run_command(cli, line)
+        else:
+            Path(code.split()[1]).write_text(code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_every_link_leads_somewhere(page):
+    for target, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.is_file(), target
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if heading else []
+        assert not heading or heading in [each.lower().replace(" ", "-") for each in headings], heading
+
+
+def test_the_table_of_the_two_models_is_what_they_give():
+    page = (ROOT / "docs/two-models.md").read_text()
+    cases = [slovakia(), japan(year=1947), japan(year=2014, births="poisson"), orca()]
+    for kin in ("daughters", "mothers", "grandmothers", "sisters", "aunts", "cousins"):
+        answers = [expected_kin(rates, kin=kin, ages=30) for rates in cases]
+        cells = [f"{each.caswell_means.item():.3f} / {each.means.item():.3f}" for each in answers]
+        assert f"| {kin} | {' | '.join(cells)} |" in page
