@@ -25,14 +25,7 @@ if TYPE_CHECKING:
 
 RECORD = "run.json"
 UNFINISHED_SWEEP = "sweep.unfinished"
-_USUAL_FILES = (
-    RECORD,
-    UNFINISHED_SWEEP,
-    "report.html",
-    "summary.csv",
-    "distribution.csv",
-    "structure.parquet",
-)
+_USUAL_FILES = (RECORD, UNFINISHED_SWEEP, "report.html", "summary.csv", "distribution.csv", "structure.parquet")
 _USUAL_FILES += ("pedigree.parquet", "sweep.parquet", "differences.parquet")  # type: ignore[assignment]
 _PACKAGES = ("kinsim", "numpy", "scipy", "numba", "polars", "mesa")
 _TYPES = {
@@ -56,12 +49,7 @@ def versions() -> dict[str, str]:
 def record_of(command: str, config: Mapping[str, Any], inputs: Mapping[str, str], **more: Any) -> dict[str, Any]:
     """What `run.json` holds, apart from the list of files."""
     settings = {key: value for key, value in config.items() if key not in INCIDENTAL}
-    opening = {
-        "format_version": RECORD_VERSION,
-        "command": command,
-        "versions": versions(),
-        "config": settings,
-    }
+    opening = {"format_version": RECORD_VERSION, "command": command, "versions": versions(), "config": settings}
     return opening | {"seed": settings.get("seed"), "inputs": dict(inputs), "verdict": None} | more
 
 
@@ -128,10 +116,7 @@ def publish(out: str | Path | None, files: Mapping[str, Content], record: Mappin
     folder = new_folder() if out is None else Path(out)
     if not overwrite and (taken := [name for name in files if (folder / name).exists()]):
         raise InputError(f"{folder / taken[0]} exists. Choose another --out, or replace it with --overwrite.")
-    everything = {
-        **files,
-        RECORD: json.dumps({**record, "files": list(files)}, indent=2, ensure_ascii=False) + "\n",
-    }
+    everything = {**files, RECORD: json.dumps({**record, "files": list(files)}, indent=2, ensure_ascii=False) + "\n"}
     try:
         with _staging(folder) as staging:
             for name, content in everything.items():

@@ -23,7 +23,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a function that only kernels call."""
+    """Compile a function that only kernels call. It has no entry for Python, and a call from there crashes."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 

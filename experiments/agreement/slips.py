@@ -47,9 +47,7 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
         for kin in question.kin
     )
     yield Slip(
-        "older and younger swapped",
-        "Swap the labels of the two sides.",
-        Expectation(replace(question, kin=swapped)),
+        "older and younger swapped", "Swap the labels of the two sides.", Expectation(replace(question, kin=swapped))
     )
     share = float(question.rates.female_share.mean())
     generations = np.array([[kin.terms[0].kin.down] for kin, _ in question.cells])

@@ -58,8 +58,7 @@ def check_table(
         raise InputError("The table has no row with a mean number of kin.")
     kin, counts = (rows[name].unique(maintain_order=True).to_list() for name in ("kin", "count"))
     question = ask(
-        rates,
-        asked | Asked(kin=kin, count=counts, max_age=int(rows["age_focal"].to_numpy().max()) + rates.step),
+        rates, asked | Asked(kin=kin, count=counts, max_age=int(rows["age_focal"].to_numpy().max()) + rates.step)
     )
     possible = {"exact": default == "exact", "caswell": not caswell_obstacle(rates, question.birth_stage)}
     expectations = {name: Expectation(replace(question, model=name)) for name in MODELS if possible[name]}

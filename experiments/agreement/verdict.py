@@ -71,13 +71,7 @@ class Judge:
         return float(np.log(n_tests / self._alpha))
 
     def _alarms(
-        self,
-        test: str,
-        where: tuple[Integers, ...],
-        evidence: Floats,
-        n_tests: int,
-        seen: Floats,
-        expected: Floats,
+        self, test: str, where: tuple[Integers, ...], evidence: Floats, n_tests: int, seen: Floats, expected: Floats
     ) -> tuple[Alarms, Integers]:
         failed = np.flatnonzero(evidence > self._threshold(n_tests))
         p_values = np.exp(-evidence[failed]) * n_tests * len(self.tests)
@@ -133,12 +127,7 @@ class Judge:
         evidence = self._evidence(squares, variance, residual)
         where = np.nonzero(evidence)
         return self._alarms(
-            "variance",
-            where,
-            evidence[where],
-            self._n_means,
-            self._simulated.variances[where],
-            variance[where],
+            "variance", where, evidence[where], self._n_means, self._simulated.variances[where], variance[where]
         )[0]
 
     def _distributions(self) -> Alarms:
@@ -173,10 +162,8 @@ class Judge:
         for pattern, (seen, expected) in views.items():
             # Evidence is at most excess^2 / expected, so most places need no closer look.
             excess = seen - expected * self._n[..., None]
-            close = ~(
-                excess * np.abs(excess) > expected * (self._n * self._largest * self._threshold(n_tests) / 2)[..., None]
-            )
-            where = np.nonzero(~close)
+            scale = self._n * self._largest * self._threshold(n_tests) / 2
+            where = np.nonzero(excess * np.abs(excess) > expected * scale[..., None])
             n, most = self._n[where[:2]], self._largest[where[:2]]
             observed, wanted = seen[where] / n, expected[where]
             evidence = bounds.binomial(observed / most, wanted / most, n / self._largest_clump[where[:2]])

@@ -7,12 +7,7 @@ import polars as pl
 
 MODEL_NAMES = {"exact": "the exact model", "caswell": "Caswell's model"}
 _MOST_LINES, _MOST_RUNS = 8, 4
-_MEASURES = {
-    "mean": "the mean",
-    "variance": "the variance",
-    "distribution": "the share with",
-    "structure": "the mean",
-}
+_MEASURES = {"mean": "the mean", "variance": "the variance", "distribution": "the share with", "structure": "the mean"}
 
 
 def plural_words(tests: Sequence[str]) -> str:

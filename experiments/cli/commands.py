@@ -24,6 +24,7 @@ Options = Mapping[str, Any]
 AGREED, DISAGREED = 0, 1
 _PICTURES = (".png", ".svg", ".pdf")
 _GALLERY = 12
+_MOST_LISTED = 8
 
 
 def _say(config: Config, text: object) -> None:
@@ -43,12 +44,7 @@ def _show_assumptions(config: Config, rates: Rates, more: Iterable[str] = ()) ->
     lines = [*repr(rates).splitlines(), *(f"  - {note}" for note in more)]
     _say(config, "\n".join(lines))
     if config.get("quiet"):
-        print(
-            *(f"{note}\n" for note in rates.notes if note.startswith("WARNING")),
-            sep="",
-            end="",
-            file=sys.stderr,
-        )
+        sys.stderr.writelines(f"{note}\n" for note in rates.notes if note.startswith("WARNING"))
     return lines
 
 
@@ -60,9 +56,8 @@ def _finish(config: Config, files: Mapping[str, Content], record: Mapping[str, A
 def _conclude(config: Config, results: "experiments.Results") -> int:
     if not config.get("quiet"):
         names = [*results.record["files"], RECORD]
-        print(
-            f"Results are in {_shown(results.folder)}: {', '.join(names) if len(names) < 9 else f'{len(names)} files'}"
-        )
+        listed = ", ".join(names) if len(names) <= _MOST_LISTED else f"{len(names)} files"
+        print(f"Results are in {_shown(results.folder)}: {listed}")
     elif results.agrees is False:
         print(results.verdict, file=sys.stderr)
     return DISAGREED if results.agrees is False else AGREED
@@ -93,15 +88,9 @@ def run(config: str | None, options: Options) -> int:
         )
     comparison = experiments.compare(simulated, alpha=alpha)
     _say(settings, comparison)
-    resolved = (
-        {"births": rates.births, "female_share": np.unique(rates.female_share).tolist()} if rates.n_periods == 1 else {}
-    )
-    resolved |= {
-        "model": question.model,
-        "engine": simulated.engine,
-        "alpha": alpha,
-        "count": list(question.counts),
-    }
+    resolved = {"model": question.model, "engine": simulated.engine, "alpha": alpha, "count": list(question.counts)}
+    if rates.n_periods == 1:
+        resolved |= {"births": rates.births, "female_share": rates.female_share.tolist()}
     resolved |= settings.settings | {"n": simulated.n, "seed": simulated.seed}
     verdict = {"agrees": comparison.agrees, "alpha": alpha, "message": comparison.verdict}
     record = record_of("run", resolved, inputs, verdict=verdict, assumptions=assumptions)
@@ -129,10 +118,7 @@ def expect(config: str | None, options: Options) -> int:
     assumptions = _show_assumptions(settings, rates, question.notes())
     _say(settings, expected)
     summary = question.frame(**expected._expected_columns())
-    files = {
-        "summary.csv": summary,
-        "structure.parquet": structure_frame(question, expected_mean=expected.by_state),
-    }
+    files = {"summary.csv": summary, "structure.parquet": structure_frame(question, expected_mean=expected.by_state)}
     if expected.has_variances:
         files["distribution.csv"] = distribution_frame(question, expected=expected.probabilities)
     return _finish(settings, files, record_of("expect", settings.settings, inputs, assumptions=assumptions))
@@ -150,19 +136,9 @@ def check(table: str, config: str | None, options: Options) -> int:
     result = experiments.check_table(table, rates, **choices)
     assumptions = _show_assumptions(settings, rates, result.question.notes())
     _say(settings, result)
-    verdict = {
-        "agrees": result.agrees,
-        "matches": list(result.matches),
-        "slip": result.slip,
-        "message": result.verdict,
-    }
+    verdict = {"agrees": result.agrees, "matches": list(result.matches), "slip": result.slip, "message": result.verdict}
     record = record_of(
-        "check",
-        settings.settings,
-        inputs,
-        verdict=verdict,
-        assumptions=assumptions,
-        table=str(Path(table).absolute()),
+        "check", settings.settings, inputs, verdict=verdict, assumptions=assumptions, table=str(Path(table).absolute())
     )
     files: dict[str, Content] = {"summary.csv": result.summary}
     if not settings.get("no_report"):
@@ -240,10 +216,8 @@ def family(config: str | None, id: int, gallery: bool, out: str | None, options:
         (focal,) = families[0].table.filter("focal")["id"]
         members = families[0].relatives(focal, [kin.name for kin in ask(rates, asked).types])
         _say(settings, text_table(members.select("kin", "id", "mother", "birth", "death")))
-    _say(
-        settings,
-        f"{f'Families {id} to {id + _GALLERY - 1}' if gallery else f'Family {id}'} of seed {seed}: {path}",
-    )
+    drawn = f"Families {id} to {id + _GALLERY - 1}" if gallery else f"Family {id}"
+    _say(settings, f"{drawn} of seed {seed}: {path}")
     return AGREED
 
 

@@ -85,11 +85,7 @@ def Agents(settings: Settings, seed: int) -> None:
 
 @solara.component
 def Page() -> None:
-    tfr, life_expectancy, mean_age = (
-        solara.use_reactive(2.0),
-        solara.use_reactive(80),
-        solara.use_reactive(29),
-    )
+    tfr, life_expectancy, mean_age = (solara.use_reactive(2.0), solara.use_reactive(80), solara.use_reactive(29))
     law, age, seed, tab = (
         solara.use_reactive("parity"),
         solara.use_reactive(40),

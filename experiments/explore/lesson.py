@@ -65,8 +65,7 @@ def draw_families(settings: Settings, kin: str, age: int, n: int, seed: int) -> 
     rates = rates_of(settings)
     pedigree = simulate(rates, n=n, seed=seed, kin=kin, ages=age, workers=1, progress=False).pedigree
     return Draws(
-        pedigree.count_kin(kin, ages=age)[kin].to_numpy(),
-        expected_kin(rates, kin=kin, ages=age).probabilities[0, 0],
+        pedigree.count_kin(kin, ages=age)[kin].to_numpy(), expected_kin(rates, kin=kin, ages=age).probabilities[0, 0]
     )
 
 
@@ -77,24 +76,14 @@ def _picture(plate: Plate) -> str:
     if legend := ax.get_legend():
         handles, labels = ax.get_legend_handles_labels()
         legend.remove()
-        fig.legend(
-            handles,
-            labels,
-            loc="outside lower center",
-            ncols=min(len(labels), 5),
-            frameon=False,
-            fontsize=8.5,
-        )
+        fig.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5), frameon=False, fontsize=8.5)
     return picture(fig)
 
 
 def histogram(draws: Draws, kin: str) -> str:
     observed = np.bincount(draws.counts) / len(draws.counts)
     panel = Panel(
-        "The histogram settles",
-        lambda ax: draw_histogram(ax, observed, draws.exact),
-        f"Living {kin}",
-        "Share of women",
+        "The histogram settles", lambda ax: draw_histogram(ax, observed, draws.exact), f"Living {kin}", "Share of women"
     )
     return _picture(Plate("", [panel], size=(4.6, 3.3)))
 
@@ -114,11 +103,7 @@ def convergence(draws: Draws) -> str:
         ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.05))
 
     return _picture(
-        Plate(
-            "",
-            [Panel("The mean closes in", draw, "Families drawn, n", "Mean number of kin")],
-            size=(4.6, 3.3),
-        )
+        Plate("", [Panel("The mean closes in", draw, "Families drawn, n", "Mean number of kin")], size=(4.6, 3.3))
     )
 
 
@@ -136,15 +121,7 @@ def population_size(model: Population) -> str:
         years, women = (np.array(model.datacollector.model_vars[name]) for name in ("year", "women"))
         ahead = np.arange(max(years[-1], 10) + 1)
         style.line(ax, ahead, FOUNDERS * model.rates.growth_rate**ahead, "Expected")
-        ax.plot(
-            years,
-            women,
-            color=style.VERMILION,
-            marker="o",
-            markersize=4,
-            markevery=[-1],
-            label="These agents",
-        )
+        ax.plot(years, women, color=style.VERMILION, marker="o", markersize=4, markevery=[-1], label="These agents")
         ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
 
     return _picture(Plate("", [Panel("Women alive", draw, "Years", "Women")], size=(4.6, 3.3)))

@@ -22,8 +22,4 @@ def serve(host: str, port: int, open_browser: bool) -> int:
     options = ["--host", host, "--port", str(port), "--production", "--open" if open_browser else "--no-open"]
     environment = os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false", "SOLARA_THEME_SHOW_BANNER": "false"}
     environment.setdefault("PYTHONWARNINGS", "ignore:Cookies with samesite")  # it concerns pages inside a frame
-    os.execve(
-        sys.executable,
-        [sys.executable, "-m", "solara", "run", "experiments.explore.app", *options],
-        environment,
-    )
+    os.execve(sys.executable, [sys.executable, "-m", "solara", "run", "experiments.explore.app", *options], environment)

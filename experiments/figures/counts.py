@@ -41,8 +41,7 @@ def kin_by_age(
         from_zero(ax)
 
     return Plate(
-        f"{COUNT_LABELS[view.count]} by age of Focal{view.when}",
-        panels(view.cells, draw, FOCAL_AGE, "Number of kin"),
+        f"{COUNT_LABELS[view.count]} by age of Focal{view.when}", panels(view.cells, draw, FOCAL_AGE, "Number of kin")
     )
 
 
@@ -154,8 +153,7 @@ def caswell_gap(comparison: Comparison, *, kin: Names | None = None, count: str 
 
     cells = view.few(("grandmothers", "sisters", "aunts", "cousins"), lambda cell: gap[cell] > 1e-6)
     return Plate(
-        "The gap to Caswell's model",
-        panels(cells if gap.any() else {}, draw, FOCAL_AGE, COUNT_LABELS[view.count]),
+        "The gap to Caswell's model", panels(cells if gap.any() else {}, draw, FOCAL_AGE, COUNT_LABELS[view.count])
     )
 
 

@@ -15,12 +15,7 @@ from kinsim.errors import InputError
 from kinsim.limits import KIN_DEPTH
 from kinsim.pedigree import Pedigree
 
-_GROUPS = {
-    "Focal": style.VERMILION,
-    "Ancestors": style.BLUE,
-    "Descendants": style.GREEN,
-    "Other kin": style.GREY,
-}
+_GROUPS = {"Focal": style.VERMILION, "Ancestors": style.BLUE, "Descendants": style.GREEN, "Other kin": style.GREY}
 _MOST_LABELS = 70
 _ALL_KIN = [f"up{up}_down{down}" for up in range(KIN_DEPTH + 1) for down in range(KIN_DEPTH + 1)]
 
@@ -151,14 +146,9 @@ def family_tree(pedigree: Pedigree, woman: Any = None, *, age: int | None = None
 def family_gallery(pedigrees: Sequence[Pedigree], *, age: int | None = None) -> Plate:
     """Several families on one time axis, to show how unlike they are."""
     families = [_family(pedigree, None, age) for pedigree in pedigrees]
-    span = (
-        min(member["birth"] for each in families for member in each.members),
-        max(each.now for each in families),
-    )
+    span = (min(member["birth"] for each in families for member in each.members), max(each.now for each in families))
     panels = [Panel(_census(each), partial(_draw, each, False, span), _time_label(each), "") for each in families]
     age = families[0].now - families[0].focal["birth"]
     return Plate(
-        f"{len(families)} families from the same rates, {age} years after Focal's birth",
-        panels,
-        size=(3.3, 2.3),
+        f"{len(families)} families from the same rates, {age} years after Focal's birth", panels, size=(3.3, 2.3)
     )

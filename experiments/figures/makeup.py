@@ -172,11 +172,7 @@ def schedules(rates: Rates) -> Plate:
             line(ax, rates.ages[fertile], values, label, colour if label else style.INK)
         from_zero(ax)
 
-    unit = {
-        "asfr": "Births per year",
-        "daughters": "Daughters per step",
-        "birth_probability": "Chance of a birth",
-    }
+    unit = {"asfr": "Births per year", "daughters": "Daughters per step", "birth_probability": "Chance of a birth"}
     both = [
         Panel("Survival", survivors, "Age", "Share surviving"),
         Panel(f"Fertility{mixed}", fertility, "Age", unit[rates.fertility_unit]),
@@ -198,9 +194,6 @@ def _stage_schedules(rates: Rates) -> Plate:
     process = rates.process
     return Plate(
         "The rates",
-        [
-            panel("Survival", process.survival, "Per step"),
-            panel("Fertility", process.daughters, "Daughters per step"),
-        ],
+        [panel("Survival", process.survival, "Per step"), panel("Fertility", process.daughters, "Daughters per step")],
         size=(4.4, 3.2),
     )

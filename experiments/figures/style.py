@@ -10,15 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from kinsim.arrays import Floats
 
 INK, GREY, FAINT = "#1d2430", "#6b7280", "#e5e7eb"
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = PALETTE = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#F0E442",
-)
+BLUE, VERMILION, GREEN, SKY = "#0072B2", "#D55E00", "#009E73", "#56B4E9"
+PALETTE = (BLUE, VERMILION, GREEN, "#E69F00", "#CC79A7", SKY, "#F0E442")
 BAND = "#d3e9f8"
 MARKERS = "osD^vPX"
 Z_95 = 1.96
@@ -94,13 +87,7 @@ def dots(
 
 
 def band(
-    ax: Axes,
-    x: Any,
-    lower: Floats,
-    upper: Floats,
-    colour: Any = BAND,
-    alpha: float = 1.0,
-    label: str | None = SPREAD,
+    ax: Axes, x: Any, lower: Floats, upper: Floats, colour: Any = BAND, alpha: float = 1.0, label: str | None = SPREAD
 ) -> None:
     """The whole counts that hold most women."""
     if len(x) < 2:
@@ -111,10 +98,4 @@ def band(
 def bars(ax: Axes, x: Any, heights: Any, **style: Any) -> None:
     """Bars for the heights above 0 only."""
     drawn = np.asarray(heights, dtype=float) > 0
-    ax.bar(
-        np.asarray(x)[drawn],
-        np.asarray(heights, dtype=float)[drawn],
-        color=SKY,
-        linewidth=0,
-        **style,
-    )
+    ax.bar(np.asarray(x)[drawn], np.asarray(heights, dtype=float)[drawn], color=SKY, linewidth=0, **style)

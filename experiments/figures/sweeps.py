@@ -58,40 +58,20 @@ def _plate(results: Results, measure: str, kin: list[str] | None, age: int | Non
             colour = style.PALETTE[place] if others else style.INK
             if across == "scenario":
                 x = np.array([names.index(name) for name in curve["scenario"]])
-                ax.plot(
-                    x,
-                    curve[expected],
-                    "_",
-                    color=colour,
-                    markersize=16,
-                    markeredgewidth=1.8,
-                    label="Expected",
-                )
+                ax.plot(x, curve[expected], "_", color=colour, markersize=16, markeredgewidth=1.8, label="Expected")
             else:
                 curve = curve.sort(across)
                 style.line(ax, x := curve[across].to_numpy(), curve[expected].to_numpy(), label or "Expected", colour)
             if simulated in curve.columns and not curve[simulated].is_null().all():
                 marks = {"colour": colour, "marker": style.MARKERS[place]} if others else {}
                 legend = style.SIMULATED if error else "Simulated"
-                style.dots(
-                    ax,
-                    x,
-                    curve[simulated],
-                    error and curve[error],
-                    None if place else legend,
-                    most=60,
-                    **marks,
-                )  # type: ignore[arg-type]
+                style.dots(ax, x, curve[simulated], error and curve[error], None if place else legend, most=60, **marks)  # type: ignore[arg-type]
         if across == "scenario":
             ax.set_xlim(-0.6, len(names) - 0.4)
             if len(names) <= _MOST_NAMES:
                 labels = [style.literal(name if len(name) <= 24 else f"...{name[-21:]}") for name in names]
                 ax.set_xticks(
-                    range(len(names)),
-                    labels,
-                    rotation=30 if len(names) < 9 else 90,
-                    ha="right",
-                    rotation_mode="anchor",
+                    range(len(names)), labels, rotation=30 if len(names) < 9 else 90, ha="right", rotation_mode="anchor"
                 )
         elif across == "swept_n":
             ax.set_xscale("log")

@@ -22,19 +22,11 @@ class View:
     """`cells` maps each kin's name to its cell; `slots` are Focal's `ages`, in years."""
 
     def __init__(
-        self,
-        comparison: Comparison,
-        kin: Names | None = None,
-        count: str | None = None,
-        year: int | None = None,
+        self, comparison: Comparison, kin: Names | None = None, count: str | None = None, year: int | None = None
     ) -> None:
         if not isinstance(comparison, Comparison):
             raise InputError("This figure takes the result of experiments.compare.")
-        self.simulated, self.expected, self.question = (
-            comparison.simulated,
-            comparison.expected,
-            comparison.question,
-        )
+        self.simulated, self.expected, self.question = (comparison.simulated, comparison.expected, comparison.question)
         question = self.question
         self.count = count or question.counts[0]
         if self.count not in question.counts:

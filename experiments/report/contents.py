@@ -59,13 +59,7 @@ def run_report(comparison: Comparison, record: Mapping[str, Any], description: s
     about = f"{description} Focal is the woman whose kin are counted. Kin are women, related through women.".strip()
     repeat = "kinsim run run.json"
     return render(
-        title,
-        record,
-        run_findings(comparison),
-        sections,
-        description=about,
-        table=comparison._glance(),
-        repeat=repeat,
+        title, record, run_findings(comparison), sections, description=about, table=comparison._glance(), repeat=repeat
     )
 
 
@@ -90,11 +84,5 @@ def sweep_report(folder: Path, record: dict[str, Any], description: str) -> str:
     title = f"Kin in {chosen.rows['scenario'].n_unique()} scenarios"
     repeat = "kinsim sweep run.json --out again"
     return render(
-        title,
-        record,
-        sweep_findings(chosen),
-        sections,
-        description=description,
-        table=table.head(500),
-        repeat=repeat,
+        title, record, sweep_findings(chosen), sections, description=description, table=table.head(500), repeat=repeat
     )

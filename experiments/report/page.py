@@ -77,13 +77,7 @@ def render(
         if plate.panels:
             pictures, axes = _panels(plate)
             shown.append(
-                {
-                    "title": plate.title,
-                    "text": text,
-                    "pictures": pictures,
-                    "keys": _keys(axes),
-                    "width": plate.size[0],
-                }
+                {"title": plate.title, "text": text, "pictures": pictures, "keys": _keys(axes), "width": plate.size[0]}
             )
     loader = jinja2.PackageLoader("experiments.report", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(

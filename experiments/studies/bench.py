@@ -106,12 +106,7 @@ class Bench:
         return pl.concat(self._tables[name], how="diagonal_relaxed")
 
     def headline(
-        self,
-        figure: str,
-        case: object,
-        expected: float,
-        simulated: float | None = None,
-        se: float | None = None,
+        self, figure: str, case: object, expected: float, simulated: float | None = None, se: float | None = None
     ) -> None:
         """Add a figure that the paper states in its text."""
         schema = {
@@ -121,10 +116,7 @@ class Bench:
             "simulated": pl.Float64,
             "se": pl.Float64,
         }
-        self.add(
-            "headline",
-            pl.DataFrame([(figure, str(case), expected, simulated, se)], schema=schema, orient="row"),
-        )
+        self.add("headline", pl.DataFrame([(figure, str(case), expected, simulated, se)], schema=schema, orient="row"))
 
     def figure(self, name: str, plate: Plate) -> None:
         self._plates[name] = plate

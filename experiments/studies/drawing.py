@@ -35,9 +35,7 @@ def _plate(
     headings = pl.Series("heading", [style.words(heading.format_map(row)) for row in rows.iter_rows(named=True)])
     parts = rows.with_columns(headings).partition_by("heading", maintain_order=True)
     return Plate(
-        title,
-        [Panel(part["heading"][0], partial(draw, part), _AXES[x], ylabel) for part in parts],
-        columns=columns,
+        title, [Panel(part["heading"][0], partial(draw, part), _AXES[x], ylabel) for part in parts], columns=columns
     )
 
 
@@ -98,14 +96,7 @@ def curves(
 
 
 def layers(
-    title: str,
-    rows: pl.DataFrame,
-    rates: Rates,
-    heading: str,
-    x: str,
-    value: str,
-    ylabel: str,
-    columns: int = 0,
+    title: str, rows: pl.DataFrame, rates: Rates, heading: str, x: str, value: str, ylabel: str, columns: int = 0
 ) -> Plate:
     """Expected kin stacked by `stage_kin`, with dots on the simulated tops."""
     stages = pl.DataFrame({"stage_kin": rates.stages})

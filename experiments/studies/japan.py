@@ -12,8 +12,7 @@ from kinsim.readers.sources import Opener
 TITLE = "Japan in 1947 and 2014, after Caswell (2019)"
 NEEDS = {
     "mortality": Need(
-        ["JPN.fltper_1x1.txt", "fltper_1x1.txt"],
-        "female life tables, Human Mortality Database, mortality.org",
+        ["JPN.fltper_1x1.txt", "fltper_1x1.txt"], "female life tables, Human Mortality Database, mortality.org"
     ),
     "fertility": Need(["JPNasfrRR.txt"], "age-specific fertility, Human Fertility Database, humanfertility.org"),
     "dementia": Need(
@@ -23,14 +22,7 @@ NEEDS = {
 }
 YEARS = (1947, 2014)
 N_RUNS = len(YEARS)
-_LINEAL = (
-    "daughters",
-    "granddaughters",
-    "great_granddaughters",
-    "mothers",
-    "grandmothers",
-    "great_grandmothers",
-)
+_LINEAL = ("daughters", "granddaughters", "great_granddaughters", "mothers", "grandmothers", "great_grandmothers")
 _KIN = (*_LINEAL, "sisters", "nieces", "aunts", "cousins")
 _ELDERS = ("mothers", "grandmothers", "great_grandmothers", "sisters", "aunts", "cousins")
 _MOURNED = ("daughters", "granddaughters", "mothers", "grandmothers", "sisters", "aunts")
@@ -43,10 +35,7 @@ def redo(bench: Bench) -> None:
     prevalence = dict(zip(table.labels("age"), table.numbers(women) / 100, strict=True))
     for year in YEARS:
         rates = read_rates(
-            mortality=bench.paths["mortality"][0],
-            fertility=bench.paths["fertility"][0],
-            year=year,
-            female_share=0.5,
+            mortality=bench.paths["mortality"][0], fertility=bench.paths["fertility"][0], year=year, female_share=0.5
         )
         bench.describe(rates)
         run = bench.run(str(year), rates, model="caswell", kin=_KIN, count="living,deaths,lost")
@@ -95,13 +84,7 @@ def _figures(bench: Bench) -> None:
     bench.figure(
         "figure_04",
         curves(
-            "Figure 4. Age distributions of kin",
-            distributions,
-            "{kin}",
-            "age_kin",
-            "mean",
-            "Mean number of kin",
-            by,
+            "Figure 4. Age distributions of kin", distributions, "{kin}", "age_kin", "mean", "Mean number of kin", by
         ),
     )
     rare = numbers.filter(pl.col("count") == "living", pl.col("expected_mean") < _FEWEST)
@@ -124,17 +107,10 @@ def _figures(bench: Bench) -> None:
             "mean",
             "Deaths a year",
         ),
-        (
-            11,
-            "Deaths of kin since Focal's birth",
-            only(numbers.filter(count="lost"), _MOURNED),
-            "mean",
-            "Deaths",
-        ),
+        (11, "Deaths of kin since Focal's birth", only(numbers.filter(count="lost"), _MOURNED), "mean", "Deaths"),
     ):
         bench.figure(
-            f"figure_{number:02}",
-            curves(f"Figure {number}. {title}", rows, "{kin}", "age_focal", value, ylabel, years),
+            f"figure_{number:02}", curves(f"Figure {number}. {title}", rows, "{kin}", "age_focal", value, ylabel, years)
         )
     classes = pl.concat(
         bench.table("dependency").select(
@@ -152,12 +128,6 @@ def _figures(bench: Bench) -> None:
     bench.figure(
         "figure_09",
         curves(
-            "Figure 9. Dependent and independent kin",
-            classes,
-            "{kin}",
-            "age_focal",
-            "mean",
-            "Mean number of kin",
-            by,
+            "Figure 9. Dependent and independent kin", classes, "{kin}", "age_focal", "mean", "Mean number of kin", by
         ),
     )

@@ -12,8 +12,7 @@ from kinsim.readers import read_rates
 TITLE = "Parity and sibship in Slovakia, after Caswell (2020)"
 NEEDS = {
     "mortality": Need(
-        ["SVK.fltper_1x1.txt", "fltper_1x1.txt"],
-        "female life tables, Human Mortality Database, mortality.org",
+        ["SVK.fltper_1x1.txt", "fltper_1x1.txt"], "female life tables, Human Mortality Database, mortality.org"
     ),
     "fertility": Need(
         ["SVKmi.txt", "mi.txt", "mi_1950-2009.txt", "mi_2010-2014_retyped.txt"],
@@ -32,11 +31,7 @@ def _rates(bench: Bench, year: int) -> Rates:
     for fertility in bench.paths["fertility"]:
         try:
             return read_rates(
-                mortality=bench.paths["mortality"][0],
-                fertility=fertility,
-                country="SVK",
-                year=year,
-                female_share=0.5,
+                mortality=bench.paths["mortality"][0], fertility=fertility, country="SVK", year=year, female_share=0.5
             )
         except InputError as fault:
             faults.append(str(fault))

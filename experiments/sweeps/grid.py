@@ -75,10 +75,7 @@ def design_of(config: Config) -> Design:
     for each, point in product(named or [{}], product(*sweep.values())):
         changes = each | dict(zip(sweep, point, strict=True))
         name = ", ".join(
-            [
-                *([changes.pop("name")] if each else []),
-                *(f"{key}={_text(key, changes[key])}" for key in sweep),
-            ]
+            [*([changes.pop("name")] if each else []), *(f"{key}={_text(key, changes[key])}" for key in sweep)]
         )
         uses[name] = uses.get(name, 0) + 1
         scenarios.append(Scenario(name if uses[name] == 1 else f"{name} ({uses[name]})", config.overridden(changes)))

@@ -76,10 +76,7 @@ def differences(summary: pl.LazyFrame, baseline: pl.LazyFrame, is_simulated: boo
     if not is_simulated:
         empty = pl.lit(None, pl.Float64)
         return both.select(
-            *keys[:3],
-            *(empty.alias(name) for name in ("difference", "se")),
-            **expected,
-            **{t: t for t in times},
+            *keys[:3], *(empty.alias(name) for name in ("difference", "se")), **expected, **{t: t for t in times}
         )
     mean, other, shared = pl.col("mean"), pl.col("mean_baseline"), pl.col("n_both")
     products = (

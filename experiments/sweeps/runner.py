@@ -70,10 +70,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
         say("\n".join([f"{n_scenarios} scenarios{done}. The baseline is {design.scenarios[0].name}.", *assumptions]))
         tasks = ((index, _task(design.scenarios[index], seed)) for index in todo)
         baseline = _task(design.scenarios[0], seed)
-        with (
-            cluster(config.get("scheduler")) as executor,
-            progress_bar(len(todo), "Scenarios", progress) as bar,
-        ):
+        with cluster(config.get("scheduler")) as executor, progress_bar(len(todo), "Scenarios", progress) as bar:
             for index, piece in _computed(tasks, baseline, alpha / n_scenarios, executor):
                 paths = design.scenarios[index].config.input_files()
                 if changed := [path for path, digest in config.hashes(paths).items() if digest != inputs[path]]:
@@ -187,10 +184,7 @@ def _files(store: Store, design: Design, config: Config, record: dict[str, Any])
 
     summary = table(lambda piece: piece.drop("time_place", *pieces.PAIRED_SUMS, strict=False))
     differences = table(lambda piece: pieces.differences(piece, store.scan(0), is_simulated))
-    files: dict[str, Content] = {
-        "sweep.parquet": summary.sink_parquet,
-        "differences.parquet": differences.sink_parquet,
-    }
+    files: dict[str, Content] = {"sweep.parquet": summary.sink_parquet, "differences.parquet": differences.sink_parquet}
     if not config.get("no_report"):
         from experiments.report import sweep_report
 

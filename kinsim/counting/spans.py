@@ -28,11 +28,7 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(
-        cls,
-        cells: Sequence[tuple[KinSet, str]],
-        types: Sequence[KinType],
-        step: int,
-        stages: Sequence[Stage] | None,
+        cls, cells: Sequence[tuple[KinSet, str]], types: Sequence[KinType], step: int, stages: Sequence[Stage] | None
     ) -> "Rules":
         terms = [(term, cell, count) for cell, (kin, count) in enumerate(cells) for term in kin.terms]
         terms.sort(key=lambda entry: types.index(entry[0].kin))
@@ -40,13 +36,7 @@ class Rules(NamedTuple):
         kept = np.ones((len(terms), len(stages or [None])), dtype=bool)
         for place, (term, cell, count) in enumerate(terms):
             beyond = NEVER // 2 if term.oldest is None else term.oldest // step + 1
-            rules[place] = (
-                cell,
-                COUNTS.index(count),
-                term != Term(term.kin),
-                -(-term.youngest // step),
-                beyond,
-            )
+            rules[place] = (cell, COUNTS.index(count), term != Term(term.kin), -(-term.youngest // step), beyond)
             if term.stages is not None:
                 kept[place] = np.isin(np.arange(kept.shape[1]), [stage_index(stages, s) for s in term.stages])
         start = np.searchsorted([types.index(term.kin) for term, _, _ in terms], np.arange(len(types) + 1))

@@ -59,10 +59,7 @@ def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
     log_size = np.log(rates.genealogy.path(times[0] - n_ages - 1, times[-1])[1]).cumsum()
     born = times[:, None] - 1 - ages
     earlier = np.exp(log_size[born - times[0] + n_ages] - log_size[times - times[0] + n_ages, None])
-    rows, now = (
-        (born - times[0]).clip(0, len(times) - 1),
-        (rates.period_of(times - 1)[:, None], cohorts.age_class),
-    )
+    rows, now = ((born - times[0]).clip(0, len(times) - 1), (rates.period_of(times - 1)[:, None], cohorts.age_class))
     births = (women[rows, ages] * earlier[:, :, None] * process.daughters[now])[:, :, newborn.source] * newborn.values[
         now
     ]

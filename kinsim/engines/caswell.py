@@ -71,12 +71,5 @@ def draw_mothers(given: Mothers, nursery: Nursery, daughter_types: Integers, n: 
                 own = derive(key, streams.MATES, 1 + mate)
                 kin = daughter_types[up, OLDER if uniform(own, streams.SIDE, 0) < 0.5 else YOUNGER]
                 if kin != NOBODY:
-                    add_woman(
-                        nursery,
-                        own,
-                        mother,
-                        time,
-                        _pick(given.newborn_stage, own, streams.BIRTH_STAGE, 0),
-                        kin,
-                    )
+                    add_woman(nursery, own, mother, time, _pick(given.newborn_stage, own, streams.BIRTH_STAGE, 0), kin)
             time -= age

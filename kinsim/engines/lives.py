@@ -30,10 +30,7 @@ class Nursery(NamedTuple):
 
     @classmethod
     def of(cls, scratch: Scratch, n_women: int, n_spells: int, n_resumed: int) -> "Nursery":
-        women, spells = (
-            scratch.array("women", LIFE, n_women + 1),
-            scratch.array("spells", SPELL, n_spells + 1),
-        )
+        women, spells = (scratch.array("women", LIFE, n_women + 1), scratch.array("spells", SPELL, n_spells + 1))
         resume = scratch.array("resume", RESUME, n_resumed)[:n_resumed]
         return cls(women, spells, np.array([n_resumed, 0]), resume)
 
@@ -95,15 +92,7 @@ def class_of(law: Law, birth: int, age: int) -> tuple[int, int]:
 
 @inlined
 def bear(
-    law: Law,
-    nursery: Nursery,
-    sizes: Floats,
-    mother: int,
-    age: int,
-    stage: int,
-    kin: int,
-    key: np.uint64,
-    event: int,
+    law: Law, nursery: Nursery, sizes: Floats, mother: int, age: int, stage: int, kin: int, key: np.uint64, event: int
 ) -> None:
     """Add the daughters of one event, with their number drawn from `sizes[period, age class, stage]`."""
     birth = nursery.women[mother]["birth"]

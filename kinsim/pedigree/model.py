@@ -163,10 +163,7 @@ class Pedigree:
             times = np.full(len(rows), last if year is None else self._calendar.times(year))
         else:
             steps = [whole_number(age, "An age", least=0) // self.step for age in np.atleast_1d(np.array(ages))]
-            rows, times = (
-                np.repeat(rows, len(steps)),
-                (women["birth"][rows, None] + np.array(steps, int)).ravel(),
-            )
+            rows, times = (np.repeat(rows, len(steps)), (women["birth"][rows, None] + np.array(steps, int)).ravel())
         birth = women["birth"][rows]
         seen = (birth <= times) & (times < women["death"][rows]) & (times <= last)
         rows, times, birth = rows[seen], times[seen], birth[seen]

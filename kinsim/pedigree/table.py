@@ -69,11 +69,7 @@ def _unlink_spells(women: np.ndarray, spells: np.ndarray, lengths: Integers, his
             history[0, place], history[1, place] = since, stage
             if earlier == NOBODY:
                 break
-            stage, since, earlier = (
-                spells[earlier]["stage"],
-                spells[earlier]["since"],
-                spells[earlier]["earlier"],
-            )
+            stage, since, earlier = (spells[earlier]["stage"], spells[earlier]["since"], spells[earlier]["earlier"])
 
 
 def to_table(lives: Lives, is_focal: Flags, calendar: Calendar, stages: Sequence[Stage] | None) -> pl.DataFrame:
@@ -117,10 +113,7 @@ def checked(table: pl.DataFrame, source: str) -> pl.DataFrame:
             mothers.is_null() & table["mother"].is_not_null(),
             "has the unknown mother {mother}. Add her, or leave it empty",
         ),
-        (
-            pl.Series(_in_cycles(mothers.fill_null(NOBODY).to_numpy())),
-            "is her own ancestor: the mothers form a cycle",
-        ),
+        (pl.Series(_in_cycles(mothers.fill_null(NOBODY).to_numpy())), "is her own ancestor: the mothers form a cycle"),
         (birth <= birth.gather(mothers), "is born in {birth}, no later than her mother {mother}"),
         (birth > death.gather(mothers), "is born in {birth}, after the death of her mother {mother}"),
     ):

@@ -66,10 +66,7 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
     years = (starts[-1] or 0) + widths[-1]
     limits.require_at_most(years / min(widths), limits.AGE_CLASSES, f"{table.source}, age classes", "Check the ages.")
     return Groups(
-        np.array([seen[group] for group in groups]),
-        np.array(starts),
-        np.array(widths),
-        groups[-1].last is None,
+        np.array([seen[group] for group in groups]), np.array(starts), np.array(widths), groups[-1].last is None
     )
 
 

@@ -67,15 +67,7 @@ def sheets_of(data: bytes, source: str, encoding: str | None, depth: int = 0) ->
             return sheets_of(data, source, encoding, depth + 1)
         if data.startswith(b"PK\x03\x04"):
             return _archive(data, source, encoding, depth)
-    except (
-        OSError,
-        EOFError,
-        zlib.error,
-        zipfile.BadZipFile,
-        NotImplementedError,
-        RuntimeError,
-        ValueError,
-    ) as error:
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, ValueError) as error:
         raise _damaged(source, error) from None
     if data.startswith(_OLD_EXCEL):
         return _workbook(data, source)

@@ -13,26 +13,12 @@ from kinsim.readers.table import Table
 
 CONDITIONAL_RATE = "conditional_rate"  # HFD's births per year to women of a parity
 OPTIONAL = "optional"  # marks rows whose missing value reads as 0, with a note
-_AMBIGUOUS_IF_REPEATED = {
-    "age",
-    "year",
-    "stage",
-    "parity",
-    "survival",
-    "qx",
-    *FERTILITY_UNITS,
-    "probability",
-    "mean",
-}
+_AMBIGUOUS_IF_REPEATED = {"age", "year", "stage", "parity", "survival", "qx", *FERTILITY_UNITS, "probability", "mean"}
 
 
 def sex_named(text: str) -> str | None:
     """The one sex that a title or a label names."""
-    patterns = {
-        "female": r"females?|women|woman|girls",
-        "male": r"males?|men|man|boys",
-        "both": r"total|both sexes",
-    }
+    patterns = {"female": r"females?|women|woman|girls", "male": r"males?|men|man|boys", "both": r"total|both sexes"}
     found = [sex for sex, pattern in patterns.items() if re.search(rf"\b({pattern})\b", text.lower())]
     return found[0] if len(found) == 1 else None
 

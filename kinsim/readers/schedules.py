@@ -19,10 +19,7 @@ from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
 
 FEW_SURVIVORS = 0.01  # where fewer are left, a table may be closed
-_HUMAN_SPAN, _LATE_MATURITY = (
-    30,
-    8,
-)  # years of age, and the first fertile age, that rule out a fast life cycle
+_HUMAN_SPAN, _LATE_MATURITY = (30, 8)  # years of age, and the first fertile age, that rule out a fast life cycle
 _HIGHEST_DEATH_RATE = 10
 
 Key = tuple[int | None, Stage | None]  # a year and a stage, each None where the table has none
@@ -82,11 +79,7 @@ def _stages(table: Table, column: str, labels: list[str]) -> list[Stage]:
 
     def natural(label: str) -> tuple[float, list[object], str]:
         parts = re.split(r"([0-9]{1,18})", label.casefold())
-        return (
-            ranks.get(label, 0),
-            [int(part) if place % 2 else part for place, part in enumerate(parts)],
-            label,
-        )
+        return (ranks.get(label, 0), [int(part) if place % 2 else part for place, part in enumerate(parts)], label)
 
     stages = typed_labels(sorted(set(labels), key=natural))
     if column == "parity" and [str(stage).rstrip("+") for stage in stages] != [str(n) for n in range(len(stages))]:

@@ -36,10 +36,7 @@ class Baseline:
         families = self._families
         if batch >= families.last or (place, batch) in self._kept:
             return self._kept.get((place, batch))
-        cohort, scratch = (
-            families.question.by_cohort[place],
-            self._threads.__dict__.setdefault("scratch", Scratch()),
-        )
+        cohort, scratch = (families.question.by_cohort[place], self._threads.__dict__.setdefault("scratch", Scratch()))
         kindred = families.kindred(cohort, batch, scratch)
         spans = find_spans(kindred, self._rules, scratch)
         changes = sort_changes(spans, kindred.focals, len(families.question.cells), n_times(cohort), scratch)

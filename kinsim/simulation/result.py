@@ -104,11 +104,7 @@ class Simulation(Measures):
     @cached_property
     def summary(self) -> pl.DataFrame:
         return self.question.frame(
-            n=self.n_focals,
-            mean=self.means,
-            se=self.errors,
-            variance=self.variances,
-            variance_se=self.variance_errors,
+            n=self.n_focals, mean=self.means, se=self.errors, variance=self.variances, variance_se=self.variance_errors
         )
 
     @cached_property

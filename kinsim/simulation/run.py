@@ -137,11 +137,7 @@ def resolved_seed(seed: int | None) -> int:
 def progress_bar(total: int, what: str, progress: bool | None) -> tqdm:
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
     return tqdm(
-        total=total,
-        desc=what,
-        disable=None if progress is None else not progress,
-        leave=False,
-        bar_format=layout,
+        total=total, desc=what, disable=None if progress is None else not progress, leave=False, bar_format=layout
     )
 
 
@@ -182,12 +178,7 @@ def _grow_population(
 
 
 def _step_agents(
-    question: Question,
-    n: int,
-    seed: int,
-    agent: "type[Woman] | None",
-    max_memory: float,
-    progress: bool | None,
+    question: Question, n: int, seed: int, agent: "type[Woman] | None", max_memory: float, progress: bool | None
 ) -> Simulation:
     from kinsim.abm import model  # Mesa takes a second to import
 

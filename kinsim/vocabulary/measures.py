@@ -135,12 +135,7 @@ class Measures(Answer):
         return question.rows(slots * 0, slots, estimate.columns({"probability": lambda m: m[0]})).drop("kin")
 
     def weighted(
-        self,
-        weights: Any,
-        kin: Names | None = None,
-        *,
-        count: Names | None = None,
-        ages: Numbers | None = None,
+        self, weights: Any, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
     ) -> pl.DataFrame:
         """The `mean` and `variance` of kin weighted by their age: with a prevalence, the mean number affected.
 
@@ -170,8 +165,7 @@ class Measures(Answer):
             "sd_age": lambda m: _root(m[2] / m[0] - (m[1] / m[0]) ** 2),
         }
         return self._for_each_cell(
-            question,
-            lambda marks: self._sums(question, [marks.times(age**p) for p in range(3)]).columns(formulas),
+            question, lambda marks: self._sums(question, [marks.times(age**p) for p in range(3)]).columns(formulas)
         )
 
     def dependency(

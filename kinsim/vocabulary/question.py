@@ -20,7 +20,6 @@ from kinsim.vocabulary.kin import FOCAL, KinSet, KinType, Term, parse_counts, pa
 
 MODELS = ("exact", "caswell")
 KEYS = ("kin", "count", "age_focal")
-TIME_KEYS = ("cohort", "period")
 _FEW_SURVIVORS = 0.01  # a model without ages follows Focal until fewer than this share are left
 _LONGEST_DEFAULT_LIFE = 200
 
@@ -199,10 +198,7 @@ def ask(rates: Rates, asked: Asked) -> Question:
     for key in asked:
         if key not in Asked.__annotations__:
             raise unknown("argument", key, list(Asked.__annotations__))
-    cohorts, periods = (
-        _years(rates, asked.get("cohort"), "cohort"),
-        _years(rates, asked.get("period"), "period"),
-    )
+    cohorts, periods = (_years(rates, asked.get("cohort"), "cohort"), _years(rates, asked.get("period"), "period"))
     model, stage = asked.get("model", "exact"), asked.get("birth_stage")
     birth_stage = None if stage is None else stage_index(rates.stages, stage, "birth stage")
     _check_model(rates, model, birth_stage)

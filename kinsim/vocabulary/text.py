@@ -6,16 +6,7 @@ from html import escape
 import numpy as np
 import polars as pl
 
-_MAIN_KIN = (
-    "daughters",
-    "granddaughters",
-    "mothers",
-    "grandmothers",
-    "sisters",
-    "nieces",
-    "aunts",
-    "cousins",
-)
+_MAIN_KIN = ("daughters", "granddaughters", "mothers", "grandmothers", "sisters", "nieces", "aunts", "cousins")
 _MOST_KIN = 10
 
 
