@@ -49,7 +49,7 @@ class Observation:
         ages = question.slot_ages[slots]
         end = int(question.slot_births[slots[0]] + ages[0]) if rates.is_changing else 0
         births = [int(birth) for birth in end - ages]
-        origin = min(births) - max(rates.genealogy.lookback(min(births), links), 1)
+        origin = rates.genealogy.earliest(births, max(links, 1))
         self._births, self._n_times = np.array(births) - origin, end - origin + 1
         self._point_bytes = 16 * self._n_times * rates.n_states
         limits.require_memory(4 * self._point_bytes, "The exact distribution", "Ask for closer kin.")
@@ -147,7 +147,7 @@ class Observation:
     def _inherited(self, weights: Weights, factors: Complexes) -> Complexes:
         """What the ancestors and their branches pass to a newborn Focal, `[point, time, stage]`."""
         rates, youngest = self._rates, self._tables.youngest_mother
-        oldest = self._n_times if rates.is_fertile_for_ever else rates.n_fertile_ages
+        oldest = self._n_times + rates.n_ages if rates.is_fertile_for_ever else rates.n_fertile_ages
         passed = self._unmarked(len(factors))
         for up in range(max(kin.up for kin in weights), 0, -1):
             first = max(int(self._births.min()) - (up - 1) * oldest, 1)

@@ -128,7 +128,7 @@ def _grow(question: Question, types: tuple[KinType, ...], columns: list[Cohort],
     """Project every type through time, and fill in the slots of these columns as their Focals come of age."""
     rates, n_stages = question.rates, question.rates.n_stages
     births = np.array([column.birth for column in columns])
-    first = min(birth - rates.genealogy.lookback(birth, births_back(types)) for birth in set(births.tolist()))
+    first = rates.genealogy.earliest(births.tolist(), births_back(types))
     focal = _focal_lives(question, columns)
     depth = max(kin.up for kin in types)
     line = _line(rates, columns, focal, depth, first)

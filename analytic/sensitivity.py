@@ -41,6 +41,8 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
     if question.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out model='caswell'.")
     ages = rates.ages.tolist() if at is None else np.atleast_1d(np.array(at if np.isscalar(at) else [*at])).tolist()  # type: ignore[misc]
+    if not ages:
+        raise InputError("`at` is empty. Give some ages, or leave it out for all.")
     value = _measures(question)
     frames = []
     for rate in ("fertility", "mortality"):
@@ -66,33 +68,31 @@ def _measures(question: Question) -> Floats:
 def _responses(question: Question, rate: str, age: int, value: Floats) -> tuple[Floats, Floats]:
     """The slopes when one age's rate is added to, and when it is multiplied."""
     rates = question.rates
-    with np.errstate(divide="ignore"):
-        level = rates.fertility[:, age] if rate == "fertility" else -np.log(rates.survival[:, age])
-    if not np.isfinite(level).any():
+    at_age = np.arange(rates.n_ages) == age
+    if rate == "mortality" and not rates.survival[:, age].any():
         return value * np.nan, value * np.nan
 
-    def along(direction: Floats) -> Callable[[float], Floats]:
-        def measured(nudge: float) -> Floats:
-            survival, fertility = rates.survival.copy(), rates.fertility.copy()
-            if rate == "fertility":
-                fertility[:, age] += nudge * direction
-            else:
-                survival[:, age] *= np.exp(-nudge * direction)
-            return _measures(replace(question, rates=rates.with_schedules(survival, fertility)))
+    def added(nudge: float) -> Rates:
+        if rate == "fertility":
+            return rates.with_schedules(rates.survival, rates.fertility + nudge * at_age[:, None])
+        return rates.with_schedules(rates.survival * np.exp(-nudge * at_age[:, None]), rates.fertility)
 
-        return measured
+    def multiplied(nudge: float) -> Rates:
+        return rates.scaled(**{rate: 1 + nudge * at_age})
 
-    added = _slope(along(np.ones_like(level)), value)
-    if np.isfinite(level).all() and np.ptp(level) == 0:
-        return added, added * level.flat[0]
-    return added, _slope(along(np.where(np.isfinite(level), level, 0.0)), value)
+    derivative = _slope(question, added, value)
+    level = rates.fertility[:, age] if rate == "fertility" else -np.log(rates.process.survival[:, age].clip(1e-300))
+    if np.ptp(level) == 0:
+        return derivative, derivative * level.flat[0]
+    return derivative, _slope(question, multiplied, value)
 
 
-def _slope(measured: Callable[[float], Floats], value: Floats) -> Floats:
+def _slope(question: Question, nudged: Callable[[float], Rates], value: Floats) -> Floats:
     """A one-sided difference of the second order, on whichever side the rates stay valid."""
     for nudge in (_NUDGE, -_NUDGE):
         try:
-            return (4 * (measured(nudge) - value) - (measured(2 * nudge) - value)) / (2 * nudge)
+            near, far = (_measures(replace(question, rates=nudged(size))) - value for size in (nudge, 2 * nudge))
         except InputError:
             continue
+        return (4 * near - far) / (2 * nudge)
     return value * np.nan

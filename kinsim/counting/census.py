@@ -33,7 +33,7 @@ def plan(question: Question, n: int, bytes_per_life: float, memory_gb: float) ->
     rates, genealogy = question.rates, question.rates.genealogy
     births, ends = question.slot_births, question.slot_births + question.slot_ages
     links = max(births_back(question.types), 1)
-    start = int(births.min()) - genealogy.lookback(int(births.min()), links, tolerance=0.01 / n)
+    start = genealogy.earliest(births.tolist(), links, tolerance=0.01 / n)
     n_cohorts = 1 if rates.is_changing else max(genealogy.lookback(0, 2, tolerance=0.5) // 2, 1)
     end = int(ends.max()) + n_cohorts
     structures, growth = genealogy.path(start, end)

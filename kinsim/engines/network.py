@@ -38,10 +38,7 @@ class Families:
         births = [cohort.birth for cohort in question.by_cohort]
         self._end = int((question.slot_births + question.slot_ages).max()) + 1
 
-        def lookback(links: int) -> int:
-            return max(rates.genealogy.lookback(birth, links) for birth in {0, births[0], births[-1]})
-
-        n_mother_ages = lookback(2) - 1
+        n_mother_ages = rates.genealogy.n_mother_ages(births[-1])
         longest = self._end - births[0] + (births_back(types) + 1) * max(n_mother_ages, rates.n_ages)
         n_ages = max(ages_to_table(rates, longest, question.ages[-1]), n_mother_ages + 1)
         cohorts = Cohorts.of(rates, n_ages, births[-1])

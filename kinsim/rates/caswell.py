@@ -22,7 +22,7 @@ def premises(rates: Rates) -> Premises:
     newborns = rates.genealogy.newborns(0)
     newborns /= newborns.sum()
     measured = rates.measured_mothers_ages
-    women = _stable_by_age(rates, newborns, rates.genealogy.lookback(0, 2) - 1 if measured is None else rates.n_ages)
+    women = _stable_by_age(rates, newborns, rates.genealogy.n_mother_ages(0) if measured is None else rates.n_ages)
     age_class = np.minimum(np.arange(len(women)), rates.n_ages - 1)
     mothers = women * rates.process.daughters[0, age_class]
     mother_age = mothers.sum(axis=1) / mothers.sum() if measured is None else measured

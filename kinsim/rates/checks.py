@@ -182,8 +182,8 @@ class Axes(NamedTuple):
         return scaled
 
 
-def require_scales(fertility: float, mortality: float) -> None:
-    if not (0 < fertility < np.inf and 0 <= mortality < np.inf):
+def require_scales(fertility: float | Floats, mortality: float | Floats) -> None:
+    if not np.all((fertility > 0) & (mortality >= 0) & np.isfinite(fertility + mortality)):
         raise InputError("The fertility scale must be above 0, and the mortality scale 0 or more.")
 
 

@@ -9,6 +9,7 @@ equation 5):
 Time is counted in steps. Time 0 is the end of the step that uses the first period's rates.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -65,30 +66,38 @@ class Genealogy:
         step = self._rates.step_matrices(time - 1)
         return (rows @ step.transition @ columns).tocsr(), (rows @ step.fertility @ columns).tocsr()
 
-    def lookback(self, birth: int, links: int, tolerance: float = 1e-16) -> int:
-        """Steps before time `birth` that hold the last `links` births of a line, a newborn's own included.
+    def earliest(self, births: Iterable[int], links: int, tolerance: float = 1e-16) -> int:
+        """A time from which the last `links` births of a line, a newborn's own included, all come later.
 
-        Where the fertile ages end, this holds for every line. Where an open age class is fertile, it holds
-        for all but a share `tolerance`.
+        Where the fertile ages end, this holds for every line that ends at one of these times. Where an open age
+        class is fertile, it holds for all but a share `tolerance`.
         """
-        rates = self._rates
+        rates, times = self._rates, set(births)
+        first = min(times)
         if links <= 1:
-            return links
+            return first - links
         if not rates.is_fertile_for_ever:
-            return (links - 1) * rates.n_fertile_ages + 1
-        # Row i holds the lines that have i + 1 births behind them and have yet to reach the next.
-        start = np.zeros(rates.n_states)
-        start[: rates.n_stages] = divide(1.0, self.newborns(birth))
-        (before,), _ = self.path(birth - 1, birth - 1)
+            return first - (links - 1) * rates.n_fertile_ages - 1
+        # Column i holds the lines that have i + 1 births behind them and have yet to reach the next.
         lines = np.zeros((rates.n_states, links - 1))
-        lines[:, 0] = (rates.step_matrices(birth - 1).fertility.T @ start) * before
-        steps, chains = 1, {}
-        while lines.sum() > tolerance:
-            time = max(birth - steps, 0) if rates.is_changing else 0
-            if time not in chains:
-                chains = {time: [matrix.T.tocsr() for matrix in self.chain(time)]}
-            stayed, born = (matrix @ lines for matrix in chains[time])
+        time, chains = max(times) if rates.is_changing else first, {}
+        while time >= first or lines.sum() > tolerance:
+            period = max(time, 0) if rates.is_changing else 0
+            if period not in chains:
+                chains = {period: [matrix.T.tocsr() for matrix in self.chain(period)]}
+            stayed, born = (matrix @ lines for matrix in chains[period])
             stayed[:, 1:] += born[:, :-1]
-            lines, steps = stayed, steps + 1
-            limits.require_at_most(steps, limits.ANCESTRY_STEPS, "Steps of ancestry", "Use longer steps.")
-        return steps
+            if time in times:
+                stayed[:, 0] += chains[period][1] @ (np.arange(rates.n_states) < rates.n_stages)
+            lines, time = stayed, time - 1
+            limits.require_at_most(first - time, limits.ANCESTRY_STEPS, "Steps of ancestry", "Use longer steps.")
+        return time
+
+    def lookback(self, birth: int, links: int, tolerance: float = 1e-16) -> int:
+        """The steps from `earliest` to one birth."""
+        return birth - self.earliest([birth], links, tolerance)
+
+    def n_mother_ages(self, last_birth: int) -> int:
+        """Steps of age that hold the mothers of everyone born up to a time."""
+        last = max(last_birth, 0) if self._rates.is_changing and self._rates.is_fertile_for_ever else 0
+        return last - self.earliest(range(last + 1), 2) - 1

@@ -188,13 +188,16 @@ class Rates:
         return type(self)(**arguments | changes)
 
     def with_schedules(self, survival: Floats, fertility: Floats, **changes: Any) -> Self:
-        """A copy with other arrays `[period, age, stage]` in place of `survival` and `fertility`."""
-        return self.replace(**self._schedules(survival, fertility), **changes)
+        """A copy with other arrays `[period, age, stage]` for `survival` and `fertility`, and the same birth law."""
+        return self.replace(**self._schedules(survival, fertility) | {"births": self.births} | changes)
 
-    def scaled(self, *, fertility: float = 1.0, mortality: float = 1.0) -> Self:
-        """A copy with fertility, and the hazard of death, multiplied by these factors."""
+    def scaled(self, *, fertility: ArrayLike = 1.0, mortality: ArrayLike = 1.0) -> Self:
+        """A copy with fertility, and the hazard of death, multiplied by a factor, or by one for each age class."""
+        fertility, mortality = (np.asarray(factor, dtype=float).reshape(-1, 1) for factor in (fertility, mortality))
+        if {len(fertility), len(mortality)} - {1, self.n_ages}:
+            raise InputError(f"Give one factor, or one for each of the {self.n_ages} age classes.")
         require_scales(fertility, mortality)
-        if fertility == mortality == 1:
+        if (fertility == 1).all() and (mortality == 1).all():
             return self
         changes = {}
         if not self.by_parity:  # stage-only matrices hold their mortality in the transitions
@@ -209,7 +212,8 @@ class Rates:
     def in_year(self, year: int) -> Self:
         """One year's rates, held constant."""
         if self.years is None or year not in self.years:
-            raise InputError(f"The rates have no year {year}. They have: {listing(self.years or ['none'])}.")
+            held = f"They have: {listing(self.years)}" if self.years else "They hold for all time"
+            raise InputError(f"The rates have no year {year}. {held}.")
         period = slice(self.years.index(year), self.years.index(year) + 1)
         arguments = self._arguments()
         changes = {name: arguments[name][period] for name in ("survival", self.fertility_unit, "female_share")}

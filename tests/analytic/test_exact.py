@@ -159,3 +159,29 @@ def test_the_sensitivity_of_poisson_daughters_is_the_one_worked_by_hand():
     table = sensitivities(deathless("poisson"), kin="daughters", ages=40, at=[10, 25]).filter(rate="fertility")
     assert table["derivative"].to_list() == pytest.approx([1, 1, -np.exp(-1)] * 2, abs=1e-7)
     assert table["elasticity"].to_list() == pytest.approx([0, 0, 0, 0.1, 0.1, -0.1], abs=1e-7)
+
+
+def test_a_nudge_keeps_the_birth_law():
+    certain = Rates([0.9, 0.9, 0.9, 0], daughters=[0, 1, 0.5, 0])
+    table = sensitivities(certain, kin="d", count="ever_born", ages=3, at=1).filter(rate="fertility")
+    assert table["derivative"].to_list() == pytest.approx([1, -1, -0.5], abs=1e-7)
+
+
+def test_mortality_held_in_stage_transitions_has_its_elasticity():
+    rates = kinsim.rates_from_matrices([[0.5, 0], [0.3, 0.8]], [[0, 0.5], [0, 0]])
+    table = sensitivities(rates, kin="m", ages=3).filter(rate="mortality", measure="mean")
+    assert table["elasticity"].item() == pytest.approx(4 * np.log(0.8), abs=1e-7)
+
+
+def test_mothers_in_a_fertile_open_class_are_in_the_distribution_of_a_newborn():
+    rates = Rates([0.9] * 6, daughters=[0, 0, 0.3, 0.3, 0.3, 0.3])
+    assert expected_kin(rates, kin="m", ages=[0, 1]).probabilities[0, :, 1] == pytest.approx([0.9, 0.81])
+
+
+@pytest.mark.parametrize("engine", ["network", "population"])
+def test_ancestry_is_long_enough_where_only_a_middle_cohort_has_old_mothers(engine):
+    daughters = [[1, 0, 0], [1, 0, 0], [1, 1, 1], [1, 0, 0], [1, 0, 0]]
+    rates = Rates([[0.9, 0.9, 0.7]] * 5, daughters=daughters, years=range(2000, 2005))
+    asked = {"kin": "older_sisters,grandmothers", "count": "ever_born", "period": 2003, "ages": [0, 1, 2]}
+    assert expected_kin(rates, **asked).probabilities[1, :, 1] == pytest.approx(1)
+    assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=20_000, seed=1, **asked)))
