@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -20,7 +20,7 @@ from kinsim.pedigree import table as tables
 from kinsim.pedigree.table import Calendar
 from kinsim.rates import Rates, Stage
 from kinsim.rates.checks import whole_number
-from kinsim.vocabulary.kin import DEFAULT_KIN, TYPES, parse_counts, parse_kin, with_links
+from kinsim.vocabulary.kin import DEFAULT_KIN, TYPES, KinSet, births_back, parse_counts, parse_kin, with_links
 from kinsim.vocabulary.question import Names, Numbers
 
 if TYPE_CHECKING:
@@ -29,6 +29,18 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _METADATA_KEY = "kinsim.pedigree"
 _FOCALS_AT_ONCE = 2048
+
+
+class Scope(NamedTuple):
+    """The kin of its Focals that a simulated pedigree holds in full. None sets no limit."""
+
+    kin: Sequence[str] | None = None  # the types that a network run drew
+    births_back: int | None = None  # the births along Focal's line that a population goes back
+
+    def holds(self, kin: KinSet) -> bool:
+        types = [term.kin for term in kin.terms]
+        is_drawn = self.kin is None or all(each.name in self.kin for each in types)
+        return is_drawn and (self.births_back is None or births_back(types) <= self.births_back)
 
 
 class Pedigree:
@@ -45,23 +57,29 @@ class Pedigree:
         step: Years between the times at which anything happens.
     """
 
+    _scope = Scope()
+
     def __init__(self, table: Any, *, end: int | None = None, step: int = 1) -> None:
+        if isinstance(table, str | Path):
+            raise InputError(f"To open {table}, call Pedigree.load.")
         self._adopt(as_polars(table, "The pedigree"), "The pedigree", end, step, None)
 
     def _adopt(self, table: pl.DataFrame, source: str, end: int | None, step: int, stages: Any) -> None:
-        self.__dict__["table"] = table = tables.checked(table, source)
+        end = None if end is None else whole_number(end, "The end")
+        self.__dict__["table"] = table = tables.checked(table, source, end, whole_number(step, "The step", least=1))
         found = tables.stage_labels(table, source)
         self.stages: tuple[Stage, ...] | None = tuple(stages) if stages else found
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
-        self.end: int = last if end is None else whole_number(end, "The end")
-        self._calendar = Calendar(self.end, whole_number(step, "The step", least=1))
+        self.end: int = last if end is None else end
+        self._calendar = Calendar(self.end, step)
         self._tree = Tree(tables.to_lives(table, self._calendar, self.stages))
         is_focal = table["focal"].cast(pl.Boolean).fill_null(False) if "focal" in table.columns else None
         self._is_focal: Flags = np.ones(len(table), dtype=bool) if is_focal is None else is_focal.to_numpy()
 
     @classmethod
-    def _of_run(cls, pieces: Sequence[tuple[Lives, Integers]], rates: Rates, end: int) -> Self:
+    def _of_run(cls, pieces: Sequence[tuple[Lives, Integers]], rates: Rates, end: int, scope: Scope) -> Self:
         pedigree = cls.__new__(cls)
+        pedigree._scope = scope
         lives, pedigree._is_focal = tables.joined(pieces)
         pedigree._tree, pedigree.stages = Tree(lives), rates.stages
         pedigree._calendar, pedigree.end = Calendar(rates.year_at(0), rates.step), int(rates.year_at(end))
@@ -88,6 +106,7 @@ class Pedigree:
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a Parquet file that `Pedigree.load` and any Parquet reader can open."""
         about = {"format_version": FORMAT_VERSION, "end": self.end, "step": self.step, "stages": self.stages}
+        about |= self._scope._asdict()
         with replacing(Path(path), overwrite) as temporary:
             self.table.write_parquet(temporary, metadata={_METADATA_KEY: json.dumps(about)})
 
@@ -107,11 +126,12 @@ class Pedigree:
             raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
         pedigree = cls.__new__(cls)
         pedigree._adopt(table, str(path), about.get("end"), about.get("step", 1), about.get("stages"))
+        pedigree._scope = Scope(*(about.get(name) for name in Scope._fields))
         return pedigree
 
     def _rows_of(self, ids: Iterable[Any]) -> Integers:
         wanted, known = list(ids), self.table["id"]
-        typed = pl.DataFrame({"id": pl.Series(wanted, strict=False).cast(known.dtype, strict=False)})
+        typed = pl.DataFrame({"id": tables.as_ids(pl.Series(wanted, strict=False), known.dtype)})
         rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")["index"]
         if rows.has_nulls():
             raise InputError(f"The pedigree has no woman {wanted[rows.is_null().arg_true()[0]]!r}.")
@@ -127,7 +147,9 @@ class Pedigree:
         found = self._tree.kindred(focals, types, Scratch()).relations
         found = found[np.isin(found["kin"], [types.index(term.kin) for term in terms])]
         names = pl.Series("kin", [types[index].name for index in found["kin"]], dtype=pl.String)
-        return self.table[found["life"].astype(np.int64)].insert_column(0, names)
+        return (
+            self.table[found["life"].astype(np.int64)].rename({"kin": "own_kin"}, strict=False).insert_column(0, names)
+        )
 
     def count_kin(
         self,
@@ -144,7 +166,7 @@ class Pedigree:
         Kin whose links are missing from the pedigree cannot be counted.
 
         Args:
-            kin: Names of kin. By default every named type and the four groups.
+            kin: Names of kin. By default every named type and the four groups, as far as they were simulated.
             count: Any of `living`, `deaths`, `lost` and `ever_born`.
             ages: Count each Focal at these ages.
             year: Or count all in this year. With neither, it is the last year that can be counted.
@@ -152,7 +174,7 @@ class Pedigree:
         """
         if ages is not None and year is not None:
             raise InputError("Count kin at some ages or in one year, not both.")
-        sets, counts = parse_kin(DEFAULT_KIN if kin is None else kin), parse_counts(count)
+        sets, counts = self._countable(kin), parse_counts(count)
         cells = [(each, name) for name in counts for each in sets]
         rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
         last = self._calendar.times(self.end) - ("deaths" in counts)
@@ -162,7 +184,10 @@ class Pedigree:
         if ages is None:
             times = np.full(len(rows), last if year is None else self._calendar.times(year))
         else:
-            steps = [whole_number(age, "An age", least=0) // self.step for age in np.atleast_1d(np.array(ages))]
+            years = [whole_number(age, "An age", least=0) for age in np.atleast_1d(np.array(ages))]
+            if any(age % self.step for age in years):
+                raise InputError(f"Ages in this pedigree are multiples of {self.step}. Give only those.")
+            steps = [age // self.step for age in years]
             rows, times = (np.repeat(rows, len(steps)), (women["birth"][rows, None] + np.array(steps, int)).ravel())
         birth = women["birth"][rows]
         seen = (birth <= times) & (times < women["death"][rows]) & (times <= last)
@@ -176,6 +201,14 @@ class Pedigree:
             )
             for name, columns in zip(counts, found, strict=True)
         )
+
+    def _countable(self, kin: Names | None) -> Sequence[KinSet]:
+        sets = parse_kin(DEFAULT_KIN if kin is None else kin)
+        held = [each for each in sets if self._scope.holds(each)]
+        if not held or (kin is not None and len(held) < len(sets)):
+            missing = next(each.name for each in sets if each not in held)
+            raise InputError(f"The run that made this pedigree left out some {missing}. Repeat it with these kin.")
+        return held
 
     def _count(self, cells: list[Any], rows: Integers, times: Integers) -> Integers:
         """`[cell, focal]` for some women, each at her own time."""

@@ -15,6 +15,8 @@ from kinsim.errors import InputError, listing
 from kinsim.rates import Stage
 
 REQUIRED = ("id", "mother", "birth", "death")
+_EMPTY = ["", "NA"]
+_MALE = ["m", "male", "man"]
 _LATEST = 10**8
 
 
@@ -94,7 +96,7 @@ def to_table(lives: Lives, is_focal: Flags, calendar: Calendar, stages: Sequence
     return table.with_columns(slices.select(stages=pl.lit(spells).implode().list.slice("start", "length")))
 
 
-def checked(table: pl.DataFrame, source: str) -> pl.DataFrame:
+def checked(table: pl.DataFrame, source: str, end: int | None, step: int) -> pl.DataFrame:
     """The table with whole years for times and ids of one type. Errors name the first row at fault."""
     if missing := [name for name in REQUIRED if name not in table.columns]:
         raise InputError(f"{source} has no column {missing[0]}. A pedigree needs: {listing(REQUIRED)}.")
@@ -104,10 +106,18 @@ def checked(table: pl.DataFrame, source: str) -> pl.DataFrame:
     table = table.with_columns(_ids(table, source), *(_years(table, name, source) for name in ("birth", "death")))
     mothers = _mothers(table)
     birth, death = table["birth"], table["death"]
+    if "focal" in table.columns and not (table["focal"].dtype.is_numeric() or table["focal"].dtype == pl.Boolean):
+        raise InputError(f"{source}: the column focal must hold true or false.")
+    if "sex" in table.columns and table["sex"].dtype in (pl.String, pl.Categorical, pl.Enum):
+        is_male = table["sex"].cast(pl.String).str.to_lowercase().is_in(_MALE)
+        _refuse(table, is_male, "has the sex {sex}. A pedigree holds women only: leave out the men", source)
+    origin: Any = birth.max() if end is None else end
+    between = ((birth - origin) % step != 0) | ((death - origin) % step != 0)
     for wrong, fault in (
         (table["id"].is_null(), "has no id"),
         (~table["id"].is_first_distinct(), "repeats an earlier id. Give each woman one row"),
         (birth.is_null(), "has no birth"),
+        (between, f"is born or dies between steps, which are {step} years apart and include {origin}"),
         (death < birth, "dies in {death}, before her birth in {birth}"),
         (
             mothers.is_null() & table["mother"].is_not_null(),
@@ -127,13 +137,18 @@ def _refuse(table: pl.DataFrame, wrong: pl.Series, fault: str, source: str) -> N
         raise InputError(f"{source}, row {rows[0] + 1}: woman {row['id']} {fault.format_map(row)}.")
 
 
+def as_ids(values: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """Values in the type of the ids; null where that would change them."""
+    if values.dtype.is_float() and (dtype.is_integer() or (values % 1 == 0).all()):
+        values = values.set(values % 1 != 0, None).cast(pl.Int64, strict=False)
+    return values.cast(dtype, strict=False)
+
+
 def _ids(table: pl.DataFrame, source: str) -> pl.Series:
     mothers = table["mother"]
     if mothers.dtype == pl.String:
-        mothers = mothers.replace("", None)
-    if mothers.dtype.is_float() and (mothers % 1 == 0).all():
-        mothers = mothers.cast(pl.Int64)
-    ids = mothers.cast(table["id"].dtype, strict=False)
+        mothers = mothers.set(mothers.is_in(_EMPTY) & ~mothers.is_in(table["id"].cast(pl.String).to_list()), None)
+    ids = as_ids(mothers, table["id"].dtype)
     _refuse(table, ids.is_null() & mothers.is_not_null(), "has the unknown mother {mother}", source)
     return ids
 
@@ -143,10 +158,10 @@ def _years(table: pl.DataFrame, name: str, source: str) -> pl.Series:
     if column.dtype in (pl.Date, pl.Datetime):
         return column.dt.year().cast(pl.Int64)
     if column.dtype == pl.String:
-        column = column.str.strip_chars().replace("", None)
+        column = column.str.strip_chars().replace(_EMPTY, None).str.replace(r"^(\d{4})-\d\d-\d\d\b.*", "$1")
     years = column.cast(pl.Float64, strict=False)
     wrong = column.is_not_null() & ~(years.abs() < _LATEST).fill_null(False)
-    _refuse(table, wrong, f"has the {name} {{{name}!r}}. Give a year or a date", source)
+    _refuse(table, wrong, f"has the {name} {{{name}!r}}. Give a year, or a date as 1950-12-31", source)
     return years.floor().cast(pl.Int64)
 
 

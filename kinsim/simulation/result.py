@@ -14,7 +14,8 @@ from kinsim.counting.census import Census
 from kinsim.counting.tallies import Tallies
 from kinsim.engines.network import Families
 from kinsim.errors import InputError
-from kinsim.pedigree import Pedigree
+from kinsim.pedigree.model import Pedigree, Scope
+from kinsim.vocabulary.kin import births_back
 from kinsim.vocabulary.measures import Estimate, Measures
 from kinsim.vocabulary.question import Marks, Question
 from kinsim.vocabulary.text import glance
@@ -111,7 +112,7 @@ class Simulation(Measures):
     def pedigree(self) -> Pedigree:
         """Every simulated life. A network run draws its families again for this, with the kin that were asked."""
         require_pedigree(self.model)
-        return Pedigree._of_run(self.source.pieces(), self.rates, self.source.end)
+        return pedigree_of(self.source)
 
     def _sums(self, question: Question, marks: Sequence[Marks]) -> Estimate:
         return average(self._source_for(question, marks), marks, lambda sums: sums)
@@ -145,6 +146,15 @@ class Simulation(Measures):
 
     def _glance(self) -> pl.DataFrame:
         return glance(self.question.frame(mean=self.means, se=self.errors, sd=np.sqrt(self.variances)))
+
+
+def pedigree_of(source: Families | Census) -> Pedigree:
+    types = source.question.types
+    if source.is_clustered:
+        scope = Scope(births_back=max(births_back(types), 1))
+    else:
+        scope = Scope(kin=[kin.name for kin in types])
+    return Pedigree._of_run(source.pieces(), source.question.rates, source.end, scope)
 
 
 def require_pedigree(model: str) -> None:

@@ -20,7 +20,7 @@ from kinsim.pedigree import Pedigree
 from kinsim.pedigree.table import Calendar, to_lives
 from kinsim.rates import Rates
 from kinsim.rates.checks import whole_number
-from kinsim.simulation.result import Simulation, require_pedigree
+from kinsim.simulation.result import Simulation, pedigree_of, require_pedigree
 from kinsim.vocabulary.question import Asked, Question, ask
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def simulate(
         worst = float(np.nan_to_num(done.errors).max())
         if worst < precision and not np.isnan(done.errors).all():
             return done
-        needed = n * 1.1 * max(worst / precision, 1) ** 2
+        needed = n * 1.1 * float(np.clip(worst / precision, 1, 1e9)) ** 2
         limits.require_at_most(needed, limits.FOCALS, "Focals for that precision", "Ask for less.")
         n = int(np.ceil(min(needed, _LARGEST_GROWTH * n) / 100)) * 100
 
@@ -96,8 +96,7 @@ def simulate_family(rates: Rates, *, seed: int, id: int = 0, **asked: Unpack[Ask
     if len(question.by_cohort) > 1:
         raise InputError("A family has one Focal, born in one year. Give one --cohort.")
     limits.require_at_most(first, 2**31 - 2, "The family's id", "Choose a lower one.")
-    families = Families(question, resolved_seed(seed), first + 1, first)
-    return Pedigree._of_run(families.pieces(), rates, families.end)
+    return pedigree_of(Families(question, resolved_seed(seed), first + 1, first))
 
 
 def require_settings(

@@ -148,3 +148,32 @@ def test_every_engine_records_lives_that_are_possible(engine, model):
     for woman in list(women)[-10:]:
         for kin, sister in pedigree.relatives(woman, "sisters").select("kin", "id").rows():
             assert woman in pedigree.relatives(sister, f"{opposite[kin.removesuffix('_sisters')]}_sisters")["id"]
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (FAMILY | {"sex": [*"FFFFFFMF"]}, {}, "row 7: woman cousin has the sex M"),
+        (FAMILY | {"focal": [*"abcdefgh"]}, {}, "true or false"),
+        (FAMILY, {"step": 5}, "row 5: woman twin is born or dies between steps"),
+        ({"id": [1, 2], "mother": [None, 1.5], "birth": [0, 20], "death": [50, 70]}, {}, r"unknown mother 1\.5"),
+    ],
+)
+def test_a_table_that_would_be_miscounted_is_refused(table, options, message):
+    with pytest.raises(InputError, match=message):
+        Pedigree(table, **options)
+
+
+def test_dates_as_text_and_rs_missing_values_are_read():
+    dates = {name: [f"{year}-06-30" if year else "NA" for year in FAMILY[name]] for name in ("birth", "death")}
+    mothers = [mother or "NA" for mother in FAMILY["mother"]]
+    assert_frame_equal(Pedigree(FAMILY | dates | {"mother": mothers}).table, Pedigree(FAMILY).table)
+
+
+@pytest.mark.parametrize("engine", ["network", "population"])
+def test_kin_that_were_not_simulated_are_not_counted(engine, tmp_path):
+    kinsim.simulate(small(), engine=engine, n=200, seed=1, kin="daughters").pedigree.save(tmp_path / "p.parquet")
+    pedigree = Pedigree.load(tmp_path / "p.parquet")
+    assert {"daughters", "cousins"} & {*pedigree.count_kin(ages=4).columns} == {"daughters"}
+    with pytest.raises(InputError, match="left out some cousins"):
+        pedigree.count_kin("daughters,cousins", ages=4)
