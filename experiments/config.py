@@ -22,6 +22,7 @@ RECORD_VERSION = 1
 DEFAULT = "default"
 _LARGEST_CONFIG = 10_000_000
 _SOURCES = (("rates",), ("mortality", "fertility"), ("matu", "matf"))
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".gz", ".zip")
 _OTHER_KEYS = ("description", "sweep", "scenarios")
 
 
@@ -86,7 +87,7 @@ def checked(settings: Mapping[str, Any], where: str, folder: Path) -> dict[str, 
             raise InputError(f"{name} is {value!r}. It must be {KINDS[kind][1]}.") from None
         if kind in ("file", "path"):
             path = values[key] if os.sep == "\\" or not where else values[key].replace("\\", "/")
-            values[key] = os.path.normpath(folder.absolute() / Path(path).expanduser())
+            values[key] = os.path.normpath(folder.absolute() / os.path.expanduser(path))  # noqa: PTH111
     return values
 
 
@@ -113,12 +114,15 @@ class Config:
         dropped: set[str] = set()
         for source in _SOURCES:
             if changes.keys() & source:
-                dropped |= {*keys_of(MODEL), *(key for other in _SOURCES if other != source for key in other)}
-                if not self.settings.keys() & source:
+                others = {key for other in _SOURCES if other != source for key in other}
+                dropped |= {*keys_of(MODEL), *others}
+                if self.settings.keys() & others:
                     dropped |= {*keys_of(RATES, TIME)}
         for alternatives in (keys_of(TIME), ("ages", "max_age")):
             if changes.keys() & alternatives:
                 dropped |= {*alternatives}
+        if "litter_sizes" in changes:
+            dropped.add("births")
         kept = {key: value for key, value in self.settings.items() if key not in dropped}
         description = "" if dropped & self.settings.keys() & {*keys_of(RATES, MODEL)} else self.description
         return replace(self, settings=kept | dict(changes), description=description)
@@ -153,20 +157,32 @@ def shipped_configs() -> dict[str, Path]:
 def load_config(source: str | os.PathLike[str] | Mapping[str, Any] | None, options: Mapping[str, Any]) -> Config:
     """A TOML file, a shipped config's name, a `run.json` or a mapping, with options laid over it."""
     changes = checked(options, "", Path())
-    if isinstance(source, Mapping):
-        return _from_mapping(source, "The config", Path()).overridden(changes)
+    config = _from_mapping(source, "The config", Path()) if isinstance(source, Mapping) else _from_file(source)
+    for key in changes:
+        rivals = keys_of(TIME) if key in keys_of(TIME) else [key]
+        if all(swept := [(config.sweep | each).keys() & rivals for each in config.scenarios or [{}]]):
+            raise InputError(f"{config.source} sweeps {min(swept[0])}, so {key} would have no effect. Edit the config.")
+    hashes = {name: digest for name, digest in config.recorded_hashes.items() if name not in changes.values()}
+    return replace(config, recorded_hashes=hashes).overridden(changes)
+
+
+def _from_file(source: str | os.PathLike[str] | None) -> Config:
     path, shipped = Path(source or DEFAULT), shipped_configs()
     if source is None or (not path.is_file() and str(path).removesuffix(".toml") in shipped):
         path = shipped[path.stem]
     elif path.is_dir():
         path = path / "run.json"
     if not path.is_file():
-        raise InputError(f"There is no config {source}. Give a TOML file, a run.json, or one of: {listing(shipped)}.")
+        raise InputError(
+            f"There is no config {source}. Give a TOML file, a run.json, or one of: {listing(shipped)}. "
+            "Several values of one option take commas, without spaces."
+        )
+    if path.suffix.lower() in _TABLE_ENDINGS:
+        raise InputError(f"{path.name} is not a config. Give rates with --rates, or --mortality and --fertility.")
     if path.suffix.lower() != ".json":
-        return _from_mapping(_read_toml(path), path.name, path.parent).overridden(changes)
+        return _from_mapping(_read_toml(path), path.name, path.parent)
     record = read_record(path)
-    hashes = {name: digest for name, digest in record.get("inputs", {}).items() if name not in changes.values()}
-    return replace(_from_mapping(record["config"], path.name, path.parent), recorded_hashes=hashes).overridden(changes)
+    return replace(_from_mapping(record["config"], path.name, path.parent), recorded_hashes=record.get("inputs", {}))
 
 
 def _from_mapping(content: Mapping[str, Any], source: str, folder: Path) -> Config:
@@ -219,8 +235,9 @@ def read_record(path: Path) -> dict[str, Any]:
         not isinstance(record, dict)
         or not isinstance(record.get("format_version"), int)
         or not isinstance(record.get("config"), dict)
+        or not isinstance(record.get("inputs", {}), dict)
     ):
-        raise InputError(f"{path} is not a record of a run: it lacks format_version or config.")
+        raise InputError(f"{path} is not a record of a run: check its format_version, config and inputs.")
     if record["format_version"] > RECORD_VERSION:
         raise InputError(f"{path} has format {record['format_version']}, newer than this kinsim knows. Upgrade kinsim.")
     return record

@@ -5,7 +5,7 @@ import os
 import platform
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import datetime
 from functools import cached_property
 from importlib import metadata
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 RECORD = "run.json"
 UNFINISHED_SWEEP = "sweep.unfinished"
-_USUAL_FILES = (RECORD, UNFINISHED_SWEEP, "report.html", "summary.csv", "distribution.csv", "structure.parquet")
+_LOCK = ".lock"
+_USUAL_FILES = (RECORD, "report.html", "summary.csv", "distribution.csv", "structure.parquet")
 _USUAL_FILES += ("pedigree.parquet", "sweep.parquet", "differences.parquet")  # type: ignore[assignment]
 _PACKAGES = ("kinsim", "numpy", "scipy", "numba", "polars", "mesa")
 _TYPES = {
@@ -54,11 +55,35 @@ def record_of(command: str, config: Mapping[str, Any], inputs: Mapping[str, str]
 
 
 def earlier_files(folder: Path) -> list[Path]:
-    """The results in a folder. Other files there are never touched."""
-    names = list(_USUAL_FILES)
+    """The results in a folder, by its record. Other files there are never removed."""
+    names = [RECORD, UNFINISHED_SWEEP]
     with suppress(InputError):
         names += [Path(str(name)).name for name in read_record(folder / RECORD).get("files", [])]
     return [folder / name for name in dict.fromkeys(names) if name not in ("", "..") and (folder / name).exists()]
+
+
+def holds_results(folder: Path) -> bool:
+    """Whether any file there looks like a finished result, with or without its record."""
+    return any(os.path.lexists(folder / name) for name in _USUAL_FILES)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other writers out of a folder. The system frees the lock however the process ends."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / _LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"Another sweep is writing to {folder}. Wait for it, or choose another --out.") from None
+    except OSError as error:
+        raise write_error(folder, error) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def remove(path: Path) -> None:
@@ -74,7 +99,7 @@ def require_free(out: str | Path | None, overwrite: bool) -> None:
         raise InputError(f"{nearest} is not a folder. Choose another --out.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} cannot be written. Choose another --out.")
-    if earlier_files(Path(out)) and not overwrite:
+    if not overwrite and (holds_results(Path(out)) or os.path.lexists(Path(out, UNFINISHED_SWEEP))):
         raise InputError(f"{out} holds earlier results. Choose another --out, or replace them with --overwrite.")
 
 
@@ -111,30 +136,39 @@ def _staging(folder: Path) -> Iterator[Path]:
 
 
 def publish(out: str | Path | None, files: Mapping[str, Content], record: Mapping[str, Any], overwrite: bool) -> Path:
-    """Write every file aside, then move them all into place, with `run.json` last."""
+    """Put results in a folder, by default a new one, unless a sweep is running there."""
     require_free(out, overwrite)
     folder = new_folder() if out is None else Path(out)
-    if not overwrite and (taken := [name for name in files if (folder / name).exists()]):
-        raise InputError(f"{folder / taken[0]} exists. Choose another --out, or replace it with --overwrite.")
-    everything = {**files, RECORD: json.dumps({**record, "files": list(files)}, indent=2, ensure_ascii=False) + "\n"}
     try:
-        with _staging(folder) as staging:
-            for name, content in everything.items():
-                _write(content, staging / name)
-            if not folder.is_dir():
-                staging.rename(folder)
-                return folder
-            earlier = earlier_files(folder)
-            (folder / RECORD).unlink(missing_ok=True)
-            for name in everything:
-                (staging / name).replace(folder / name)
-            for path in earlier:
-                if path.name not in everything:
-                    remove(path)
+        with locked(folder) if os.path.lexists(folder / _LOCK) else nullcontext():
+            write_folder(folder, files, record, overwrite)
     finally:
         if out is None and not any(folder.iterdir()):
             folder.rmdir()
     return folder
+
+
+def write_folder(folder: Path, files: Mapping[str, Content], record: Mapping[str, Any], overwrite: bool) -> None:
+    """Write every file aside, then move them all into place, with `run.json` last."""
+    everything = {**files, RECORD: json.dumps({**record, "files": list(files)}, indent=2, ensure_ascii=False) + "\n"}
+    with _staging(folder) as staging:
+        for name, content in everything.items():
+            _write(content, staging / name)
+        if not folder.is_dir():
+            staging.rename(folder)
+            return
+        earlier, inputs = earlier_files(folder), {Path(path).resolve() for path in record["inputs"]}
+        for path in [*earlier, *(folder / name for name in everything)]:
+            if path.resolve() in inputs:
+                raise InputError(f"{path} is an input, and would be lost. Choose another --out.")
+            if path.exists() and not overwrite:
+                raise InputError(f"{path} exists. Choose another --out, or replace it with --overwrite.")
+        (folder / RECORD).unlink(missing_ok=True)
+        for name in everything:
+            (staging / name).replace(folder / name)
+        for path in earlier:
+            if path.name not in everything:
+                remove(path)
 
 
 def _write(content: Content, path: Path) -> None:

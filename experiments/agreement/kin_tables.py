@@ -48,6 +48,9 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.Da
                 else numbers["mean"] * np.nan
             )
             table.refuse(numbers[name] < 0, name, "It cannot be negative.")
+        table.refuse((numbers["n"] < 1) & ~np.isnan(numbers["mean"]), "n", "A mean needs at least 1 Focal.")
+        if not (numbers["se"] > 0).any():  # nothing was sampled
+            numbers["se"] = numbers["se"] * np.nan
         frame = pl.DataFrame(keys | {"count": counts} | numbers, nan_to_null=True)
         frames.append(frame.with_columns(pl.col("age_focal") + later * rates.step, row=table.cells["row"]))
     rows = pl.concat(frames).drop_nulls("mean")

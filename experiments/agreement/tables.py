@@ -177,6 +177,7 @@ class TableCheck:
         """The independent Focals that each row is worth. A standard error of rare kin is too noisy to say alone."""
         implied = divide(np.where(np.isnan(self._variance), variance, self._variance), self._se**2, otherwise=np.nan)
         usable = implied[(implied > 0) & (self._mean > 0.05) & (variance > 0.01)]
+        usable = usable if len(usable) else implied[implied > 0]
         typical = np.median(usable) if len(usable) else np.inf
         size = np.fmin(self._n, np.fmin(np.where(implied > 0, implied, np.nan), typical))
         return np.where(np.isfinite(size), size, 1.0)
@@ -221,7 +222,7 @@ class TableCheck:
         tests = [f"a false-alarm rate of at most {self.alpha:g}"] * bool(self._sampled.any())
         tests += [f"a tolerance of {self.tolerance:g}"] * (not self._sampled.all())
         scope = f"{len(self._rows):,} rows, at {' and '.join(tests)}"
-        matched = " and ".join(f"{MODEL_NAMES[name]} ({name})" for name in self.matches)
+        matched = " and ".join(MODEL_NAMES[name] for name in self.matches)
         if self.agrees:
             lines = [f"The table matches {matched}: {scope}."]
         else:

@@ -109,7 +109,8 @@ class Judge:
     @cached_property
     def _most_conceivable(self) -> Floats:
         """Where only means are known, a count that no Focal is taken to exceed."""
-        return 2 * np.maximum(self._largest.max(axis=1, keepdims=True), self._mean) + 10
+        largest_litter = self._simulated.rates.process.litter.shape[-1] - 1
+        return 2 * np.maximum(self._largest.max(axis=1, keepdims=True), self._mean) + max(10, largest_litter)
 
     def _means(self) -> Alarms:
         evidence = self._evidence(self._counts, self._mean, {SEEN: -self._mean, COUNT: 1.0})

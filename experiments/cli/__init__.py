@@ -17,7 +17,8 @@ from kinsim.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _METAVARS = {"file": "FILE", "path": "PATH", "text": "TEXT", "integer": "N", "number": "X"}
-_METAVARS |= {"integers": "N,N", "numbers": "X,X", "names": "A,B"}
+_LISTS = {"integers": "N,N", "numbers": "X,X", "names": "A,B"}  # these options can also be repeated
+_METAVARS |= _LISTS
 _RATES = keys_of(RATES, MODEL, TIME, PROCESS)
 _OUTPUT = ["out", "overwrite", "no_report", "quiet"]
 _SIMULATION = ["engine", "n", "seed", "precision", "alpha", "workers", "max_memory", "scheduler"]
@@ -48,7 +49,7 @@ def _option(key: str) -> inspect.Parameter:
         rich_help_panel=group,
         show_default=False,
     )
-    annotation = str | None if kind in _METAVARS else bool | None
+    annotation = list[str] | None if kind in _LISTS else str | None if kind in _METAVARS else bool | None
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=annotation)
 
 
@@ -61,7 +62,9 @@ def _command(keys: Iterable[str]) -> Callable[[Callable[..., None]], None]:
         def command(**values: Any) -> int:
             arguments = {parameter.name: values.pop(parameter.name) for parameter in own}
             work = getattr(import_module("experiments.cli.commands"), declared.__name__)
-            return work(**arguments, options={key: value for key, value in values.items() if value is not None})
+            given = {key: value for key, value in values.items() if value is not None}
+            joined = {key: ",".join(value) for key, value in given.items() if isinstance(value, list)}
+            return work(**arguments, options=given | joined)
 
         parameters = [*own, *map(_option, keys)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -154,6 +157,8 @@ def exit_status(arguments: Sequence[str]) -> int:
         return app(list(arguments) or ["--help"], prog_name="kinsim", standalone_mode=False) or 0
     except InputError as error:
         message = str(error)
+    except OSError as error:
+        message = f"{error.filename or 'A file'}: {error.strerror}. Check the path."
     except MemoryError:
         message = "Out of memory. Lower -n, or ask for fewer kin or ages."
     except (KeyboardInterrupt, typer.Abort):

@@ -19,7 +19,8 @@ def serve(host: str, port: int, open_browser: bool) -> int:
             f"Cannot listen on {host}:{port}: {os.strerror(error.errno or 0)}. Choose another --port."
         ) from None
     print(f"The teaching page will be at http://{host}:{port} in a moment. Stop it with Ctrl-C.", flush=True)
-    options = ["--host", host, "--port", str(port), "--production", "--open" if open_browser else "--no-open"]
+    options = ["--host", host, "--port", str(port), "--production", "--no-check-version"]
+    options.append("--open" if open_browser else "--no-open")
     environment = os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false", "SOLARA_THEME_SHOW_BANNER": "false"}
     environment.setdefault("PYTHONWARNINGS", "ignore:Cookies with samesite")  # it concerns pages inside a frame
     os.execve(sys.executable, [sys.executable, "-m", "solara", "run", "experiments.explore.app", *options], environment)

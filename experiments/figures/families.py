@@ -31,7 +31,7 @@ class _Family(NamedTuple):
 def _family(pedigree: Pedigree, woman: Any, age: int | None) -> _Family:
     if woman is None:
         if "focal" not in pedigree.table.columns or not pedigree.table["focal"].any():
-            raise InputError("This pedigree marks no Focal. Say whose family to draw, with woman=.")
+            raise InputError("This pedigree singles out no woman. Say whose family to draw, with woman=.")
         woman = pedigree.table.filter("focal")["id"][0]
     rows = pedigree.relatives(woman, _ALL_KIN)
     focal = rows.row(0, named=True)

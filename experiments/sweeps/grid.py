@@ -1,8 +1,9 @@
 """The scenarios of a config: its named `[[scenarios]]`, times the grid of its `[sweep]`."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from itertools import product
-from math import prod
+from math import isfinite, prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -83,12 +84,15 @@ def design_of(config: Config) -> Design:
 
 
 def _values(values: Any, where: str) -> list[Any]:
-    """A list, or whole numbers as {from = 1950, to = 2009, by = 1}."""
+    """A list, or a range such as {from = 1950, to = 2009, by = 1}."""
     if isinstance(values, Mapping):
         first, last, by = values.get("from"), values.get("to"), values.get("by", 1)
-        if values.keys() - {"from", "to", "by"} or not all(isinstance(x, int) for x in (first, last, by)) or by < 1:
-            raise InputError(f"{where}: write a range of whole numbers as {{from = 1950, to = 2009, by = 1}}.")
-        values = range(first, last + 1, by)[: MOST_SCENARIOS + 1]  # type: ignore[arg-type, operator]
+        are_numbers = all(type(x) in (int, float) and isfinite(x) for x in (first, last, by))  # type: ignore[arg-type]
+        if values.keys() - {"from", "to", "by"} or not are_numbers or by <= 0:
+            raise InputError(f"{where}: write a range as {{from = 1950, to = 2009, by = 1}}.")
+        start, end, step = (Fraction(str(x)) for x in (first, last, by))
+        points = [start + k * step for k in range(min((end - start) // step, MOST_SCENARIOS) + 1)]
+        values = [int(point) if point.denominator == 1 else float(point) for point in points]
     if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
         raise InputError(f"{where} must be a list of values, in square brackets.")
     return list(values)

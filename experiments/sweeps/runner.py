@@ -13,13 +13,24 @@ import polars as pl
 
 from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
 from experiments.config import Config, load_config
-from experiments.results import Content, Results, load, new_folder, publish, record_of, require_free
+from experiments.results import (
+    Content,
+    Results,
+    holds_results,
+    load,
+    locked,
+    new_folder,
+    record_of,
+    require_free,
+    write_folder,
+)
 from experiments.scenario import asked_of, cluster, rates_of, simulation_settings
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design, Scenario, design_of
 from experiments.sweeps.pieces import Piece, Task
 from experiments.sweeps.store import Store
 from kinsim.errors import InputError
+from kinsim.rates.indicators import all_notes
 from kinsim.simulation.run import progress_bar, require_settings, resolved_seed
 from kinsim.vocabulary.question import ask
 
@@ -49,19 +60,22 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
     inputs = config.hashes(path for scenario in design.scenarios for path in scenario.config.input_files())
     assumptions = _checked_assumptions(design)
     store = Store(Path(config.get("out") or new_folder()))
-    with store.locked():
+    with locked(store.folder):
         earlier = _earlier(store, config.get("overwrite", False))
         seed = resolved_seed(config.get("seed", (earlier or {}).get("seed")))
         settings = config.settings | {"seed": seed, "sweep": design.sweep, "scenarios": design.named}
         record = record_of("sweep", settings, inputs, assumptions=assumptions, labels=design.labels().columns)
         if change := _change(earlier, record, store):
-            if not config.get("overwrite") and (earlier or store.holds_results()):
+            if not config.get("overwrite") and (earlier or holds_results(store.folder)):
                 raise InputError(
                     f"{store.folder} holds results {change}. Choose another --out, or start again with --overwrite."
                 )
             store.start(record)
         elif store.is_finished:
             store.drop_pieces()
+            for name in (earlier or {}).get("files", []):
+                if not (store.folder / name).exists():
+                    raise InputError(f"{store.folder / name} is missing. Start again with --overwrite.")
             say("This sweep is already finished.")
             return load(store.folder)
         n_scenarios = len(design.scenarios)
@@ -80,7 +94,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
                 store.save(index, piece)
                 bar.update()
         record["verdict"] = _verdict(store, design, alpha)
-        publish(store.folder, _files(store, design, config, record), record, overwrite=True)
+        write_folder(store.folder, _files(store, design, config, record), record, overwrite=True)
     return load(store.folder)
 
 
@@ -102,15 +116,14 @@ def _checked_assumptions(design: Design) -> list[str]:
         except InputError as error:
             raise InputError(f"Scenario {scenario.name}: {error}") from None
         lines = lines or [*repr(task.rates).splitlines(), *(f"  - {note}" for note in question.notes())]
-        lines += [
-            line for note in task.rates.notes if note.startswith("WARNING") and (line := f"  - {note}") not in lines
-        ]
-    return lines
+        lines += [f"  - {note}" for note in all_notes(task.rates) if note.startswith("WARNING")]
+    return list(dict.fromkeys(lines))
 
 
 def _earlier(store: Store, overwrite: bool) -> dict[str, Any] | None:
+    """The record of a sweep to go on with. `overwrite` gives up all but one that was interrupted."""
     try:
-        return store.earlier()
+        return None if overwrite and store.is_finished else store.earlier()
     except InputError:
         if overwrite:
             return None

@@ -1,19 +1,15 @@
-"""The folder of a sweep while it runs: a lock, a record of what is being run, and a file for each finished piece."""
+"""The folder of a sweep while it runs: a record of what is being run, and a file for each finished piece."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from filelock import FileLock, Timeout
 
 from experiments.config import read_record
 from experiments.results import RECORD, UNFINISHED_SWEEP, earlier_files, remove
 from experiments.sweeps.pieces import Piece
-from kinsim.errors import InputError
-from kinsim.files import replacing, write_error
+from kinsim.files import replacing
 
 _VERDICT_KEY = "kinsim.verdict"
 
@@ -21,24 +17,6 @@ _VERDICT_KEY = "kinsim.verdict"
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self._pieces = folder, folder / UNFINISHED_SWEEP
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """The system frees the lock however the process ends."""
-        lock = FileLock(self.folder / ".lock")
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"Another sweep is writing to {self.folder}. Wait for it, or choose another --out."
-            ) from None
-        except OSError as error:
-            raise write_error(self.folder, error) from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def earlier(self) -> dict[str, Any] | None:
         """The record of what is in the folder, finished or not."""
@@ -48,9 +26,6 @@ class Store:
     @property
     def is_finished(self) -> bool:
         return (self.folder / RECORD).is_file()
-
-    def holds_results(self) -> bool:
-        return any(path != self._pieces for path in earlier_files(self.folder))
 
     def start(self, record: dict[str, Any]) -> None:
         """Clear all earlier results, their records first, so that no kill can leave them looking valid."""

@@ -14,6 +14,8 @@ from kinsim.rates.stable import first_visits, reachable, spectral_radius
 if TYPE_CHECKING:
     from kinsim.rates.model import Rates
 
+LONG_LIFE = 30  # years of age that rule out a fast life cycle
+
 
 def _lifetime_total(rates: "Rates", transition: sparse.csr_array, reward: Floats) -> float:
     """What a newborn of the stable population collects in her life, at `reward[age, stage]` a step."""
@@ -79,7 +81,7 @@ def describe(rates: "Rates") -> str:
             lines.append(f"  {years[-1]}: {_last_headline(rates, years[-1])}")
     else:
         lines.append(f"  {headline(rates)}")
-    return "\n".join(lines + [f"  - {note}" for note in (*rates.notes, *_implied_notes(rates))])
+    return "\n".join(lines + [f"  - {note}" for note in all_notes(rates)])
 
 
 def _last_headline(rates: "Rates", year: int) -> str:
@@ -89,17 +91,25 @@ def _last_headline(rates: "Rates", year: int) -> str:
         return str(error)
 
 
-def _implied_notes(rates: "Rates") -> list[str]:
-    notes = []
+def all_notes(rates: "Rates") -> list[str]:
+    """What was assumed in reading the rates, and what follows from them that may be unexpected."""
+    notes = list(rates.notes)
+    if rates.litter_sizes is not None and rates.births != "litter":
+        notes.append(f"The litter sizes are not used, as births are {rates.births}.")
     if rates.is_open and rates.n_ages > 1:
         notes.append(
             f"The table ends before everyone has died: age {rates.ages[-1]} is an open class, "
             "whose rates go on at all higher ages."
         )
+        last, survival = rates.ages[-1], rates.process.survival[:, -1].max()
+        if last >= LONG_LIFE and survival ** (last / rates.step) > 0.1:
+            notes.append(f"WARNING: at the survival of age {last}, many live past {2 * last}. Add the older ages.")
     if rates.stages:
         fed = np.isin(np.arange(rates.n_stages), rates.occupied % rates.n_stages)
         held = rates.stable_structure["share"].to_numpy().reshape(-1, rates.n_stages).any(axis=0)
         empty = [stage for stage, gone in zip(rates.stages, fed & ~held, strict=True) if gone]
         if empty and not rates.by_parity:
             notes.append(f"The stable population has nobody in stage {listing(empty)}.")
+            if all((moves.source == moves.target).all() for moves in (rates.transitions, rates.newborn_stages)):
+                notes.append("WARNING: nobody moves between stages. To let them, give --transitions.")
     return notes

@@ -63,6 +63,8 @@ def stable_population(step: StepMatrices, n_stages: int, start: Floats | None, e
     if start is not None:
         origin = np.concatenate([start > 0, np.zeros(fertility.shape[1] - n_stages, dtype=bool)])
         born &= reachable(step.transition + step.fertility, origin)[:n_stages]
+    if not born.any():
+        raise InputError("Nobody is born in the first period, so it has no stable population. Start at a later year.")
     visits = first_visits(step.transition, np.eye(n_stages)[:, born], n_stages)
     n_ages = len(visits)
     last_fertility = fertility[born][:, -n_stages:].toarray()

@@ -11,6 +11,7 @@ from kinsim.arrays import Floats
 from kinsim.errors import InputError, listing
 from kinsim.rates import Stage
 from kinsim.rates.checks import require_size
+from kinsim.rates.indicators import LONG_LIFE
 from kinsim.readers.schedules import Key, Schedule, by_class
 from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table, matching
@@ -96,6 +97,8 @@ def _common_ages(
             )
         deaths.note(f"it ends at age {(n_ages - 1) * step}, before fertility does; its last survival goes on.")
         n_ages = n_fertile + 1
+    if step == 1 and LONG_LIFE <= n_fertile < n_ages and any(values[0] for values in fertility.values()):
+        fertile.note("there are births at age 0. An array starts at that age, so pad it with zeros.", warning=True)
     covered = {(groups.start[0], groups.start[-1] + groups.width[-1] - 1) for groups, _ in fertile.parts.values()}
     first, last = min(start for start, _ in covered), max(end for _, end in covered)
     if len(covered) > 1:
@@ -135,7 +138,7 @@ def _common_years(dated: Mapping[str, list[int]], step: int) -> tuple[list[int],
                     f"Fill the gap, or choose one --year from: {listing(years)}."
                 )
         if len(years) > 1 and spacing[source] != step:
-            notes.append(f"{source}: its years are {spacing[source]} apart, so each step takes the latest of them.")
+            notes.append(f"{source}: its years are {spacing[source]} apart, so each step takes the latest year so far.")
     if len({(years[0], years[-1]) for years in dated.values()}) > 1:
         notes.append(f"Only the years in common are used, {first} to {last}: {spans}.")
     return list(range(first, last + 1, step)), notes

@@ -145,7 +145,8 @@ def _origin(role: str, schedule: Schedule) -> str:
     title = re.split(r"\t|\s*Last modified", schedule.table.title)[0]
     title = textwrap.shorten(title, 70, placeholder=" ...").strip(" ,")
     unit = "conditional rates by birth order" if CONDITIONAL_RATE in schedule.table else schedule.unit
-    return f"{role}: {unit} from {schedule.table.source}" + (f', "{title}".' if title else ".")
+    source = re.sub(r"^The (?=\w+ table$)", "the ", schedule.table.source)
+    return f"{role}: {unit} from {source}" + (f', "{title}".' if title else ".")
 
 
 def _unused(country: str | None, year: int | None, tables: list[Table]) -> list[str]:

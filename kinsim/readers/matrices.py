@@ -36,9 +36,11 @@ def read_stage_only(matu: Source, matf: Source, start: Source, opener: Opener, o
     stages = stages or others or list(range(1, len(np.atleast_1d(survival)) + 1))
     if start is not None:
         options["starting_structure"] = read_starting_structure(start, opener, stages)
-    note = f"Stage-only model from {survival_name} and {fertility_name}, read as [to, from]; F counts daughters."
+    notes = [f"Stage-only model from {survival_name} and {fertility_name}, read as [to, from]; F counts daughters."]
+    if np.atleast_2d(fertility)[1:].any() and not np.atleast_2d(survival)[1:].any():
+        notes.append("WARNING: only F leads beyond the first stage. Are --matu and --matf swapped?")
     try:
-        return rates_from_matrices(survival, fertility, stages=stages, notes=[note], **options)
+        return rates_from_matrices(survival, fertility, stages=stages, notes=notes, **options)
     except InputError as error:
         raise InputError(f"{survival_name} and {fertility_name}: {error}") from None
 

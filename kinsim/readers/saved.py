@@ -21,7 +21,9 @@ FORMAT_VERSION = 1
 
 
 def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write rates, with their transitions and birth law, as CSV or, if the name ends in `.parquet`, as Parquet."""
+    """Write rates, with their transitions and birth law, to a `.csv` or `.parquet` file."""
+    if Path(path).suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"Cannot write rates to {path}. End its name in .csv or .parquet.")
     with replacing(Path(path), overwrite) as temporary:
         if Path(path).suffix.lower() == ".parquet":
             _tidy(rates).write_parquet(temporary)

@@ -12,6 +12,7 @@ from kinsim.arrays import Floats, Integers, divide
 from kinsim.errors import InputError, listing
 from kinsim.rates import Stage
 from kinsim.rates.checks import require_size
+from kinsim.rates.indicators import LONG_LIFE
 from kinsim.readers.age_groups import Groups, arrange, parse_ages
 from kinsim.readers.layouts import CONDITIONAL_RATE, OPTIONAL
 from kinsim.readers.names import MORTALITY_UNITS
@@ -19,7 +20,7 @@ from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
 
 FEW_SURVIVORS = 0.01  # where fewer are left, a table may be closed
-_HUMAN_SPAN, _LATE_MATURITY = (30, 8)  # years of age, and the first fertile age, that rule out a fast life cycle
+_LATE_MATURITY = 8  # a first fertile age that rules out a fast life cycle
 _HIGHEST_DEATH_RATE = 10
 
 Key = tuple[int | None, Stage | None]  # a year and a stage, each None where the table has none
@@ -49,9 +50,9 @@ class Schedule:
         steps = {groups.step for groups, _ in self.parts.values()}
         return steps.pop() if len(steps) == 1 else 1
 
-    def note(self, text: str) -> None:
+    def note(self, text: str, warning: bool = False) -> None:
         """Say something once, however many years and stages it holds for."""
-        if (note := f"{self.table.source}: {text}") not in self.notes:
+        if (note := "WARNING: " * warning + f"{self.table.source}: {text}") not in self.notes:
             self.notes.append(note)
 
 
@@ -141,8 +142,16 @@ def read_mortality(table: Table, column: str, unit: str, scale: float) -> Schedu
             )
         survival = _survival(table, column, unit, groups, given)
         _require_believable(table, column, unit, groups, survival, scale)
+        if unit == "survival" and groups.start[-1] >= LONG_LIFE and _looks_cumulative(given):
+            schedule.note("survival only falls with age. If it is from birth, give --mortality-unit lx.", warning=True)
         schedule.parts[key] = (groups, _closed(schedule, column, groups, survival, remaining))
     return schedule
+
+
+def _looks_cumulative(survival: Floats) -> bool:
+    """Survival from birth never rises. Taken step by step, it leaves nobody for the last quarter of the table."""
+    falls = -np.diff(survival)
+    return bool((falls >= 0).all() and (falls > 0).mean() > 0.5 and survival[: 3 * len(survival) // 4].prod() < 0.01)
 
 
 def _name_the_unit() -> str:
@@ -158,6 +167,9 @@ def _years_remaining(table: Table) -> Floats | None:
 
 def _survival(table: Table, column: str, unit: str, groups: Groups, given: Floats) -> Floats:
     if unit == "lx":
+        if table.header.get(column, "").startswith("L") and given[0] > 0 and np.log10(given[0]) % 1:
+            fault = "Lx is years lived, not survivors. Give lx, qx or mx; if these are survivors, name the column lx."
+            table.refuse(_flagged(table, groups.rows[0]), column, fault)
         table.refuse(_flagged(table, groups.rows[1:][np.diff(given) > 0]), column, "Survivors cannot rise with age.")
         survival = np.append(divide(given[1:], given[:-1]), 0.0)
         if len(given) > 1 and given[-1] > FEW_SURVIVORS * given[0] and not groups.ends_open:
@@ -172,7 +184,7 @@ def _require_believable(table: Table, column: str, unit: str, groups: Groups, su
     known = np.flatnonzero(~np.isnan(survival))
     yearly = survival[known] ** (scale / groups.width[known])
     first_half = survival[known][: len(known) // 2] ** scale
-    if groups.start[-1] < _HUMAN_SPAN or not len(first_half) or min(np.median(yearly), np.median(first_half) * 2) > 0.5:
+    if groups.start[-1] < LONG_LIFE or not len(first_half) or min(np.median(yearly), np.median(first_half) * 2) > 0.5:
         return
     if column == "value":
         fault = f"Most would die every year. Are these qx or mx? {_name_the_unit()}"

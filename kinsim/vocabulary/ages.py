@@ -1,5 +1,6 @@
 """Ages and age groups as people write them, and values given by age."""
 
+import os
 import re
 from collections.abc import Mapping
 from itertools import pairwise
@@ -48,6 +49,8 @@ def by_age_class(rates: Rates, values: Any, name: str) -> Floats:
 
     Ages that are not named get 0. A class of several years gets the mean of its years.
     """
+    if isinstance(values, str | os.PathLike):
+        raise InputError(f"{name} cannot be a file. Read it into a frame with two columns, the age and the value.")
     if hasattr(values, "columns") and len(values.columns) == 2:
         values = dict(zip(*(values[column] for column in values.columns), strict=True))
     if isinstance(values, Mapping):

@@ -88,6 +88,7 @@ COUNTS = ("living", "deaths", "lost", "ever_born")
 
 _NAMES = {kin: name for name, kin in TYPES.items()} | {FOCAL: "focal"}
 _SETS = {name: (kin,) for kin, name in _NAMES.items()} | GROUPS | DEGREES
+_MEN = re.compile(r"brother|father|uncle|nephew|husband|sons?$|sibling|child|parent")
 _DEPTH = re.compile(r"up(\d{1,6})_down(\d{1,6})(?:_(older|same_age|younger))?")
 _AGES = re.compile(r"(\d{1,6})(?:\s*-\s*(\d{1,6})|(\+))?")
 _OUTSIDE_BRACKETS = r"(?![^\[]*\])"
@@ -154,7 +155,10 @@ def _parse_part(text: str) -> KinSet:
     terms = tuple(Term(kin) for kin in _types(name))
     if not bracket:
         return KinSet(name, terms)
-    for condition in rest.removesuffix("]").split(";"):
+    conditions = rest.removesuffix("]").split(";")
+    if len({"=" in condition for condition in conditions}) < len(conditions):
+        raise InputError(f"{text!r} has two filters of one kind. Write a sum, such as d[0-5]+d[10-20], or stage=1|2.")
+    for condition in conditions:
         key, _, labels = condition.partition("=")
         if rest.endswith("]") and key.strip() in ("stage", "parity") and labels.strip():
             stages = tuple(label.strip() for label in labels.split("|"))
@@ -171,6 +175,8 @@ def _types(name: str) -> tuple[KinType, ...]:
     if name in _SETS:
         return _SETS[name]
     depth = _DEPTH.fullmatch(name)
+    if not depth and _MEN.search(name):
+        raise InputError(f"kinsim counts women, related through women, so not {name}. Try sisters, daughters or aunts.")
     if not depth:
         raise unknown("kin", name, [*DEFAULT_KIN, *DEGREES, "focal", "a depth such as up3_down3"])
     up, down = int(depth[1]), int(depth[2])

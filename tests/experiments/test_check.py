@@ -104,7 +104,8 @@ def test_the_assertion_passes_a_right_table_and_explains_a_wrong_one():
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ({"kin": ["uncles"], "age_focal": [1], "mean": [1]}, "row 1: Unknown kin 'uncles'"),
+        ({"kin": ["friends"], "age_focal": [1], "mean": [1]}, "row 1: Unknown kin 'friends'"),
+        ({"kin": ["d"], "age_focal": [1], "mean": [5], "n": [0]}, "at least 1 Focal"),
         ({"kin": ["d", "d"], "age_focal": [1, 1], "mean": [1, 2]}, "row 2: daughters at age 1 is there twice"),
         ({"kin": ["d"], "age_focal": [1], "average": [1]}, "no column for the mean"),
         ({"kin": ["d"], "age_focal": [999], "mean": [1]}, "None of the table's ages"),
@@ -113,3 +114,11 @@ def test_the_assertion_passes_a_right_table_and_explains_a_wrong_one():
 def test_a_table_that_cannot_be_judged_is_refused(table, message):
     with pytest.raises(kinsim.InputError, match=message):
         check_table(table, small())
+
+
+@pytest.mark.parametrize("errors", [[0, 0], [0, 0.0001]])
+def test_a_standard_error_of_zero_excuses_nothing(errors):
+    right = expected_kin(small(), kin="d,ggd", ages=6).summary.select("kin", "age_focal", "mean")
+    table = right.with_columns(se=pl.Series(errors, dtype=float))
+    assert check_table(table, small()).agrees
+    assert not check_table(table.with_columns(pl.col("mean") * pl.Series([1.3, 1])), small()).agrees

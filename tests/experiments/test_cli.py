@@ -124,7 +124,13 @@ def test_disagreement_exits_with_one_even_when_quiet(cli, rates, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("run --kin uncles", "Unknown kin 'uncles'.*daughters"),
+        ("run --kin neighbours", "Unknown kin 'neighbours'.*daughters"),
+        ("run --kin uncles", "counts women"),
+        ("run --kin d[0-5;10-20]", "two filters"),
+        ("run --precision 1e-300", "above the limit"),
+        ("run years.csv", "not a config.*--rates"),
+        ("rates --out rates.xlsx", r"\.csv or \.parquet"),
+        ("sweep birth_laws --parity-progression", "sweeps parity_progression"),
         ("run -n many", "-n is 'many'. It must be a whole number"),
         ("run -n 0", "at least 1"),
         ("run --seed -1", "at least 0"),
@@ -225,6 +231,36 @@ def test_a_missing_extra_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert 'pip install ".[explore]"' in cli("explore").err
     assert 'pip install ".[cluster]"' in cli("run", "--scheduler", "tcp://127.0.0.1:1").err
+
+
+def test_overwriting_spares_inputs_and_files_that_only_look_like_results(cli, rates):
+    Path("mine").mkdir()
+    Path("mine/pedigree.parquet").write_text("mine")
+    Path("mine/summary.csv").write_text(table := "kin,age_focal,mean\nd,0,0\n")
+    status, _, err = cli("check", "mine/summary.csv", *rates, "--no-report", "--out", "mine", "--overwrite")
+    assert (status, "is an input" in err, Path("mine/summary.csv").read_text()) == (2, True, table)
+    assert cli("expect", *rates, "--out", "mine", "--overwrite").status == 0
+    assert Path("mine/pedigree.parquet").read_text() == "mine"
+
+
+def test_a_name_too_long_for_the_disk_is_bad_input(cli, rates):
+    status, _, err = cli("expect", *rates, "--out", "x" * 300)
+    assert (status, len(err.splitlines())) == (2, 1)
+
+
+def test_repeated_options_add_up(cli, rates):
+    cli("expect", *rates, "--kin", "d", "--kin", "m,s", "--ages", 2, "--ages", 4, "--out", "run")
+    assert len(experiments.load("run").summary) == 6
+
+
+def test_options_drop_only_the_settings_that_they_replace():
+    assert load_config({"transitions": "t.csv", "year": 2000}, {"rates": "a.csv"}).settings.keys() == {
+        "rates",
+        "transitions",
+        "year",
+    }
+    assert load_config({"matu": "u.csv", "step": 2}, {"rates": "a.csv"}).settings.keys() == {"rates"}
+    assert load_config({"births": "parity"}, {"litter_sizes": "0.5,0.5"}).settings.keys() == {"litter_sizes"}
 
 
 def test_help_imports_nothing_heavy():

@@ -11,8 +11,8 @@ from polars.testing import assert_frame_equal
 
 import experiments
 import kinsim
+from experiments.results import locked
 from experiments.sweeps import pieces
-from experiments.sweeps.store import Store
 from kinsim import InputError
 from tests.support import assert_within_error, changing, frail, small
 
@@ -156,7 +156,7 @@ def test_a_sweep_is_repeated_from_its_record(config, tmp_path):
 
 
 def test_two_sweeps_cannot_write_to_one_folder(config, tmp_path):
-    with Store(tmp_path / "out").locked(), pytest.raises(InputError, match="Another sweep"):
+    with locked(tmp_path / "out"), pytest.raises(InputError, match="Another sweep"):
         sweep(config, tmp_path / "out", overwrite=True)
 
 
@@ -168,10 +168,29 @@ def test_two_sweeps_cannot_write_to_one_folder(config, tmp_path):
         ({"sweep": {"tfr": 2}}, "must be a list"),
         ({"sweep": {"trf": [2]}}, "Unknown key 'trf'"),
         ({"sweep": {"workers": [1, 2]}}, "same for a whole sweep"),
-        ({"sweep": {"seed": {"from": 0, "to": 10**9}}}, "above the limit"),
+        ({"sweep": {"n": {"from": 1, "to": 10**9}}}, "above the limit"),
     ],
 )
 def test_a_bad_scenario_is_refused_before_any_is_run(config, message, tmp_path):
     with pytest.raises(InputError, match=message):
         sweep(config, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_range_can_have_fractions(tmp_path):
+    config = {"sweep": {"tfr": {"from": 1.1, "to": 1.4, "by": 0.1}}, "kin": "d", "ages": 50}
+    assert sweep(config, tmp_path, analytic_only=True).summary["tfr"].to_list() == [1.1, 1.2, 1.3, 1.4]
+
+
+def test_a_finished_sweep_that_lost_a_file_is_repeated_on_request(config, tmp_path):
+    first = sweep(config, tmp_path / "out", n=100).differences
+    (tmp_path / "out/differences.parquet").unlink()
+    with pytest.raises(InputError, match=r"missing.*--overwrite"):
+        sweep(config, tmp_path / "out", n=100)
+    assert_frame_equal(sweep(config, tmp_path / "out", n=100, overwrite=True).differences, first)
+
+
+def test_no_other_command_writes_to_the_folder_of_a_running_sweep(cli):
+    with locked(Path("out")):
+        status, _, err = cli("expect", "--kin", "d", "--out", "out", "--overwrite")
+    assert (status, "Another sweep" in err) == (2, True)

@@ -360,3 +360,37 @@ def test_written_rates_read_back_identically(rates, name, tmp_path):
 def test_random_rates_read_back_identically(tmp_path_factory, model):
     write_rates(model[0], path := tmp_path_factory.getbasetemp() / "random.csv", overwrite=True)
     assert read_rates(path) == model[0]
+
+
+HUMAN = kinsim.model_rates(parity_progression=False)
+SURVIVAL, ASFR = HUMAN.survival.ravel(), HUMAN.fertility.ravel()
+
+
+@pytest.mark.parametrize(
+    ("inputs", "warning"),
+    [
+        ({"mortality": SURVIVAL[:50], "fertility": ASFR[:50]}, "many live past 98"),
+        ({"mortality": SURVIVAL.cumprod(), "fertility": ASFR}, "--mortality-unit lx"),
+        ({"mortality": SURVIVAL, "fertility": ASFR[15:50]}, "births at age 0"),
+        ({"rates": {"age": [0, 0], "stage": ["a", "b"], "survival": [0.5] * 2, "daughters": [1, 0.9]}}, "nobody moves"),
+        ({"matu": [[0, 0.5], [0, 0]], "matf": [[0.5, 0], [0.3, 0.8]]}, "swapped"),
+    ],
+)
+def test_a_likely_mistake_that_is_still_a_valid_model_gets_a_warning(inputs, warning):
+    (line,) = (line for line in repr(read_rates(**inputs)).splitlines() if "WARNING" in line)
+    assert warning in line
+    assert "WARNING" not in repr(read_rates(mortality=SURVIVAL, fertility=ASFR))
+
+
+def test_years_lived_are_not_read_as_survivors():
+    survivors = 100_000 * np.append(1, SURVIVAL.cumprod())
+    ages = np.arange(len(SURVIVAL))
+    read = read_rates(mortality={"Age": ages, "Lx": survivors[:-1]}, fertility=ASFR)
+    assert read.life_expectancy == pytest.approx(HUMAN.life_expectancy)
+    with pytest.raises(InputError, match="years lived"):
+        read_rates(mortality={"Age": ages, "Lx": (survivors[:-1] + survivors[1:]) / 2}, fertility=ASFR)
+
+
+def test_a_first_year_without_births_is_refused():
+    with pytest.raises(InputError, match="Nobody is born in the first period"):
+        read_rates(mortality=SURVIVAL, fertility=np.outer(ASFR, [0, 1]), years=[2000, 2001])
