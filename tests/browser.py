@@ -77,4 +77,4 @@ def teaching_page():
                 expect(page.page.locator(".drawn")).to_be_visible(timeout=PATIENCE * 1000)
                 yield page
         finally:
-            server.kill()
+            server.terminate()

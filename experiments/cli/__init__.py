@@ -3,6 +3,7 @@
 This module only declares the commands. Their work is imported when one is run, so that `--help` answers at once.
 """
 
+import gc
 import inspect
 import os
 import sys
@@ -175,4 +176,8 @@ def exit_status(arguments: Sequence[str]) -> int:
 def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its threads would only spin
-    sys.exit(exit_status(sys.argv[1:]))
+    if sys.argv[1:2] == ["run"]:  # imports and figures make many objects that last, and searching them costs a second
+        gc.set_threshold(200_000)
+    status = exit_status(sys.argv[1:])
+    gc.freeze()  # nor is it worth searching them on the way out
+    sys.exit(status)
