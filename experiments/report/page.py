@@ -47,7 +47,6 @@ def _panels(plate: Plate) -> tuple[list[dict[str, str]], list[Axes]]:
             top += _TITLE_LINE * ax.get_title("left").count("\n")
             fig.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
             ax.xaxis.set_label_coords(0.5, 0.25 / height, blended_transform_factory(ax.transAxes, fig.transFigure))
-            ax.yaxis.set_label_coords(0.22 / width, 0.5, blended_transform_factory(fig.transFigure, ax.transAxes))
         else:
             fig.set_layout_engine("constrained")
         pictures.append({"src": picture(fig), "alt": f"{panel.title}: {panel.ylabel} by {panel.xlabel}"})
