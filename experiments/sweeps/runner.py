@@ -28,7 +28,7 @@ from experiments.scenario import asked_of, cluster, rates_of, simulation_setting
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design, Scenario, design_of
 from experiments.sweeps.pieces import Piece, Task
-from experiments.sweeps.store import Store
+from experiments.sweeps.store import Store, write_stacked
 from kinsim.errors import InputError
 from kinsim.rates.indicators import all_notes
 from kinsim.simulation.run import progress_bar, require_settings, resolved_seed
@@ -181,23 +181,23 @@ def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:
 
 
 def _files(store: Store, design: Design, config: Config, record: dict[str, Any]) -> dict[str, Content]:
-    """The two tables are streamed from the pieces, so memory does not grow with their number."""
     labels, is_simulated = design.labels(), not config.get("analytic_only")
 
-    def table(part: Callable[[pl.LazyFrame], pl.LazyFrame]) -> pl.LazyFrame:
-        frames = []
-        for index, row in enumerate(labels.iter_rows(named=True)):
-            frame = part(store.scan(index))
-            own = frame.collect_schema()
-            columns = [
-                name if name in own else pl.lit(value, labels.schema[name]).alias(name) for name, value in row.items()
-            ]
-            frames.append(frame.select(*columns, pl.exclude(*row)))
-        return pl.concat(frames, how="diagonal_relaxed", parallel=False)
+    def labelled(index: int, frame: pl.LazyFrame) -> pl.LazyFrame:
+        row, own = labels.row(index, named=True), frame.collect_schema()
+        keys = [name if name in own else pl.lit(value, labels.schema[name]).alias(name) for name, value in row.items()]
+        return frame.select(*keys, pl.exclude(*row))
 
-    summary = table(lambda piece: piece.drop("time_place", *pieces.PAIRED_SUMS, strict=False))
-    differences = table(lambda piece: pieces.differences(piece, store.scan(0), is_simulated))
-    files: dict[str, Content] = {"sweep.parquet": summary.sink_parquet, "differences.parquet": differences.sink_parquet}
+    def summary(index: int) -> pl.LazyFrame:
+        return labelled(index, store.scan(index).drop("time_place", *pieces.PAIRED_SUMS, strict=False))
+
+    def differences(index: int) -> pl.LazyFrame:
+        return labelled(index, pieces.differences(store.scan(index), store.scan(0), is_simulated))
+
+    files: dict[str, Content] = {
+        "sweep.parquet": partial(write_stacked, summary, len(labels)),
+        "differences.parquet": partial(write_stacked, differences, len(labels)),
+    }
     if not config.get("no_report"):
         from experiments.report import sweep_report
 

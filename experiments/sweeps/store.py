@@ -1,7 +1,9 @@
 """The folder of a sweep while it runs: a record of what is being run, and a file for each finished piece."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
@@ -12,6 +14,7 @@ from experiments.sweeps.pieces import Piece
 from kinsim.files import replacing
 
 _VERDICT_KEY = "kinsim.verdict"
+_ROWS_IN_MEMORY = 10_000
 
 
 class Store:
@@ -58,3 +61,15 @@ class Store:
 
     def scan(self, index: int) -> pl.LazyFrame:
         return pl.scan_parquet(self._path(index), glob=False)
+
+
+def write_stacked(part: Callable[[int], pl.LazyFrame], n_parts: int, path: Path) -> None:
+    """Write tables one below the other. They pass through files, as one query over all would grow with their number."""
+    empty = pl.DataFrame()
+    for index in range(n_parts):
+        empty = pl.concat([empty, pl.DataFrame(schema=part(index).collect_schema())], how="diagonal_relaxed")
+    with TemporaryDirectory(dir=path.parent) as folder:
+        paths = [Path(folder, f"{index}.parquet") for index in range(n_parts)]
+        for index, each in enumerate(paths):
+            pl.concat([empty, part(index).collect()], how="diagonal_relaxed").write_parquet(each)
+        pl.scan_parquet(paths, glob=False).sink_parquet(path, row_group_size=_ROWS_IN_MEMORY)
