@@ -66,7 +66,8 @@ class Pedigree:
 
     def _adopt(self, table: pl.DataFrame, source: str, end: int | None, step: int, stages: Any) -> None:
         end = None if end is None else whole_number(end, "The end")
-        self.__dict__["table"] = table = tables.checked(table, source, end, whole_number(step, "The step", least=1))
+        step = whole_number(step, "The step", least=1)
+        self.__dict__["table"] = table = tables.checked(table, source, end, step)
         found = tables.stage_labels(table, source)
         self.stages: tuple[Stage, ...] | None = tuple(stages) if stages else found
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
