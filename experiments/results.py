@@ -18,7 +18,7 @@ import polars as pl
 from experiments.config import RECORD_VERSION, read_record
 from experiments.options import INCIDENTAL
 from kinsim.errors import InputError, listing
-from kinsim.files import write_csv, write_error
+from kinsim.files import unguarded_columns, write_csv, write_error
 
 if TYPE_CHECKING:
     from kinsim.pedigree import Pedigree
@@ -221,7 +221,7 @@ class Results:
         except (OSError, pl.exceptions.PolarsError):
             raise InputError(f"{path} is missing or damaged. Repeat the run from its {RECORD}.") from None
         empty = {column.name: _TYPES.get(column.name, pl.Float64) for column in frame if column.is_null().all()}
-        return frame.cast(empty).with_columns(pl.col(pl.String).str.replace(r"^'('*[=+\-@\t\r])", "$1"))  # type: ignore[arg-type]
+        return unguarded_columns(frame.cast(empty))  # type: ignore[arg-type]
 
     @cached_property
     def summary(self) -> pl.DataFrame:

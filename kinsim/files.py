@@ -44,6 +44,11 @@ def write_csv(frame: pl.DataFrame, path: Path) -> None:
     frame.with_columns(pl.col(pl.String).str.replace(f"^({_FORMULA})", "'$1")).write_csv(path)
 
 
+def unguarded_columns(frame: pl.DataFrame) -> pl.DataFrame:
+    """A table as it was before `write_csv`."""
+    return frame.with_columns(pl.col(pl.String).str.replace(f"^'({_FORMULA})", "$1"))
+
+
 def unguarded(text: str) -> str:
     """Text as it was before `write_csv`."""
     return text[1:] if re.match(f"'{_FORMULA}", text) else text

@@ -16,7 +16,7 @@ from experiments.scenario import asked_of, cluster, rates_of, simulation_setting
 from kinsim.errors import InputError
 from kinsim.files import replacing
 from kinsim.rates import Rates
-from kinsim.rates.indicators import all_notes
+from kinsim.rates.indicators import warnings_of
 from kinsim.vocabulary.answer import distribution_frame, structure_frame
 from kinsim.vocabulary.question import ask
 from kinsim.vocabulary.text import text_table
@@ -45,7 +45,7 @@ def _show_assumptions(config: Config, rates: Rates, more: Iterable[str] = ()) ->
     lines = [*repr(rates).splitlines(), *(f"  - {note}" for note in more)]
     _say(config, "\n".join(lines))
     if config.get("quiet"):
-        sys.stderr.writelines(f"{note}\n" for note in all_notes(rates) if note.startswith("WARNING"))
+        sys.stderr.writelines(f"{note}\n" for note in warnings_of(rates))
     return lines
 
 

@@ -30,7 +30,7 @@ from experiments.sweeps.grid import Design, Scenario, design_of
 from experiments.sweeps.pieces import Piece, Task
 from experiments.sweeps.store import Store, write_stacked
 from kinsim.errors import InputError
-from kinsim.rates.indicators import all_notes
+from kinsim.rates.indicators import warnings_of
 from kinsim.simulation.run import progress_bar, require_settings, resolved_seed
 from kinsim.vocabulary.question import ask
 
@@ -116,7 +116,7 @@ def _checked_assumptions(design: Design) -> list[str]:
         except InputError as error:
             raise InputError(f"Scenario {scenario.name}: {error}") from None
         lines = lines or [*repr(task.rates).splitlines(), *(f"  - {note}" for note in question.notes())]
-        lines += [f"  - {note}" for note in all_notes(task.rates) if note.startswith("WARNING")]
+        lines += [f"  - {note}" for note in warnings_of(task.rates)]
     return list(dict.fromkeys(lines))
 
 

@@ -28,12 +28,16 @@ class Plan(NamedTuple):
     structure: Floats  # of the founders, by state
 
 
+def births_simulated(question: Question) -> int:
+    """The births along Focal's line that a population holds: those that her kin need, and at least her own."""
+    return max(births_back(question.types), 1)
+
+
 def plan(question: Question, n: int, bytes_per_life: float, memory_gb: float) -> Plan:
     """Size a population so that about n Focals are counted, each with all the ancestry that her kin need."""
     rates, genealogy = question.rates, question.rates.genealogy
     births, ends = question.slot_births, question.slot_births + question.slot_ages
-    links = max(births_back(question.types), 1)
-    start = genealogy.earliest(births.tolist(), links, tolerance=0.01 / n)
+    start = genealogy.earliest(births.tolist(), births_simulated(question), tolerance=0.01 / n)
     n_cohorts = 1 if rates.is_changing else max(genealogy.lookback(0, 2, tolerance=0.5) // 2, 1)
     end = int(ends.max()) + n_cohorts
     structures, growth = genealogy.path(start, end)
@@ -76,7 +80,7 @@ class Census:
         """The same population, for other kin or ages."""
         own = self.question
         if (
-            births_back(question.types) > max(births_back(own.types), 1)
+            births_back(question.types) > births_simulated(own)
             or question.slot_births.min() < own.slot_births.min()
             or (question.slot_births + question.slot_ages).max() > (own.slot_births + own.slot_ages).max()
         ):

@@ -81,7 +81,7 @@ def describe(rates: "Rates") -> str:
             lines.append(f"  {years[-1]}: {_last_headline(rates, years[-1])}")
     else:
         lines.append(f"  {headline(rates)}")
-    return "\n".join(lines + [f"  - {note}" for note in all_notes(rates)])
+    return "\n".join(lines + [f"  - {note}" for note in _all_notes(rates)])
 
 
 def _last_headline(rates: "Rates", year: int) -> str:
@@ -91,7 +91,7 @@ def _last_headline(rates: "Rates", year: int) -> str:
         return str(error)
 
 
-def all_notes(rates: "Rates") -> list[str]:
+def _all_notes(rates: "Rates") -> list[str]:
     """What was assumed in reading the rates, and what follows from them that may be unexpected."""
     notes = list(rates.notes)
     if rates.litter_sizes is not None and rates.births != "litter":
@@ -113,3 +113,8 @@ def all_notes(rates: "Rates") -> list[str]:
             if all((moves.source == moves.target).all() for moves in (rates.transitions, rates.newborn_stages)):
                 notes.append("WARNING: nobody moves between stages. To let them, give --transitions.")
     return notes
+
+
+def warnings_of(rates: "Rates") -> list[str]:
+    """The notes that point to a likely mistake."""
+    return [note for note in _all_notes(rates) if note.startswith("WARNING")]

@@ -10,12 +10,11 @@ import polars as pl
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.counting import lineages
 from kinsim.counting.averages import average
-from kinsim.counting.census import Census
+from kinsim.counting.census import Census, births_simulated
 from kinsim.counting.tallies import Tallies
 from kinsim.engines.network import Families
 from kinsim.errors import InputError
 from kinsim.pedigree.model import Pedigree, Scope
-from kinsim.vocabulary.kin import births_back
 from kinsim.vocabulary.measures import Estimate, Measures
 from kinsim.vocabulary.question import Marks, Question
 from kinsim.vocabulary.text import glance
@@ -149,11 +148,10 @@ class Simulation(Measures):
 
 
 def pedigree_of(source: Families | Census) -> Pedigree:
-    types = source.question.types
     if source.is_clustered:
-        scope = Scope(births_back=max(births_back(types), 1))
+        scope = Scope(births_back=births_simulated(source.question))
     else:
-        scope = Scope(kin=[kin.name for kin in types])
+        scope = Scope(kin=[kin.name for kin in source.question.types])
     return Pedigree._of_run(source.pieces(), source.question.rates, source.end, scope)
 
 
