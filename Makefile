@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench calibrate
+.PHONY: run test test-long lint bench calibrate life-cycles lowest
 
 run: .venv/has-kinsim
 	$(BIN)/kinsim run
 
 test: .venv/has-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not long"
+
+test-long: .venv/has-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m long
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -20,6 +23,17 @@ bench: .venv/has-dev
 
 calibrate: .venv/has-dev
 	$(BIN)/python -m benchmarks.calibration
+
+life-cycles: .venv/has-dev
+	$(BIN)/python -m benchmarks.life_cycles
+
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tests/lowest_versions.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check -r .venv-lowest/lowest.txt ".[test]"
+	.venv-lowest/bin/kinsim run --seed 1 --out .venv-lowest/run
+	.venv-lowest/bin/python -m pytest -W ignore::DeprecationWarning \
+		tests/experiments/test_browser.py tests/experiments/test_cluster.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

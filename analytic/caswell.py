@@ -7,10 +7,12 @@ Focal's birth are her mother's kin u - 1 steps up at the age at which she gave b
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from analytic.means import Means
+from kinsim import limits
 from kinsim.arrays import Floats
-from kinsim.rates import Rates
+from kinsim.rates import Rates, powers
 from kinsim.rates.caswell import Premises, premises
 from kinsim.rates.process import StepMatrices
 from kinsim.vocabulary.kin import FOCAL, KinType, Side, with_links
@@ -80,16 +82,13 @@ def _start(kin: KinType, rates: Rates, given: Premises, at_childbirth: _Start) -
 
 def _project(rates: Rates, given: Premises, level: list[KinType], start: Floats, n_steps: int) -> Floats:
     """`[age of Focal, state, type]` for the types of one level."""
+    size = 8 * n_steps * rates.n_states * (len(level) + 3)
+    limits.require_memory(size, "Caswell's model", "Ask for fewer kin, or close the model at a last age.")
     step = rates.step_matrices(0)
-    fertility = step.fertility[: rates.n_stages]
-    fed = [i for i, kin in enumerate(level) if kin.down > 1 or (kin.down and kin.side in (Side.LINE, Side.YOUNGER))]
-    feeding = [level.index(level[i].mother) for i in fed]
-    focal_moves = StepMatrices.of(given.focal, 0).transition if level[0] == FOCAL else None
-    living = np.empty((n_steps, *start.shape))
-    living[0] = start
-    for age in range(1, n_steps):
-        living[age] = step.transition @ living[age - 1]
-        if focal_moves is not None:
-            living[age, :, 0] = focal_moves @ living[age - 1, :, 0]
-        living[age, : rates.n_stages][:, fed] += (fertility @ living[age - 1])[:, feeding]
-    return living
+    blocks = np.full((len(level), len(level)), None)
+    for place, kin in enumerate(level):
+        blocks[place, place] = StepMatrices.of(given.focal, 0).transition if kin == FOCAL else step.transition
+        if kin.down > 1 or (kin.down and kin.side in (Side.LINE, Side.YOUNGER)):
+            blocks[place, level.index(kin.mother)] = step.fertility
+    living = powers.trajectory(sparse.block_array(blocks, format="csr"), start.T.ravel(), n_steps)
+    return living.reshape(n_steps, len(level), rates.n_states).swapaxes(1, 2)

@@ -8,7 +8,6 @@ import numpy as np
 from analytic.generating import Observation, observe
 from kinsim import limits
 from kinsim.arrays import Floats, widened
-from kinsim.vocabulary.kin import births_back
 from kinsim.vocabulary.question import Marks, Question
 
 TAIL = 1e-13  # the most probability that a distribution leaves beyond its last count
@@ -49,15 +48,15 @@ def combined(marks: Sequence[Marks], operation: np.ufunc) -> Marks:
 
 
 def _for_each(question: Question, marks: Sequence[Marks], measure: Callable[[Observation, Marks], Floats]) -> Floats:
-    result = np.zeros((len(marks), question.n_slots, 1))
+    result = np.full((len(marks), question.n_slots, 1), np.nan)
     for count in dict.fromkeys(each.counted for each in marks):
         places = [place for place, each in enumerate(marks) if each.counted == count]
-        links = births_back([kin for place in places for kin in marks[place].weights])
+        types = [kin for place in places for kin in marks[place].weights]
 
         def measure_all(seen: Observation, places: list[int] = places) -> list[Floats]:
             return [measure(seen, marks[place]) for place in places]
 
-        for slots, found in observe(question, count, links, measure_all):
+        for slots, found in observe(question, count, types, measure_all):
             width = max(values.shape[-1] for values in found)
             limits.require_memory(16 * result[..., 0].size * width, "The distributions", "Ask for fewer kin or ages.")
             result = widened(result, width)
@@ -73,16 +72,21 @@ def _moments(seen: Observation, marks: Marks) -> Floats:
     return np.stack([value.imag / _STEP, -2 * value.real / _STEP**2], axis=-1) + 0.0
 
 
+def _require_transform(size: float) -> None:
+    limits.require_at_most(size, limits.KIN_COUNT, "Kin of one woman in the tail", "Ask for closer kin.")
+
+
 def _distribution(seen: Observation, marks: Marks) -> Floats:
     """Transform the values at the roots of unity, doubling their number until nothing wraps round.
 
     Probability beyond a transform of size K lowers its mean by at least K times that probability. So the gap to
     the true mean bounds the tail.
     """
-    mean = _moments(seen, marks)[:, 0]
+    mean, mean_square = _moments(seen, marks).T
     known = ~np.isnan(mean)
     if not (mean > 0).any():
         return np.where(known, 1.0, np.nan)[:, None]
+    _require_transform((mean_square[mean > 0] / mean[mean > 0]).max())  # some count is at least this large
     size = _SMALLEST_TRANSFORM
     values = np.zeros((len(mean), size // 2 + 1), dtype=complex)
     fresh = np.arange(1, size // 2 + 1)
@@ -92,7 +96,7 @@ def _distribution(seen: Observation, marks: Marks) -> Floats:
         if (mean - changes @ np.arange(size))[known].max() <= TAIL * size:
             break
         size *= 2
-        limits.require_at_most(size, limits.KIN_COUNT, "Kin of one woman in the tail", "Ask for closer kin.")
+        _require_transform(size)
         earlier, values = values, np.zeros((len(mean), size // 2 + 1), dtype=complex)
         values[:, ::2], fresh = earlier, np.arange(1, size // 2, 2)
     changes[:, 0] += 1

@@ -1,6 +1,6 @@
 """The analytic answer to a question. Each part is computed when it is first used."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -13,7 +13,7 @@ from analytic import distributions
 from analytic.caswell import caswell_means
 from analytic.means import Means, exact_means
 from kinsim.arrays import Floats
-from kinsim.errors import InputError
+from kinsim.errors import InputError, LimitError
 from kinsim.rates import Rates
 from kinsim.vocabulary.measures import Estimate, Measures
 from kinsim.vocabulary.question import Asked, Marks, Question, ask, caswell_obstacle
@@ -25,7 +25,7 @@ def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
 
     Args:
         rates: From `kinsim.read_rates`, `kinsim.model_rates` or `kinsim.Rates`.
-        **asked: `kin`, `count`, `ages`, `max_age`, `cohort`, `period`, `birth_stage` and `model`, as for
+        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage` and `model`, as for
             `kinsim.simulate`. `model="caswell"` gives the published tables, which are means only.
     """
     return Expectation(ask(rates, asked))
@@ -37,6 +37,7 @@ class Expectation(Measures):
     def __init__(self, question: Question) -> None:
         self.question = question
         self._known: dict[tuple[int, ...], Means] = {}
+        self._left_out: dict[str, str] = {}
 
     @property
     def has_variances(self) -> bool:
@@ -63,27 +64,52 @@ class Expectation(Measures):
         self._require_variances()
         return distributions.distributions(self.question, self.question.marks)
 
-    @property
+    @cached_property
+    def has_distributions(self) -> bool:
+        """Whether `probabilities` can be had. Counts can be too large for that, though not for the variances."""
+        if not self.has_variances:
+            return False
+        return self._within_limits("The exact distributions", lambda: self.probabilities) is not None
+
+    @cached_property
     def chances_of_none(self) -> Floats:
         """`[cell, slot]`. NaN under Caswell's model."""
-        return self.probabilities[..., 0] if self.has_variances else np.full(self.means.shape, np.nan)
+        if not self.has_variances:
+            return np.full(self.means.shape, np.nan)
+        if self.has_distributions:
+            return self.probabilities[..., 0]
+        return distributions.chances_of_none(self.question, self.question.marks).clip(0, 1)
 
     @cached_property
     def caswell_means(self) -> Floats:
         """`[cell, slot]`: what Caswell's model gives for the same question. NaN where it does not apply."""
-        if self.model == "caswell":
-            return self.means
-        if caswell_obstacle(self.rates, self.question.birth_stage):
-            return np.full(self.means.shape, np.nan)
-        return Expectation(replace(self.question, model="caswell")).means
+        return self._means_under("caswell", is_possible=not caswell_obstacle(self.rates, self.question.birth_stage))
 
     def both_models(self) -> tuple[Floats, Floats]:
         """`[cell, slot]`: the exact means, and Caswell's. Measured ages of mothers leave no exact ones."""
-        if self.model == "exact":
-            return self.means, self.caswell_means
-        if self.rates.measured_mothers_ages is not None:
-            return np.full(self.means.shape, np.nan), self.means
-        return Expectation(replace(self.question, model="exact")).means, self.means
+        return self._means_under("exact", is_possible=self.rates.measured_mothers_ages is None), self.caswell_means
+
+    def _means_under(self, model: str, is_possible: bool) -> Floats:
+        if model == self.model:
+            return self.means
+        other = Expectation(replace(self.question, model=model))
+        means = self._within_limits(f"The {model} model's means", lambda: other.means) if is_possible else None
+        return np.full(self.means.shape, np.nan) if means is None else means
+
+    def _within_limits(self, what: str, compute: Callable[[], Floats]) -> Floats | None:
+        """A result that the others can do without. If it is too large, it is left out with a note."""
+        try:
+            return compute()
+        except LimitError as error:
+            self._left_out[what] = f"{what} are left out. {error}"
+            return None
+
+    def kinlessness(self) -> pl.DataFrame:
+        self._require_variances()
+        return super().kinlessness()
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *self._left_out.values()]
 
     @cached_property
     def summary(self) -> pl.DataFrame:

@@ -4,18 +4,17 @@ Give each relative a mark, and multiply the marks. The expectation of that produ
 then along Focal's line, by `analytic.recursions`. One pass serves every Focal who is seen at the same time.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from analytic.recursions import Ancestry, Branches, Generation, Steps, ascend, descend, tails
+from analytic.recursions import Ancestry, Branches, Generation, Steps, ascend, descend, litter_functions
 from kinsim import limits
 from kinsim.arrays import Complexes, Integers, divide
-from kinsim.compiled import available_cores
 from kinsim.rates import Rates
+from kinsim.threads import available_cores, in_threads, stop_if_abandoned
 from kinsim.vocabulary.kin import BRANCHES, FOCAL, KinType, Side
 from kinsim.vocabulary.question import Question
 
@@ -31,31 +30,34 @@ class _Tables:
         process, by_state = rates.process, (rates.n_periods, rates.n_states)
         occupied = np.isin(np.arange(rates.n_states), rates.occupied)
         event, survival = process.event.reshape(by_state), process.survival.reshape(by_state)
+        litter_function, self.mates = litter_functions(process.litters)
         self.steps = Steps(
             np.zeros(0, dtype=np.int64),
             *(occupied, event, survival, process.after_event),
-            *(tails(process.litter), process.moves, process.newborn),
+            *(litter_function, process.moves, process.newborn),
         )
-        self.daughters, self.mate_tail = process.daughters.reshape(by_state), tails(process.mates())
+        self.daughters = process.daughters.reshape(by_state)
         self.youngest_mother = int(np.flatnonzero(process.event.any(axis=(0, 2)))[0]) + 1
 
 
 class Observation:
     """The Focals of some slots, all seen at one time, for one count."""
 
-    def __init__(self, question: Question, tables: _Tables, count: str, slots: Integers, links: int) -> None:
+    def __init__(
+        self, question: Question, tables: _Tables, count: str, slots: Integers, types: Sequence[KinType]
+    ) -> None:
         rates = self._rates = question.rates
         self.slots, self._count, self._tables = slots, count, tables
         ages = question.slot_ages[slots]
         end = int(question.slot_births[slots[0]] + ages[0]) if rates.is_changing else 0
         births = [int(birth) for birth in end - ages]
-        origin = rates.genealogy.earliest(births, max(links, 1))
+        origin = min(question.history_start(births, types, [count]), min(births) - 1)
         self._births, self._n_times = np.array(births) - origin, end - origin + 1
         self._point_bytes = 16 * self._n_times * rates.n_states
         limits.require_memory(4 * self._point_bytes, "The exact distribution", "Ask for closer kin.")
         self._steps = tables.steps._replace(period=rates.period_of(np.arange(origin, end + 1)))
         structure, growth = rates.genealogy.path(origin, max(births))
-        self._ancestry = Ancestry(structure, growth, tables.daughters, tables.mate_tail, rates.n_fertile_ages)
+        self._ancestry = Ancestry(structure, growth, tables.daughters, tables.mates, rates.n_fertile_ages)
         distinct = births if rates.is_changing else [0]
         newborns = np.array([rates.genealogy.newborns(birth) for birth in distinct])
         self._shares = np.array([question.newborn_shares(birth) for birth in distinct])
@@ -118,6 +120,7 @@ class Observation:
         until: int = 0,
         after_events: bool = False,
     ) -> tuple[Complexes, Complexes]:
+        stop_if_abandoned()
         n_states = self._rates.n_states
         at_birth = np.zeros((len(factors), self._n_times, self._rates.n_stages), dtype=complex)
         after_event = np.zeros((len(factors), self._n_times * after_events, n_states), dtype=complex)
@@ -165,7 +168,7 @@ class Observation:
 
 
 def observe(
-    question: Question, count: str, links: int, measure: Callable[[Observation], _Result]
+    question: Question, count: str, types: Sequence[KinType], measure: Callable[[Observation], _Result]
 ) -> Iterator[tuple[Integers, _Result]]:
     """Apply a function to each group of slots that one pass serves, on all cores. Yields (slots, result).
 
@@ -175,10 +178,9 @@ def observe(
     ends = question.slot_births + question.slot_ages * question.rates.is_changing
     keys = np.stack([ends, question.slot_ages * (count == "lost")], axis=1)
     group_of = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    groups = [np.flatnonzero(group_of == group) for group in range(group_of.max() + 1)]
-    pool = ThreadPoolExecutor(available_cores())
-    try:
-        results = pool.map(lambda slots: measure(Observation(question, tables, count, slots, links)), groups)
-        yield from zip(groups, results, strict=True)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    has_focal = np.isin(question.slot_births, [cohort.birth for cohort in question.by_cohort])
+    groups = [np.flatnonzero(has_focal & (group_of == group)) for group in np.unique(group_of[has_focal])]
+    results = in_threads(
+        lambda slots: measure(Observation(question, tables, count, slots, types)), groups, available_cores()
+    )
+    return zip(groups, results, strict=True)

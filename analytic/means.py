@@ -45,8 +45,8 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     shape = (len(question.counts), len(types), question.n_slots, rates.n_states)
     means = np.full(shape, np.nan)
     columns = list(_columns(question))
-    links = births_back(types)
-    n_steps = rates.genealogy.lookback(question.by_cohort[-1].birth, links) + 2 * question.ages[-1] + 1
+    links, last_birth = births_back(types), question.by_cohort[-1].birth
+    n_steps = last_birth - question.history_start([last_birth], types, question.counts) + 2 * question.ages[-1] + 1
     column_bytes = 8 * rates.n_states * (n_steps * (links + 1) + 4 * len(types))
     limits.require_memory(means.nbytes + column_bytes, "The exact means", "Ask for fewer or closer kin.")
     at_once = max(1, int(_WORKING_BYTES / column_bytes))
@@ -128,7 +128,7 @@ def _grow(question: Question, types: tuple[KinType, ...], columns: list[Cohort],
     """Project every type through time, and fill in the slots of these columns as their Focals come of age."""
     rates, n_stages = question.rates, question.rates.n_stages
     births = np.array([column.birth for column in columns])
-    first = rates.genealogy.earliest(births.tolist(), births_back(types))
+    first = question.history_start(births.tolist(), types, question.counts)
     focal = _focal_lives(question, columns)
     depth = max(kin.up for kin in types)
     line = _line(rates, columns, focal, depth, first)
@@ -146,8 +146,7 @@ def _grow(question: Question, types: tuple[KinType, ...], columns: list[Cohort],
     daughters = of_side(Side.LINE)[0]
     fed = [k for k, kin in enumerate(types) if kin.down > 1 or kin.side == Side.YOUNGER]
     feeding = [types.index(types[k].mother) for k in fed]
-    mate_laws = rates.process.mates()
-    mean_mates = (mate_laws @ np.arange(mate_laws.shape[-1])).reshape(rates.n_periods, -1, 1, 1)
+    mean_mates = rates.process.litters.mean_mates().reshape(rates.n_periods, -1, 1, 1)
     counts_dead = question.counts != ("living",)
     living, lost, died_before = np.zeros((3, rates.n_states, len(types), len(columns)))
     for time in range(first, max(seen) + 1):

@@ -14,9 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Complexes, Flags, Floats, Integers
+from kinsim.arrays import Complexes, Flags, Floats, Integers, divide
 from kinsim.compiled import inlined, kernel
 from kinsim.rates import StageMatrices
+from kinsim.rates.litters import Litters, PoissonLitters
+
+
+class LitterFunction(NamedTuple):
+    """The generating function of a number of daughters, in one of two forms. See `_litter`."""
+
+    coefficients: Floats  # [period, state, j]
+    poisson_mean: Floats  # [period, state]; empty for litters whose sizes are listed
 
 
 class Steps(NamedTuple):
@@ -27,7 +35,7 @@ class Steps(NamedTuple):
     event: Floats
     survival: Floats
     after_event: Integers  # [stage]
-    litter_tail: Floats  # [period, state, j]: P(more than j daughters | event)
+    litter: LitterFunction
     moves: StageMatrices
     newborn: StageMatrices
 
@@ -49,7 +57,7 @@ class Ancestry(NamedTuple):
     structure: Floats  # [time, state]
     growth: Floats  # [time]
     daughters: Floats  # [period, state]
-    mate_tail: Floats  # [period, state, j]: P(more than j litter mates)
+    mates: LitterFunction
     n_fertile_ages: int
 
 
@@ -63,15 +71,30 @@ class Branches(NamedTuple):
 
 
 @inlined
-def _litter(tail: Floats, newborn: StageMatrices, period: int, age: int, stage: int, child: Complexes) -> complex:
-    """L(1 + c) - 1 = c * sum_j P(size > j) (1 + c)^j, for the daughters of one state."""
-    value = 0j
+def _litter(
+    function: LitterFunction, newborn: StageMatrices, period: int, age: int, stage: int, child: Complexes
+) -> complex:
+    """L(1 + c) - 1, for the daughters of one state.
+
+    With listed sizes that is c * sum_j P(size > j) (1 + c)^j. With Poisson ones it is a multiple of exp(mean * c) - 1.
+    """
+    state, value = age * len(child) + stage, 0j
     for edge in range(newborn.start[stage], newborn.start[stage + 1]):
         value += _scaled(child[newborn.target[edge]], newborn.values[period, age, edge])
+    coefficients = function.coefficients[period, state]
+    if len(function.poisson_mean):
+        return _scaled(_expm1(_scaled(value, function.poisson_mean[period, state])), coefficients[0])
     total = 0j
-    for size in range(len(tail) - 1, 0, -1):
-        total = (total + tail[size]) * (1 + value)
-    return value * (total + tail[0])
+    for size in range(len(coefficients) - 1, 0, -1):
+        total = (total + coefficients[size]) * (1 + value)
+    return value * (total + coefficients[0])
+
+
+@inlined
+def _expm1(value: complex) -> complex:
+    """exp(value) - 1, with all its digits near 0."""
+    growth, sine, cosine = np.expm1(value.real), np.sin(value.imag / 2), np.cos(value.imag / 2)
+    return complex(growth - 2 * sine * sine * (1 + growth), 2 * sine * cosine * (1 + growth))
 
 
 @inlined
@@ -132,8 +155,7 @@ def descend(
                     if after_event.shape[1]:
                         after_event[point, time, state] = after
                     if daughters.shape[1]:
-                        tail, child = steps.litter_tail[period, state], daughters[point, time + 1]
-                        litter = _litter(tail, steps.newborn, period, age, stage, child)
+                        litter = _litter(steps.litter, steps.newborn, period, age, stage, daughters[point, time + 1])
                         after += (after + (seen[time, state] if len(seen) else 1.0)) * litter
                     value[state] += _scaled(after, event)
             if youngest == 0 and beyond > 0:
@@ -183,15 +205,15 @@ def ascend(
                     if time + 1 >= first:
                         rest = futures[point, time, state] if futures.shape[1] else 0j
                         if len(same_age):
-                            tail = ancestry.mate_tail[period, state]
-                            rest += (1 + rest) * _litter(tail, newborn, period, age, stage, same_age[time + 1])
+                            rest += (1 + rest) * _litter(
+                                ancestry.mates, newborn, period, age, stage, same_age[time + 1]
+                            )
                         passed = _scaled(value + whole * rest, ancestry.daughters[period, state] * shrink)
                         for edge in range(newborn.start[stage], newborn.start[stage + 1]):
                             share = newborn.values[period, age, edge]
                             next_in_line[point, time + 1, newborn.target[edge]] += _scaled(passed, share)
                     if len(older):
-                        tail = steps.litter_tail[period, state]
-                        value += whole * _litter(tail, newborn, period, age, stage, older[time + 1])
+                        value += whole * _litter(steps.litter, newborn, period, age, stage, older[time + 1])
                     stay[steps.after_event[stage]] += _scaled(value, event)
                 for stage in range(n_stages):
                     surviving = _scaled(stay[stage], steps.survival[period, here + stage] * shrink)
@@ -199,7 +221,18 @@ def ascend(
                         past[onward + moves.target[edge]] += _scaled(surviving, moves.values[period, age, edge])
 
 
-def tails(probabilities: Floats) -> Floats:
+def litter_functions(litters: Litters) -> tuple[LitterFunction, LitterFunction]:
+    """For the daughters of an event, and for the litter mates of one of them."""
+    if isinstance(litters, PoissonLitters):
+        mean = litters.mean.reshape(len(litters.mean), -1).copy()
+        per_event = divide(1.0, -np.expm1(-mean))[..., None]
+        return LitterFunction(per_event, mean), LitterFunction(np.ones_like(per_event), mean)
+    not_poisson = np.zeros((0, 0))
+    sizes, mates = _tails(litters.probabilities), _tails(litters.mates())
+    return LitterFunction(sizes, not_poisson), LitterFunction(mates, not_poisson)
+
+
+def _tails(probabilities: Floats) -> Floats:
     """`[period, state, j]`: P(more than j), from `[period, age, stage, k]`. At least one j."""
     above = np.cumsum(probabilities[..., :0:-1], axis=-1)[..., ::-1]
     above = above if above.shape[-1] else np.zeros_like(probabilities)

@@ -38,6 +38,7 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
         `variance` or `p_none`; the `rate` is `fertility` or `mortality`.
     """
     question = ask(rates, asked)
+    rates = question.rates
     if question.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out model='caswell'.")
     ages = rates.ages.tolist() if at is None else np.atleast_1d(np.array(at if np.isscalar(at) else [*at])).tolist()  # type: ignore[misc]

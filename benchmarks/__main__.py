@@ -1,9 +1,11 @@
 """Print the table of speed and memory. Name groups to run only those: python -m benchmarks engines analytic"""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -46,10 +48,10 @@ def grow(rates: kinsim.Rates, n: int) -> kinsim.Pedigree:
 
 def engines() -> Iterator[Row]:
     rates, n = slovakia(), 1_000_000
-    draws, time = in_draws(partial(simulate, rates, n=n))
+    draws, duration = in_draws(partial(simulate, rates, n=n))
     yield (
         "network, Slovak parity, one thread",
-        f"{draws / n:.0f} draws a family; {n / time:,.0f} a second",
+        f"{draws / n:.0f} draws a family; {n / duration:,.0f} a second",
         "800; 150,000",
     )
     one, two = medians([partial(simulate, rates, n=2 * n, workers=workers) for workers in (1, 2)], rounds=3)
@@ -63,16 +65,16 @@ def engines() -> Iterator[Row]:
     yield "network, peak memory at n = 10^7", f"{memory:.0f} MB", "600"
 
     lives = len(grow(rates, 100_000))
-    draws, time = in_draws(partial(grow, rates, 100_000))
+    draws, duration = in_draws(partial(grow, rates, 100_000))
     yield (
         "population, with its pedigree",
-        f"{draws / lives:.0f} draws a life; {lives / time:,.0f} a second",
+        f"{draws / lives:.0f} draws a life; {lives / duration:,.0f} a second",
         "150; 10^6",
     )
-    draws, time = in_draws(partial(simulate, rates, engine="population", n=100_000))
+    draws, duration = in_draws(partial(simulate, rates, engine="population", n=100_000))
     yield (
         "the same, counting all kin at every age",
-        f"{draws / lives:.0f} draws a life; {lives / time:,.0f} a second",
+        f"{draws / lives:.0f} draws a life; {lives / duration:,.0f} a second",
         "",
     )
     pedigree = kinsim.simulate(rates, engine="population", n=100_000, seed=1, progress=False).pedigree
@@ -176,7 +178,21 @@ def commands() -> Iterator[Row]:
         yield "`kinsim --help`", f"{helping:.2f} s", "0.4"
         size = Path(folder, "run/report.html").stat().st_size / 1e6
         yield "what the report adds to a run", f"{warm - bare:.1f} s, {size:.1f} MB", "4 s, 3 MB"
+        warm_delay = max(_ctrl_c_delay(moment, environment, folder) for moment in (0.5, 1, 2, 4))
+        cold_delay = max(
+            _ctrl_c_delay(moment, os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cold{moment}"}, folder)
+            for moment in range(2, 10)
+        )
+        yield "the longest wait after Ctrl-C, warm; compiling", f"{warm_delay:.2f} s; {cold_delay:.2f} s", "2"
     yield from _page()
+
+
+def _ctrl_c_delay(moment: float, environment: dict[str, str], folder: str) -> float:
+    command = [sys.executable, "-m", "experiments", "run", "-n", "1e9", "--quiet"]
+    with subprocess.Popen(command, cwd=folder, env=environment) as process:
+        time.sleep(moment)
+        process.send_signal(signal.SIGINT)
+        return seconds(process.wait)
 
 
 def _page() -> Iterator[Row]:

@@ -18,7 +18,7 @@ from experiments.options import MODEL, RATES, SETTINGS, TIME, keys_of
 from kinsim.errors import InputError, listing, unknown
 from kinsim.readers.decoding import decoded
 
-RECORD_VERSION = 1
+RECORD_VERSION = 2
 DEFAULT = "default"
 _LARGEST_CONFIG = 10_000_000
 _SOURCES = (("rates",), ("mortality", "fertility"), ("matu", "matf"))
@@ -182,7 +182,9 @@ def _from_file(source: str | os.PathLike[str] | None) -> Config:
     if path.suffix.lower() != ".json":
         return _from_mapping(_read_toml(path), path.name, path.parent)
     record = read_record(path)
-    return replace(_from_mapping(record["config"], path.name, path.parent), recorded_hashes=record.get("inputs", {}))
+    return replace(
+        _from_mapping(recorded_settings(record), path.name, path.parent), recorded_hashes=record.get("inputs", {})
+    )
 
 
 def _from_mapping(content: Mapping[str, Any], source: str, folder: Path) -> Config:
@@ -223,6 +225,16 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Write key = value, with text in straight quotes, a decimal point, and / in paths."
         raise InputError(f"{path.name} is not a TOML config: {error}. {hint}") from None
+
+
+def recorded_settings(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings under which this version does what the recorded run did."""
+    settings = dict(record["config"])
+    parts = [settings, settings.get("sweep") or {}, *(settings.get("scenarios") or [])]
+    reads_ages = any(key in part for part in parts if isinstance(part, Mapping) for key in ("rates", "mortality"))
+    if record["format_version"] == 1 and reads_ages:  # that format never split age groups of one width
+        settings["keep_age_groups"] = True
+    return settings
 
 
 def read_record(path: Path) -> dict[str, Any]:

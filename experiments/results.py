@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import datetime
 from functools import cached_property
@@ -18,7 +18,7 @@ import polars as pl
 from experiments.config import RECORD_VERSION, read_record
 from experiments.options import INCIDENTAL
 from kinsim.errors import InputError, listing
-from kinsim.files import unguarded_columns, write_csv, write_error
+from kinsim.files import replacing, unguarded_columns, write_csv, write_error
 
 if TYPE_CHECKING:
     from kinsim.pedigree import Pedigree
@@ -37,6 +37,7 @@ _TYPES = {
 }
 
 Content = pl.DataFrame | str | Callable[[Path], object]
+Extras = Mapping[str, Callable[[Path], object]]  # files that are made once the tables are safe
 
 
 def versions() -> dict[str, str]:
@@ -52,6 +53,12 @@ def record_of(command: str, config: Mapping[str, Any], inputs: Mapping[str, str]
     settings = {key: value for key, value in config.items() if key not in INCIDENTAL}
     opening = {"format_version": RECORD_VERSION, "command": command, "versions": versions(), "config": settings}
     return opening | {"seed": settings.get("seed"), "inputs": dict(inputs), "verdict": None} | more
+
+
+def assumed(rates_lines: Iterable[str], notes: Iterable[str]) -> dict[str, list[str]]:
+    """The entries of a record for what its numbers assume. The `notes` are repeated wherever those are printed."""
+    notes = list(dict.fromkeys(notes))
+    return {"assumptions": [*rates_lines, *(f"  - {note}" for note in notes)], "notes": notes}
 
 
 def earlier_files(folder: Path) -> list[Path]:
@@ -135,22 +142,57 @@ def _staging(folder: Path) -> Iterator[Path]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def publish(out: str | Path | None, files: Mapping[str, Content], record: Mapping[str, Any], overwrite: bool) -> Path:
+def publish(
+    out: str | Path | None, files: Mapping[str, Content], extras: Extras, record: Mapping[str, Any], overwrite: bool
+) -> Path:
     """Put results in a folder, by default a new one, unless a sweep is running there."""
     require_free(out, overwrite)
     folder = new_folder() if out is None else Path(out)
     try:
         with locked(folder) if os.path.lexists(folder / _LOCK) else nullcontext():
-            write_folder(folder, files, record, overwrite)
+            write_folder(folder, files, record, overwrite, to_follow=extras)
+            add_extras(folder, extras)
     finally:
         if out is None and not any(folder.iterdir()):
             folder.rmdir()
     return folder
 
 
-def write_folder(folder: Path, files: Mapping[str, Content], record: Mapping[str, Any], overwrite: bool) -> None:
+def add_extras(folder: Path, extras: Extras) -> None:
+    """Add files to finished results, one at a time, so that a failure in one loses nothing else."""
+    record, failures = read_record(folder / RECORD), []
+    for name, write in extras.items():
+        try:
+            with replacing(folder / name) as temporary:
+                write(temporary)
+        except Exception as error:
+            error.add_note(f"{name} was not written. The tables are saved in {folder}.")
+            failures.append(error)
+            continue
+        record["files"].append(name)
+        with replacing(folder / RECORD) as temporary:
+            _write(_as_json(record), temporary)
+    if failures:
+        raise failures[0]
+
+
+def text_file(make_text: Callable[[], str]) -> Callable[[Path], object]:
+    return lambda path: _write(make_text(), path)
+
+
+def _as_json(record: Mapping[str, Any]) -> str:
+    return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+
+
+def write_folder(
+    folder: Path,
+    files: Mapping[str, Content],
+    record: Mapping[str, Any],
+    overwrite: bool,
+    to_follow: Iterable[str] = (),
+) -> None:
     """Write every file aside, then move them all into place, with `run.json` last."""
-    everything = {**files, RECORD: json.dumps({**record, "files": list(files)}, indent=2, ensure_ascii=False) + "\n"}
+    everything = {**files, RECORD: _as_json({**record, "files": list(files)})}
     with _staging(folder) as staging:
         for name, content in everything.items():
             _write(content, staging / name)
@@ -158,7 +200,7 @@ def write_folder(folder: Path, files: Mapping[str, Content], record: Mapping[str
             staging.rename(folder)
             return
         earlier, inputs = earlier_files(folder), {Path(path).resolve() for path in record["inputs"]}
-        for path in [*earlier, *(folder / name for name in everything)]:
+        for path in [*earlier, *(folder / name for name in (*everything, *to_follow))]:
             if path.resolve() in inputs:
                 raise InputError(f"{path} is an input, and would be lost. Choose another --out.")
             if path.exists() and not overwrite:
@@ -250,4 +292,5 @@ class Results:
 
     def __repr__(self) -> str:
         files = listing([*self.record.get("files", []), RECORD], most=8)
-        return f"{self.verdict}\nResults of kinsim {self.record.get('command')} are in {self.folder}: {files}".lstrip()
+        place = f"Results of kinsim {self.record.get('command')} are in {self.folder}: {files}"
+        return "\n".join([self.verdict, *self.record.get("notes", []), place]).lstrip()

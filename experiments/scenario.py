@@ -1,8 +1,5 @@
 """From a config to rates, a question and a simulation."""
 
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager
 from typing import Any, cast
 
 from experiments.config import Config
@@ -15,14 +12,13 @@ from kinsim.vocabulary.question import Asked
 
 _BIRTH_KEYS = ("births", "litter_sizes", "female_share")
 _SIMULATION_KEYS = ("engine", "n", "seed", "workers", "precision", "max_memory")
-_CONNECTION_SECONDS = 10
 
 
 def rates_of(config: Config) -> Rates:
     files, schedules = config.only(keys_of(RATES)), config.only(keys_of(MODEL))
     if files and schedules and files.keys() & {"rates", "mortality", "fertility", "matu", "matf"}:
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
-    if files:
+    if files.keys() - {"keep_age_groups"}:
         return read_rates(**files, **config.only(("year", *_BIRTH_KEYS, "fertility_scale", "mortality_scale")))
     if timed := config.only(("year", "cohort", "period")):
         raise InputError(
@@ -40,29 +36,3 @@ def asked_of(config: Config) -> Asked:
 
 def simulation_settings(config: Config) -> dict[str, Any]:
     return config.only(_SIMULATION_KEYS)
-
-
-@contextmanager
-def cluster(address: str | None) -> Iterator[Executor | None]:
-    """An executor on the Dask scheduler at an address, or None without one."""
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from None
-    try:
-        client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=3 * _CONNECTION_SECONDS)
-        except TimeoutError:
-            raise InputError(f"The scheduler at {address} has no workers. Start some: dask worker {address}") from None
-        try:
-            yield client.get_executor(pure=False)
-        except (KilledWorker, CancelledError, OSError) as error:
-            failure = type(error).__name__
-            raise InputError(f"The cluster at {address} failed ({failure}). Run the same command again.") from None

@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the wording that its messages share."""
+"""The errors that bad input raises, and the wording that their messages share."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -7,6 +7,10 @@ from itertools import pairwise
 
 class InputError(ValueError):
     """Input that kinsim cannot use. The message names the place, the cause and the remedy."""
+
+
+class LimitError(InputError):
+    """Valid input for which one computation is too large. Others on the same input may still be possible."""
 
 
 def listing(choices: Iterable[object], most: int = 60) -> str:

@@ -10,7 +10,7 @@ import polars as pl
 
 from analytic import Expectation
 from experiments.agreement.verdict import Judge
-from experiments.agreement.wording import MODEL_NAMES, describe_failures, plural_words
+from experiments.agreement.wording import MODEL_NAMES, describe_failures, of_cohort, plural_words
 from kinsim.arrays import divide, widened
 from kinsim.errors import InputError
 from kinsim.simulation import Simulation
@@ -104,7 +104,7 @@ class Comparison:
     def distribution(self) -> pl.DataFrame:
         """The columns of `distribution.csv`. Caswell's model has no `expected` probabilities."""
         observed = self.simulated.probabilities
-        expected = self.expected.probabilities if self.expected.has_variances else observed * np.nan
+        expected = self.expected.probabilities if self.expected.has_distributions else observed * np.nan
         width = max(observed.shape[-1], expected.shape[-1])
         observed = widened(observed, width) + 0 * observed[..., :1]
         return distribution_frame(self.question, observed=observed, expected=widened(expected, width))
@@ -138,7 +138,7 @@ class Comparison:
         percent = float(f"{100 * row['share']:.2g}")
         return (
             f"A run of this size would see an error of about {percent:g}% in a typical mean, "
-            f"such as {row['detectable']:.2g} in {row['kin']} at age {row['age_focal']}."
+            f"such as {row['detectable']:.2g} in {row['kin']} at age {row['age_focal']}{of_cohort(row)}."
         )
 
     def plot(self, **options: Any) -> "Figure":
@@ -159,10 +159,12 @@ class Comparison:
         return self.agrees
 
     def __repr__(self) -> str:
-        return f"{self.simulated._title()}\n{text_table(self._glance())}\n\n{self.verdict}"
+        table = text_table(self._glance())
+        return "\n".join([self.simulated._title(), table, *self.expected.notes(), "", self.verdict])
 
     def _repr_html_(self) -> str:
-        return f"{html_table(self._glance(), self.simulated._title())}<pre>{escape(self.verdict)}</pre>"
+        table = html_table(self._glance(), self.simulated._title(), self.expected.notes())
+        return f"{table}<pre>{escape(self.verdict)}</pre>"
 
 
 def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
+from experiments.agreement.rounding import rounding_of
 from kinsim.errors import InputError, listing
 from kinsim.rates import Rates
 from kinsim.readers.sources import Opener, Source
@@ -25,7 +26,10 @@ _OPTIONAL = ("variance", "n", "se")
 
 
 def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.DataFrame:
-    """`kin, count, age_focal, mean, variance, n, se`, for the cohort or period in `times`, or the rates' year."""
+    """`kin, count, age_focal, mean, variance, n, se`, for the cohort or period in `times`, or the rates' year.
+
+    `mean_rounding` and `variance_rounding` are the most error that the digits allow, and `rounded_to` says why.
+    """
     table = _one_time(Opener().table(source, "kin", ["kin"]), rates, times)
     value = table.one_of(["mean", *_DEMOKIN], "the mean number of kin")
     keys = {
@@ -51,12 +55,16 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.Da
         table.refuse((numbers["n"] < 1) & ~np.isnan(numbers["mean"]), "n", "A mean needs at least 1 Focal.")
         if not (numbers["se"] > 0).any():  # nothing was sampled
             numbers["se"] = numbers["se"] * np.nan
-        frame = pl.DataFrame(keys | {"count": counts} | numbers, nan_to_null=True)
+        numbers["mean_rounding"], wording = rounding_of(numbers["mean"])
+        numbers["variance_rounding"] = rounding_of(numbers["variance"]).errors
+        frame = pl.DataFrame(keys | {"count": counts, "rounded_to": wording} | numbers, nan_to_null=True)
         frames.append(frame.with_columns(pl.col("age_focal") + later * rates.step, row=table.cells["row"]))
     rows = pl.concat(frames).drop_nulls("mean")
     if "age_kin" in table or "stage_kin" in table:
         rows = rows.group_by("kin", "count", "age_focal", maintain_order=True).agg(
-            pl.sum("mean"), *(pl.lit(None, pl.Float64).alias(name) for name in _OPTIONAL), pl.first("row")
+            pl.sum("mean", "mean_rounding", "variance_rounding"),
+            *(pl.lit(None, pl.Float64).alias(name) for name in _OPTIONAL),
+            pl.first("row", "rounded_to"),
         )
     repeats = rows.filter(~pl.struct("kin", "count", "age_focal").is_first_distinct())
     if len(repeats):
@@ -64,7 +72,7 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.Da
             f"{table.source}, row {repeats['row'][0]}: {repeats['kin'][0]} at age {repeats['age_focal'][0]} "
             "is there twice. Keep the rows of one scenario."
         )
-    return rows.select("kin", "count", "age_focal", "mean", *_OPTIONAL)
+    return rows.drop("row")
 
 
 def _kin_name(text: str) -> str:

@@ -27,6 +27,7 @@ def check_table(
     rates: Rates,
     *,
     model: str | None = None,
+    year: int | None = None,
     cohort: int | None = None,
     period: int | None = None,
     birth_stage: Stage | None = None,
@@ -40,7 +41,8 @@ def check_table(
             `kin_summary` or `kin_full`.
         rates: The rates that the table was made from.
         model: The model that it must match. By default either will do.
-        cohort: With changing rates, the table's cohort.
+        year: With changing rates, the year whose rates the table holds constant.
+        cohort: Or the table's cohort.
         period: Or its period.
         birth_stage: Focal's stage at birth, if the table is conditional on it.
         alpha: The false-alarm rate over all rows with `n` or `se`.
@@ -50,9 +52,9 @@ def check_table(
     if not tolerance >= 0:
         raise InputError(f"The tolerance must be 0 or more, not {tolerance}.")
     default = "exact" if rates.measured_mothers_ages is None else "caswell"
-    asked = Asked(cohort=cohort, period=period, birth_stage=birth_stage, model=model or default)
-    ask(rates, asked)
-    times = {name: year for name, year in (("cohort", cohort), ("period", period)) if year is not None}
+    asked = Asked(year=year, cohort=cohort, period=period, birth_stage=birth_stage, model=model or default)
+    rates = ask(rates, asked).rates
+    times = {name: when for name, when in (("cohort", cohort), ("period", period)) if when is not None}
     rows = read_kin_table(table, rates, times).filter(pl.col("kin") != "focal")
     if rows.is_empty():
         raise InputError("The table has no row with a mean number of kin.")
@@ -111,10 +113,21 @@ class TableCheck:
         self.agrees = wanted in self.matches if wanted else bool(self.matches)
         self._slip = None if self.matches else self._find_slip(wanted)
         self.slip = self._slip.name if self._slip else None
-        closest = (
-            self._slip.expected.model if self._slip else min(self._failed, key=lambda name: self._failed[name].sum())
-        )
-        self.model = wanted or closest
+        self.model = wanted or (self._slip.expected.model if self._slip else self._models_nearest_first()[0])
+
+    def _models_nearest_first(self) -> list[str]:
+        """Those that match, and then the others by their total distance from the table's means."""
+
+        def distance(name: str) -> float:
+            gaps = np.abs(self._mean - self._at_rows(self._expectations[name].means))
+            return 0.0 if name in self.matches else float(np.nansum(gaps))
+
+        return sorted(self._expectations, key=distance)
+
+    def _unrounded(self, column: str, expected: Floats) -> Floats:
+        """Of the values that would be rounded to the table's, those nearest to the expected ones."""
+        values, rounding = self._rows[column].to_numpy(), self._rows[f"{column}_rounding"].to_numpy()
+        return values + np.nan_to_num(expected - values).clip(-rounding, rounding)
 
     def _at_rows(self, array: Floats, shift: int = 0) -> Floats:
         """An array `[cell, slot, ...]` at each row; NaN where a shift leaves Focal's ages."""
@@ -133,18 +146,15 @@ class TableCheck:
             if unscaled and not np.isnan(self._variance).all()
             else mean * np.nan
         )
-        failed = np.array(
-            [
-                np.abs(a - b) > self.tolerance * np.maximum(b, 1)
-                for a, b in ((self._mean, mean), (self._variance, variance))
-            ]
-        )
+        wanted = np.array([mean, variance])
+        seen = np.array([self._unrounded("mean", mean), self._unrounded("variance", variance)])
+        failed = np.abs(seen - wanted) > self.tolerance * np.maximum(wanted, 1)
         if len(rows := np.flatnonzero(self._sampled & failed.any(axis=0))):
             threshold = np.log(2 * (self._sampled.sum() + (self._sampled & ~np.isnan(variance)).sum()) / self.alpha)
-            failed[:, rows] &= self._evidence(slip, bool(unscaled), mean, rows) > threshold
+            failed[:, rows] &= self._evidence(slip, bool(unscaled), seen, mean, rows) > threshold
         return failed
 
-    def _evidence(self, slip: Slip, is_exact: bool, mean: Floats, rows: np.ndarray) -> Floats:
+    def _evidence(self, slip: Slip, is_exact: bool, table: Floats, mean: Floats, rows: np.ndarray) -> Floats:
         """Against rows that come from a sample. For Caswell's model, the exact distribution gives the scale."""
         question = slip.expected.question
         exact = slip.expected
@@ -160,16 +170,16 @@ class TableCheck:
         counts = np.arange(chances.shape[-1])
         exact_mean, square = chances @ counts, chances @ counts**2
         n = self._effective_size(square - exact_mean**2)[rows]
-        seen, wanted, evidence = self._mean[rows], mean[rows], np.zeros((2, len(rows)))
+        (seen, seen_variance), wanted, evidence = table[:, rows], mean[rows], np.zeros((2, len(rows)))
         if is_exact:
             chances = bounds.floored(chances[rows], int(np.clip(seen.max(), 0, 1000)) + 2)
             counts = np.broadcast_to(np.arange(chances.shape[-1], dtype=float), chances.shape)
             evidence[0] = bounds.chernoff(chances, counts, seen, n)
-            distance = np.nan_to_num(self._variance[rows]) * (1 - 1 / n.clip(min=1)) + (seen - wanted) ** 2
+            distance = np.nan_to_num(seen_variance) * (1 - 1 / n.clip(min=1)) + (seen - wanted) ** 2
             evidence[1] = bounds.chernoff(chances, (counts - wanted[:, None]) ** 2, distance, n)
         else:
             lump = divide(square, exact_mean, otherwise=1.0)[rows]
-            variance = np.fmax(np.where(lump > 1 + 1e-9, lump * wanted, wanted * (1 - wanted)), self._variance[rows])
+            variance = np.fmax(np.where(lump > 1 + 1e-9, lump * wanted, wanted * (1 - wanted)), seen_variance)
             evidence[0] = bounds.bennett(seen - wanted, variance.clip(min=bounds.NOISE), lump, n)
         return np.where((wanted == 0) & (seen > 0), np.inf, evidence)
 
@@ -184,7 +194,7 @@ class TableCheck:
 
     def _find_slip(self, wanted: str | None) -> Slip | None:
         """A slip fits if every series that is wrong as it stands is right once the slip is allowed for."""
-        for name in sorted(self._failed, key=lambda name: (name != wanted, self._failed[name].sum())):
+        for name in sorted(self._models_nearest_first(), key=lambda name: name != wanted):
             wrong = np.isin(self._cells, self._cells[self._failed[name].any(axis=0)])
             counts = set(self._rows["count"].filter(wrong))
             for slip in slips_of(self._expectations[name]):
@@ -222,6 +232,9 @@ class TableCheck:
         tests = [f"a false-alarm rate of at most {self.alpha:g}"] * bool(self._sampled.any())
         tests += [f"a tolerance of {self.tolerance:g}"] * (not self._sampled.all())
         scope = f"{len(self._rows):,} rows, at {' and '.join(tests)}"
+        coarsest = self._rows.sort("mean_rounding").row(-1, named=True)
+        if coarsest["mean_rounding"] > self.tolerance:
+            scope += f", allowing for its rounding to {coarsest['rounded_to']}"
         matched = " and ".join(MODEL_NAMES[name] for name in self.matches)
         if self.agrees:
             lines = [f"The table matches {matched}: {scope}."]
@@ -249,7 +262,7 @@ class TableCheck:
             )
         elif not self.matches:
             gap = np.abs((failures["observed"] - failures["expected"]).to_numpy()).max()
-            rounded = f" No gap is above {gap:.2g}: if the table is rounded, raise --tolerance." if gap <= 0.005 else ""
+            rounded = f" No gap is above {gap:.2g}: if the table is rounded, raise --tolerance." if gap <= 0.05 else ""
             lines.append("None of the usual slips explains it." + rounded)
         return [*lines, f"Against {MODEL_NAMES[self.model]}:", *describe_failures(failures)]
 
@@ -257,7 +270,7 @@ class TableCheck:
         return self.agrees
 
     def __repr__(self) -> str:
-        return self.verdict
+        return "\n".join([self.verdict, *self.question.notes()])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.verdict)}</pre>"
+        return f"<pre>{escape(repr(self))}</pre>"

@@ -42,7 +42,7 @@ class Judge:
 
     def __init__(self, simulated: Simulation, expected: Expectation, alpha: float) -> None:
         self._simulated, self._expected = simulated, expected
-        self.tests = ("mean", "variance", "distribution", "structure") if expected.has_variances else ("mean",)
+        self.tests = ("mean", "variance", "distribution", "structure") if expected.has_distributions else ("mean",)
         self._alpha = alpha / len(self.tests)
         self._n = np.broadcast_to(simulated.n_focals, simulated.means.shape).astype(float)
         self._mean = np.nan_to_num(expected.means)
@@ -55,7 +55,7 @@ class Judge:
             self._clump = divide(products[SEEN, SEEN], self._n, otherwise=1.0)
             self._largest_clump = np.broadcast_to(sizes[1].clip(min=1), self._n.shape)
         self._histogram = simulated.tallies.histogram
-        self._chances = np.nan_to_num(expected.probabilities if expected.has_variances else simulated.probabilities)
+        self._chances = np.nan_to_num(expected.probabilities if expected.has_distributions else simulated.probabilities)
         width = max(self._histogram.shape[-1], self._chances.shape[-1])
         self._histogram, self._chances = widened(self._histogram, width), widened(self._chances, width)
         self._counts = np.arange(width, dtype=float)
@@ -63,7 +63,7 @@ class Judge:
 
     def alarms(self) -> list[Alarms]:
         found = [self._means()]
-        if self._expected.has_variances:
+        if self._expected.has_distributions:
             found += [self._variances(), self._distributions(), *self._structures()]
         return found
 
@@ -94,7 +94,7 @@ class Judge:
         spread = (self._chances * (values - expected[..., None]) ** 2).sum(axis=-1)
         worth = np.nonzero(excess**2 > self._n * spread * self._threshold(self._n_means) / 4)
         evidence = np.zeros_like(excess)
-        if self._expected.has_variances:
+        if self._expected.has_distributions:
             chances, n = bounds.floored(self._chances[worth], 0), self._n[worth]
             evidence[worth] = bounds.chernoff(chances, values[worth], expected[worth] + excess[worth] / n, n)
         else:
@@ -109,7 +109,7 @@ class Judge:
     @cached_property
     def _most_conceivable(self) -> Floats:
         """Where only means are known, a count that no Focal is taken to exceed."""
-        largest_litter = self._simulated.rates.process.litter.shape[-1] - 1
+        largest_litter = self._simulated.rates.process.litters.largest
         return 2 * np.maximum(self._largest.max(axis=1, keepdims=True), self._mean) + max(10, largest_litter)
 
     def _means(self) -> Alarms:
@@ -178,7 +178,7 @@ class Judge:
     def detectable(self) -> Floats:
         """`[cell, slot]`: about the smallest error in a mean that would be reported 9 times in 10."""
         threshold, error = self._threshold(self._n_means), self._simulated.errors
-        if self._clustered or not self._expected.has_variances:
+        if self._clustered or not self._expected.has_distributions:
             threshold += np.log(len(bounds.STAKES))
         else:
             variance = (self._chances * (self._counts - self._mean[..., None]) ** 2).sum(axis=-1)

@@ -1,7 +1,8 @@
 """Putting disagreements into words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import polars as pl
 
@@ -14,6 +15,11 @@ def plural_words(tests: Sequence[str]) -> str:
     """`means, variances, distributions and structure`."""
     *others, last = [test if test == "structure" else f"{test}s" for test in tests]
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def of_cohort(row: Mapping[str, Any]) -> str:
+    """What follows Focal's age in a statement about one row of a table, if the table has cohorts."""
+    return "" if row.get("cohort") is None else f" of cohort {row['cohort']}"
 
 
 def age_ranges(ages: Sequence[int]) -> str:
@@ -43,11 +49,11 @@ def describe_failures(failures: pl.DataFrame) -> list[str]:
     for group in groups[:_MOST_LINES]:
         row = group.row(0, named=True)
         change = f" ({row['observed'] / row['expected'] - 1:+.1%})" if row["expected"] > 1e-9 else ""
-        cohort = f" of cohort {row['cohort']}" if row.get("cohort") is not None else ""
         measure = f"{_MEASURES[row['test']]} {row['detail']}".strip()
         lines.append(
             f"  {row['kin']} ({row['count']}), {age_ranges(group['age_focal'].to_list())}: at Focal's age "
-            f"{row['age_focal']}{cohort} {measure} is {row['observed']:.6g} against {row['expected']:.6g}{change}"
+            f"{row['age_focal']}{of_cohort(row)} {measure} is "
+            f"{row['observed']:.6g} against {row['expected']:.6g}{change}"
         )
     if len(groups) > _MOST_LINES:
         lines.append(f"  and {len(groups) - _MOST_LINES} more kin and counts")

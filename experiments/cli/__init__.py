@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 done and in agreement, 1 disagreement, 2 bad input.
+"""The command line. Exit status: 0 done and in agreement, 1 disagreement, 2 bad input, 3 a crash, 130 Ctrl-C.
 
 This module only declares the commands. Their work is imported when one is run, so that `--help` answers at once.
 """
@@ -7,16 +7,18 @@ import gc
 import inspect
 import os
 import sys
+import traceback
 from collections.abc import Callable, Iterable, Sequence
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
+from experiments.cli.streams import ForgivingStream
 from experiments.options import MODEL, PROCESS, QUESTION, RATES, SETTINGS, TIME, keys_of
 from kinsim.errors import InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, CRASHED, INTERRUPTED = 2, 3, 130
 _METAVARS = {"file": "FILE", "path": "PATH", "text": "TEXT", "integer": "N", "number": "X"}
 _LISTS = {"integers": "N,N", "numbers": "X,X", "names": "A,B"}  # these options can also be repeated
 _METAVARS |= _LISTS
@@ -153,31 +155,45 @@ def _before_any_command(
 
 
 def exit_status(arguments: Sequence[str]) -> int:
-    """Run a command line. Bad input is reported on one line."""
+    """Run a command line. Bad input is reported on one line, and a crash with its traceback."""
     try:
         return app(list(arguments) or ["--help"], prog_name="kinsim", standalone_mode=False) or 0
-    except InputError as error:
-        message = str(error)
-    except OSError as error:
-        message = f"{error.filename or 'A file'}: {error.strerror}. Check the path."
-    except MemoryError:
-        message = "Out of memory. Lower -n, or ask for fewer kin or ages."
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
-    except Exception as error:
-        if not hasattr(error, "format_message"):  # typer's usage errors have no public class in every version
-            raise
-        message = f"{error.format_message().rstrip('.')}. See --help."
-    printable = (letter if letter.isprintable() else "?" for letter in " ".join(message.split()))
-    print("Error:", "".join(printable), file=sys.stderr)
-    return BAD_INPUT
+    except SystemExit:
+        raise
+    except BaseException as error:  # a panic in polars is not an Exception
+        if (fault := _fault_in_the_input(error)) is None:
+            traceback.print_exception(error)
+            print("kinsim crashed. Please report this, with the text above.", file=sys.stderr)
+            return CRASHED
+        words = " ".join([fault, *getattr(error, "__notes__", [])]).split()
+        print("Error:", "".join(letter if letter.isprintable() else "?" for letter in " ".join(words)), file=sys.stderr)
+        return BAD_INPUT
+
+
+def _fault_in_the_input(error: BaseException) -> str | None:
+    """What the user can mend, if the error is of that kind."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'A file'}: {error.strerror}. Check the path."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Lower -n, or ask for fewer kin or ages."
+    if hasattr(error, "format_message"):  # typer's usage errors have no public class in every version
+        return f"{error.format_message().rstrip('.')}. See --help."
+    return None
 
 
 def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.stdout, sys.stderr = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its threads would only spin
     if sys.argv[1:2] == ["run"]:  # imports and figures make many objects that last, and searching them costs a second
         gc.set_threshold(200_000)
     status = exit_status(sys.argv[1:])
+    if status == INTERRUPTED:  # files are in order by now, and a thread that is compiling would hold up the exit
+        sys.stdout.flush()
+        os._exit(status)
     gc.freeze()  # nor is it worth searching them on the way out
     sys.exit(status)

@@ -1,7 +1,8 @@
 """What each command does. Each takes the options that were given, and returns the exit status."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,20 @@ import polars as pl
 
 import experiments
 import kinsim
+from experiments.cluster import cluster
 from experiments.config import Config, checked, load_config
-from experiments.results import RECORD, Content, new_folder, publish, record_of, require_free
-from experiments.scenario import asked_of, cluster, rates_of, simulation_settings
+from experiments.results import (
+    RECORD,
+    Content,
+    Extras,
+    assumed,
+    new_folder,
+    publish,
+    record_of,
+    require_free,
+    text_file,
+)
+from experiments.scenario import asked_of, rates_of, simulation_settings
 from kinsim.errors import InputError
 from kinsim.files import replacing
 from kinsim.rates import Rates
@@ -41,17 +53,22 @@ def _single(source: str | None, options: Options) -> Config:
     return config
 
 
-def _show_assumptions(config: Config, rates: Rates, more: Iterable[str] = ()) -> list[str]:
-    lines = [*repr(rates).splitlines(), *(f"  - {note}" for note in more)]
-    _say(config, "\n".join(lines))
+def _show_rates(config: Config, rates: Rates) -> None:
+    _say(config, rates)
     if config.get("quiet"):
         sys.stderr.writelines(f"{note}\n" for note in warnings_of(rates))
-    return lines
 
 
-def _finish(config: Config, files: Mapping[str, Content], record: Mapping[str, Any]) -> int:
-    folder = publish(config.get("out"), files, record, config.get("overwrite", False))
+def _finish(config: Config, files: Mapping[str, Content], extras: Extras, record: Mapping[str, Any]) -> int:
+    folder = publish(config.get("out"), files, extras, record, config.get("overwrite", False))
     return _conclude(config, experiments.load(folder))
+
+
+def _report(config: Config, name: str, *arguments: Any) -> Extras:
+    """The report of this name in `experiments.report`, if one is wanted. Even its import waits for the tables."""
+    if config.get("no_report"):
+        return {}
+    return {"report.html": text_file(lambda: getattr(import_module("experiments.report"), name)(*arguments))}
 
 
 def _conclude(config: Config, results: "experiments.Results") -> int:
@@ -72,41 +89,48 @@ def run(config: str | None, options: Options) -> int:
     settings = _single(config, options)
     inputs, rates, asked = settings.hashes(settings.input_files()), rates_of(settings), asked_of(settings)
     question = ask(rates, asked)
+    from analytic import Expectation
     from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
-    from kinsim.simulation.result import require_pedigree
+    from kinsim.simulation.run import UnfinishedRun, require_room_for_pedigree, require_settings
 
     require_alpha(alpha := settings.get("alpha", DEFAULT_ALPHA))
+    require_settings(question, **simulation_settings(settings))
     if settings.get("pedigree"):
-        require_pedigree(question.model)
-    assumptions = _show_assumptions(settings, rates, question.notes())
-    with cluster(settings.get("scheduler")) as executor:
-        simulated = kinsim.simulate(
-            rates,
-            executor=executor,
-            progress=False if settings.get("quiet") else None,
-            **simulation_settings(settings),
-            **asked,
-        )
-    comparison = experiments.compare(simulated, alpha=alpha)
+        require_room_for_pedigree(question, **simulation_settings(settings))
+    _show_rates(settings, rates)
+    expected = Expectation(question)
+    _ = expected.means  # if they are beyond a limit, no simulation is wasted
+    try:
+        with cluster(settings.get("scheduler")) as executor:
+            progress = False if settings.get("quiet") else None
+            simulated = kinsim.simulate(
+                rates, executor=executor, progress=progress, **simulation_settings(settings), **asked
+            )
+    except UnfinishedRun as error:
+        _save_run(settings, experiments.compare(error.finished, expected, alpha=alpha), inputs)
+        raise InputError(f"{error} The results of the first {error.finished.n:,} families are saved.") from None
+    return _save_run(settings, experiments.compare(simulated, expected, alpha=alpha), inputs)
+
+
+def _save_run(settings: Config, comparison: "experiments.Comparison", inputs: Mapping[str, str]) -> int:
+    simulated, question, rates = comparison.simulated, comparison.question, comparison.question.rates
     _say(settings, comparison)
-    resolved = {"model": question.model, "engine": simulated.engine, "alpha": alpha, "count": list(question.counts)}
+    resolved = {"model": question.model, "engine": simulated.engine, "alpha": comparison.alpha}
+    resolved["count"] = list(question.counts)
     if rates.n_periods == 1:
         resolved |= {"births": rates.births, "female_share": rates.female_share.tolist()}
     resolved |= settings.settings | {"n": simulated.n, "seed": simulated.seed}
-    verdict = {"agrees": comparison.agrees, "alpha": alpha, "message": comparison.verdict}
-    record = record_of("run", resolved, inputs, verdict=verdict, assumptions=assumptions)
+    verdict = {"agrees": comparison.agrees, "alpha": comparison.alpha, "message": comparison.verdict}
+    assumptions = assumed(repr(rates).splitlines(), comparison.expected.notes())
+    record = record_of("run", resolved, inputs, verdict=verdict, **assumptions)
     files: dict[str, Content] = {
         "summary.csv": comparison.summary,
         "distribution.csv": comparison.distribution,
         "structure.parquet": comparison.structure,
     }
-    if settings.get("pedigree"):
-        files["pedigree.parquet"] = simulated.pedigree.save
-    if not settings.get("no_report"):
-        from experiments.report import run_report
-
-        files["report.html"] = run_report(comparison, record, settings.description)
-    return _finish(settings, files, record)
+    pedigree = {"pedigree.parquet": lambda path: simulated.pedigree.save(path)} if settings.get("pedigree") else {}
+    report = _report(settings, "run_report", comparison, record, settings.description)
+    return _finish(settings, files, {**pedigree, **report}, record)
 
 
 def expect(config: str | None, options: Options) -> int:
@@ -116,13 +140,14 @@ def expect(config: str | None, options: Options) -> int:
     inputs, rates = settings.hashes(settings.input_files()), rates_of(settings)
     expected = expected_kin(rates, **asked_of(settings))
     question = expected.question
-    assumptions = _show_assumptions(settings, rates, question.notes())
-    _say(settings, expected)
+    _show_rates(settings, rates)
     summary = question.frame(**expected._expected_columns())
+    _say(settings, expected)
     files = {"summary.csv": summary, "structure.parquet": structure_frame(question, expected_mean=expected.by_state)}
-    if expected.has_variances:
+    if expected.has_distributions:
         files["distribution.csv"] = distribution_frame(question, expected=expected.probabilities)
-    return _finish(settings, files, record_of("expect", settings.settings, inputs, assumptions=assumptions))
+    assumptions = assumed(repr(rates).splitlines(), expected.notes())
+    return _finish(settings, files, {}, record_of("expect", settings.settings, inputs, **assumptions))
 
 
 def check(table: str, config: str | None, options: Options) -> int:
@@ -135,18 +160,14 @@ def check(table: str, config: str | None, options: Options) -> int:
             raise InputError(f"A table is checked for one {key} at a time. Give one year.")
         (choices[key],) = settings.get(key)
     result = experiments.check_table(table, rates, **choices)
-    assumptions = _show_assumptions(settings, rates, result.question.notes())
+    _show_rates(settings, rates)
     _say(settings, result)
     verdict = {"agrees": result.agrees, "matches": list(result.matches), "slip": result.slip, "message": result.verdict}
+    assumptions = assumed(repr(rates).splitlines(), result.question.notes())
     record = record_of(
-        "check", settings.settings, inputs, verdict=verdict, assumptions=assumptions, table=str(Path(table).absolute())
+        "check", settings.settings, inputs, verdict=verdict, **assumptions, table=str(Path(table).absolute())
     )
-    files: dict[str, Content] = {"summary.csv": result.summary}
-    if not settings.get("no_report"):
-        from experiments.report import check_report
-
-        files["report.html"] = check_report(result, record)
-    return _finish(settings, files, record)
+    return _finish(settings, {"summary.csv": result.summary}, _report(settings, "check_report", result, record), record)
 
 
 def sweep(config: str, options: Options) -> int:
@@ -167,7 +188,7 @@ def rates(config: str | None, out: str | None, options: Options) -> int:
     understood = rates_of(settings)
     if out is not None:
         kinsim.write_rates(understood, out, overwrite=settings.get("overwrite", False))
-    _show_assumptions(settings, understood)
+    _show_rates(settings, understood)
     _say(settings, text_table(_sample_of(understood)))
     if out is not None:
         _say(settings, f"The rates are in {out}")
@@ -227,7 +248,7 @@ def study(name: str, data: str | None, options: Options) -> int:
     chosen = settings.only(("out", "overwrite", "n", "seed", "workers", "alpha"))
     quiet = False if settings.get("quiet") else None
     results = experiments.study(name, data, report=not settings.get("no_report"), progress=quiet, **chosen)
-    _say(settings, text_table(results.table("headline")))
+    _say(settings, "\n".join([text_table(results.table("headline")), *results.record["notes"]]))
     _say(settings, results.verdict)
     return _conclude(settings, results)
 

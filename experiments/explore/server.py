@@ -2,14 +2,14 @@
 
 import os
 import socket
-import sys
+import warnings
 from importlib.util import find_spec
 
 from kinsim.errors import InputError
 
 
 def serve(host: str, port: int, open_browser: bool) -> int:
-    """Become the Solara server, so that stopping this process stops it."""
+    """Run the Solara server in this process, so that stopping the one stops the other on every system."""
     if find_spec("solara") is None:
         raise InputError('The teaching page needs Solara. In the checkout, run: pip install ".[explore]"')
     try:
@@ -21,6 +21,9 @@ def serve(host: str, port: int, open_browser: bool) -> int:
     print(f"The teaching page will be at http://{host}:{port} in a moment. Stop it with Ctrl-C.", flush=True)
     options = ["--host", host, "--port", str(port), "--production", "--no-check-version"]
     options.append("--open" if open_browser else "--no-open")
-    environment = os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false", "SOLARA_THEME_SHOW_BANNER": "false"}
-    environment.setdefault("PYTHONWARNINGS", "ignore:Cookies with samesite")  # it concerns pages inside a frame
-    os.execve(sys.executable, [sys.executable, "-m", "solara", "run", "experiments.explore.app", *options], environment)
+    os.environ.update(SOLARA_TELEMETRY_MIXPANEL_ENABLE="false", SOLARA_THEME_SHOW_BANNER="false")
+    warnings.filterwarnings("ignore", "Cookies with samesite")  # it concerns pages inside a frame
+    from solara.__main__ import cli  # it reads those settings when it is imported
+
+    cli.main(["run", "experiments.explore.app", *options], standalone_mode=False)
+    return 0

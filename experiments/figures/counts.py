@@ -11,7 +11,7 @@ from experiments.agreement.comparison import Comparison
 from experiments.figures import style
 from experiments.figures.plates import Panel, Plate, figure
 from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, band, dots, from_zero, line
-from experiments.figures.view import View, panels
+from experiments.figures.view import View
 from kinsim.arrays import Floats, divide, widened
 from kinsim.vocabulary.answer import Answer
 from kinsim.vocabulary.question import Names
@@ -32,7 +32,7 @@ def kin_by_age(
     """Mean kin by age of Focal, inside the band that holds 90% of women."""
     view = View(comparison, kin, count, year)
     simulated, expected, slots = view.simulated, view.expected, view.slots
-    lower, upper = spread_of(expected if expected.has_variances else simulated)
+    lower, upper = spread_of(expected if expected.has_distributions else simulated)
 
     def draw(cell: int, ax: Axes) -> None:
         band(ax, view.ages, lower[cell, slots], upper[cell, slots])
@@ -41,7 +41,8 @@ def kin_by_age(
         from_zero(ax)
 
     return Plate(
-        f"{COUNT_LABELS[view.count]} by age of Focal{view.when}", panels(view.cells, draw, FOCAL_AGE, "Number of kin")
+        f"{COUNT_LABELS[view.count]} by age of Focal{view.when}",
+        view.panels(view.cells, draw, FOCAL_AGE, "Number of kin"),
     )
 
 
@@ -61,7 +62,7 @@ def variances(
         from_zero(ax)
 
     title = f"Variance between women: {COUNT_LABELS[view.count].lower()}{view.when}"
-    return Plate(title, panels(view.few(_VARIED), draw, FOCAL_AGE, "Variance"))
+    return Plate(title, view.panels(view.few(_VARIED), draw, FOCAL_AGE, "Variance"))
 
 
 def draw_histogram(ax: Axes, observed: Floats, expected: Floats | None) -> None:
@@ -106,12 +107,12 @@ def histograms(
     age, slot = view.slot_at(age)
 
     def draw(cell: int, ax: Axes) -> None:
-        exact = np.nan_to_num(view.expected.probabilities[cell, slot]) if view.expected.has_variances else None
+        exact = np.nan_to_num(view.expected.probabilities[cell, slot]) if view.expected.has_distributions else None
         draw_histogram(ax, np.nan_to_num(view.simulated.probabilities[cell, slot]), exact)
 
     cells = view.few(_VARIED, lambda cell: view.expected.means[cell, slot] > 0.005)
     title = f"{COUNT_LABELS[view.count]} at age {age}, woman by woman{view.when}"
-    return Plate(title, panels(cells, draw, "Number of kin", "Share of women"))
+    return Plate(title, view.panels(cells, draw, "Number of kin", "Share of women"))
 
 
 @figure
@@ -134,14 +135,16 @@ def kinlessness(
     cells = view.few(("daughters", "mothers", "sisters", "cousins"))
     return Plate(
         f"Women with none: {COUNT_LABELS[view.count].lower()}{view.when}",
-        panels(cells, draw, FOCAL_AGE, "Share with none"),
+        view.panels(cells, draw, FOCAL_AGE, "Share with none"),
     )
 
 
 @figure
-def caswell_gap(comparison: Comparison, *, kin: Names | None = None, count: str | None = None) -> Plate:
+def caswell_gap(
+    comparison: Comparison, *, kin: Names | None = None, count: str | None = None, year: int | None = None
+) -> Plate:
     """The means of the exact model and of Caswell's, for the kin on which they differ."""
-    view = View(comparison, kin, count)
+    view = View(comparison, kin, count, year)
     exact, caswell = (each[:, view.slots] for each in view.expected.both_models())
     gap = np.nan_to_num(np.abs(exact - caswell)).max(axis=1)
 
@@ -153,7 +156,8 @@ def caswell_gap(comparison: Comparison, *, kin: Names | None = None, count: str 
 
     cells = view.few(("grandmothers", "sisters", "aunts", "cousins"), lambda cell: gap[cell] > 1e-6)
     return Plate(
-        "The gap to Caswell's model", panels(cells if gap.any() else {}, draw, FOCAL_AGE, COUNT_LABELS[view.count])
+        f"The gap to Caswell's model{view.when}",
+        view.panels(cells if gap.any() else {}, draw, FOCAL_AGE, COUNT_LABELS[view.count]),
     )
 
 
@@ -181,10 +185,10 @@ def residuals(comparison: Comparison, *, count: str | None = None, year: int | N
             reach = max(4.0, 1.1 * float(np.nanmax(np.abs(z))))
             ax.set_ylim(-reach, reach)
 
-        return [] if np.isnan(z).all() else [Panel(title, draw, FOCAL_AGE, "Standard errors")]
+        return [] if np.isnan(z).all() else [Panel(view.heading(title), draw, FOCAL_AGE, "Standard errors")]
 
     errors = [simulated.errors, simulated.variance_errors]
-    if expected.has_variances and simulated.engine == "network":  # a small sample misjudges its own error
+    if expected.has_distributions and simulated.engine == "network":  # a small sample misjudges its own error
         n, counts = simulated.n_focals, np.arange(expected.probabilities.shape[-1])
         fourth = (expected.probabilities * (counts - expected.means[..., None]) ** 4).sum(axis=-1)
         of_variance = (fourth - spread**2 * divide(n - 3, n - 1)).clip(min=0)

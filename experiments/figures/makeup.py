@@ -11,7 +11,7 @@ from experiments.figures import style
 from experiments.figures.counts import as_percent
 from experiments.figures.plates import Panel, Plate, figure
 from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, from_zero, line, words
-from experiments.figures.view import View, panels
+from experiments.figures.view import View
 from kinsim.arrays import Floats
 from kinsim.rates import Rates
 from kinsim.vocabulary.question import Names
@@ -74,7 +74,7 @@ def composition(
 
     if rates.n_stages > 1:
         title = f"{counted} by their {'parity' if rates.by_parity else 'stage'}{view.when}"
-        return Plate(title, panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
+        return Plate(title, view.panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
     age, slot = view.slot_at(age)
 
     def by_age(cell: int, ax: Axes) -> None:
@@ -87,7 +87,7 @@ def composition(
     cells = view.few(usual, lambda cell: view.expected.means[cell, slot] > 0.005)
     return Plate(
         f"{counted} by their own age, at Focal's age {age}{view.when}",
-        panels(cells, by_age, "Age of kin", "Mean number of kin"),
+        view.panels(cells, by_age, "Age of kin", "Mean number of kin"),
     )
 
 
@@ -139,7 +139,7 @@ def correlations(
 
     return Plate(
         title,
-        [Panel("Simulated below, exact above" if has_exact else "Simulated", draw, "Kin", "Kin")],
+        [Panel(view.heading("Simulated below, exact above" if has_exact else "Simulated"), draw, "Kin", "Kin")],
         size=(5.0, 4.4),
     )
 

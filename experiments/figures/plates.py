@@ -91,12 +91,22 @@ def legend_entries(axes: Iterable[Axes]) -> dict[str, Any]:
     }
 
 
+class _ShownOnce(Figure):
+    """A notebook shows a cell's value, and then every figure still open in pyplot. So being shown closes this one."""
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+
+
 def _new_figure(size: tuple[float, float]) -> Figure:
     """One that pyplot shows, where the user works with pyplot or a notebook; otherwise one that opens no window."""
     if {"matplotlib.pyplot", "ipykernel"} & sys.modules.keys():
         from matplotlib import pyplot
 
-        return pyplot.figure(figsize=size, layout="constrained")
+        return pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
     return Figure(figsize=size, layout="constrained")
 
 

@@ -44,7 +44,8 @@ def _name(key: str) -> str:
 
 
 def _plate(results: Results, measure: str, kin: list[str] | None, age: int | None, count: str | None) -> Plate:
-    rows, age, count = slice_of(results.folder, kin, age, count)
+    chosen = slice_of(results.folder, kin, age, count)
+    rows = chosen.rows
     simulated, error, expected, axis = _MEASURES[measure]
     if "n" in rows.columns:
         rows = rows.with_columns(exact_se=(pl.col("expected_variance") / pl.col("n")).sqrt())
@@ -94,7 +95,7 @@ def _plate(results: Results, measure: str, kin: list[str] | None, age: int | Non
     ]
     panels = [Panel(words(part["kin"][0]), partial(draw, part), _name(across), axis) for part in parts]
     size = (3.3, 3.3) if across == "scenario" else (3.3, 2.6)
-    return Plate(f"{axis}: {COUNT_LABELS[count].lower()} at age {age}", panels, size)
+    return Plate(f"{axis}: {COUNT_LABELS[chosen.counted].lower()} at {chosen.when}", panels, size)
 
 
 @figure

@@ -34,8 +34,12 @@ class View:
         years = question.cohorts or question.periods
         if year is not None and year not in years:
             raise unknown("year in this run:", year, years)
-        place = years.index(year) if year is not None else 0
-        self.when = f", {'cohort' if question.cohorts else 'period'} {years[place]}" if years else ""
+        has_focals = self.simulated.n_focals.reshape(-1, len(question.ages)).any(axis=1)
+        place = years.index(year) if year is not None else int(has_focals.argmax())
+        self.year_names = [f"{'cohort' if question.cohorts else 'period'} {each}" for each in years]
+        self.year_name = self.year_names[place] if years else ""
+        one_of_several = f" (one of {len(years)} in this run)" if len(years) > 1 else ""
+        self.when = f", {self.year_name}{one_of_several}" if years else ""
         self.slots = np.arange(len(question.ages)) + place * len(question.ages)
         self.ages = np.array(question.ages) * question.rates.step
         every = {each.name: cell for cell, (each, counted) in enumerate(question.cells) if counted == self.count}
@@ -67,7 +71,10 @@ class View:
         names = sorted(kept, key=lambda name: name not in usual)[:4]
         return {name: cell for name, cell in kept.items() if name in names}
 
+    def heading(self, text: str) -> str:
+        """A panel's title. It may be drawn without the figure's, so it says which of several years it shows."""
+        return f"{text}, {self.year_name}" if len(self.year_names) > 1 else text
 
-def panels(cells: dict[str, int], draw: Callable[[int, Axes], object], xlabel: str, ylabel: str) -> list[Panel]:
-    """One panel for each kin."""
-    return [Panel(words(name), partial(draw, cell), xlabel, ylabel) for name, cell in cells.items()]
+    def panels(self, cells: dict[str, int], draw: Callable[[int, Axes], object], x: str, y: str) -> list[Panel]:
+        """One panel for each kin, with these labels on its axes."""
+        return [Panel(self.heading(words(name)), partial(draw, cell), x, y) for name, cell in cells.items()]

@@ -80,7 +80,9 @@ def sweep_report(folder: Path, record: dict[str, Any], description: str) -> str:
     sections = [Section(figures.sweep_results.plate(results, measure)) for measure in measures]
     paired = "Scenarios share their random numbers, so the whiskers are the paired error." * is_simulated
     sections.append(Section(figures.sweep_differences.plate(results), paired))
-    table = chosen.rows.select("scenario", "kin", "^mean$", "expected_mean", "expected_variance", "expected_p_none")
+    table = chosen.rows.select(
+        "scenario", "kin", "age_focal", "^(cohort|period|mean)$", "^expected_(mean|variance|p_none)$"
+    )
     title = f"Kin in {chosen.rows['scenario'].n_unique()} scenarios"
     repeat = "kinsim sweep run.json --out again"
     return render(

@@ -5,7 +5,7 @@ import polars as pl
 
 from experiments.agreement.comparison import Comparison
 from experiments.agreement.tables import TableCheck
-from experiments.agreement.wording import MODEL_NAMES
+from experiments.agreement.wording import MODEL_NAMES, of_cohort
 from experiments.figures.counts import spread_of
 from experiments.figures.style import words
 from experiments.figures.view import View
@@ -25,6 +25,27 @@ def _kin(name: str, count: str) -> str:
 
 def run_findings(comparison: Comparison) -> list[str]:
     view = View(comparison)
+    findings = _findings_of_one_year(view)
+    if view.year_name:
+        findings = [f"{view.year_name.capitalize()}: {finding}" for finding in findings]
+    return findings + _range_over_years(view)
+
+
+def _range_over_years(view: View) -> list[str]:
+    """How the first kin who differ between the run's cohorts or periods do so."""
+    age, slot = view.slot_at(None)
+    for name, cell in view.cells.items():
+        means = view.simulated.means[cell, slot % len(view.ages) :: len(view.ages)]
+        if len(set(means[~np.isnan(means)])) > 1:
+            lowest, highest = np.nanargmin(means), np.nanargmax(means)
+            return [
+                f"At age {age} the mean number of {_kin(name, view.count)} runs from {means[lowest]:.2f} "
+                f"({view.year_names[lowest]}) to {means[highest]:.2f} ({view.year_names[highest]})."
+            ]
+    return []
+
+
+def _findings_of_one_year(view: View) -> list[str]:
     simulated, expected = view.simulated, view.expected
     age, slot = view.slot_at(None)
     cells = {name: cell for name, cell in view.cells.items() if simulated.variances[cell, slot] > 0}
@@ -62,12 +83,16 @@ def check_findings(check: TableCheck) -> list[str]:
         f"{rows['agrees'].sum():,} of {len(rows):,} rows agree with {MODEL_NAMES[check.model]}.",
         f"{series['agrees'].sum()} of the table's {len(series)} series of kin agree at every age.",
         f"The largest difference in a mean is {worst['gap'] or 0:.2g}, "
-        f"in {_kin(worst['kin'], worst['count'])} at age {worst['age_focal']}.",
+        f"in {_kin(worst['kin'], worst['count'])} at age {worst['age_focal']}{of_cohort(worst)}.",
     ]
 
 
 def sweep_findings(chosen: Slice) -> list[str]:
-    rows, age, count = chosen
+    findings = _findings_of_slice(chosen.rows, chosen.age, chosen.counted)
+    return [f"{chosen.cohort.capitalize()}: {finding}" for finding in findings] if chosen.cohort else findings
+
+
+def _findings_of_slice(rows: pl.DataFrame, age: int, count: str) -> list[str]:
     rows = rows.filter(pl.col("expected_mean").max().over("kin") > 0.005).drop_nulls("expected_mean")
     if rows.is_empty():
         return [f"Women have next to none of these kin at age {age}."]

@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
-from experiments.results import Results, load, publish, record_of, require_free
+from experiments.results import Results, assumed, load, publish, record_of, require_free
 from experiments.studies.bench import Bench
 from kinsim.errors import unknown
 from kinsim.simulation.run import resolved_seed
@@ -49,8 +49,8 @@ def study(
     with Bench(name, paper.NEEDS, data, paper.N_RUNS, alpha, progress, n=n, seed=seed, workers=workers) as bench:
         paper.redo(bench)
     settings = {"n": n, "seed": seed, "alpha": alpha}
-    record = record_of(
-        "study", settings, bench.hashes(), study=name, verdict=bench.verdict(), assumptions=bench.assumptions
-    )
+    assumptions = assumed(bench.assumptions, bench.notes)
+    record = record_of("study", settings, bench.hashes(), study=name, verdict=bench.verdict(), **assumptions)
     repeat = f"kinsim study {name} --data DIR -n {n} --seed {seed} --alpha {alpha:g}"
-    return load(publish(out, bench.files(paper.TITLE, record, repeat if report else None), record, overwrite))
+    drawings = bench.drawings(paper.TITLE, record, repeat if report else None)
+    return load(publish(out, bench.tables(), drawings, record, overwrite))

@@ -1,6 +1,6 @@
 """What the studies share: finding their data, running and judging simulations, and collecting the output."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -12,7 +12,7 @@ from experiments.agreement.comparison import Comparison, compare
 from experiments.config import Config
 from experiments.figures.plates import Plate
 from experiments.report.page import Section, render
-from experiments.results import Content
+from experiments.results import Content, Extras, text_file
 from kinsim.errors import InputError
 from kinsim.rates import Rates
 from kinsim.simulation import simulate
@@ -73,6 +73,7 @@ class Bench:
         self._tables: dict[str, list[pl.DataFrame]] = {}
         self._plates: dict[str, Plate] = {}
         self.assumptions: list[str] = []
+        self.notes: list[str] = []
         self.findings: list[str] = []
 
     def __enter__(self) -> Self:
@@ -90,6 +91,7 @@ class Bench:
         )
         if not comparison.agrees:
             self._failures.append(f"{label}: {comparison.verdict}")
+        self.notes += comparison.expected.notes()
         self._bar.update()
         return comparison
 
@@ -132,20 +134,23 @@ class Bench:
             lines = [f"{len(self._failures)} of {n_runs} simulations DISAGREE {rate}.", *self._failures[:3]]
         return {"agrees": not self._failures, "alpha": self._alpha, "message": "\n".join(lines)}
 
-    def files(self, title: str, record: Mapping[str, Any], repeat: str | None) -> dict[str, Content]:
-        files: dict[str, Content] = {f"{name}.csv": self.table(name) for name in self._tables}
-        files |= {f"{name}.png": partial(_save, plate) for name, plate in self._plates.items()}
+    def tables(self) -> dict[str, Content]:
+        return {f"{name}.csv": self.table(name) for name in self._tables}
+
+    def drawings(self, title: str, record: Mapping[str, Any], repeat: str | None) -> Extras:
+        """The figures and, given the command that will `repeat` the study, the report."""
+        files: dict[str, Callable[[Path], object]]
+        files = {f"{name}.png": partial(_save, plate) for name, plate in self._plates.items()}
         if repeat:
             order = sorted(self._plates, key=lambda name: name.removeprefix("figure").lstrip("s_"))
             sections = [Section(self._plates[name]) for name in order]
-            files["report.html"] = render(
-                title, record, self.findings, sections, table=self.table("headline"), repeat=repeat
-            )
+            page = partial(render, title, record, self.findings, sections, table=self.table("headline"), repeat=repeat)
+            files["report.html"] = text_file(page)
         return files
 
 
 def _save(plate: Plate, path: Path) -> None:
-    plate.draw(Figure(figsize=plate.inches, layout="constrained")).savefig(path, dpi=150)
+    plate.draw(Figure(figsize=plate.inches, layout="constrained")).savefig(path, format="png", dpi=150)
 
 
 def _find(data: str | Path | None, study: str, need: Need) -> list[Path]:

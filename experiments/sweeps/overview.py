@@ -17,6 +17,11 @@ class Slice(NamedTuple):
     rows: pl.DataFrame
     age: int
     counted: str
+    cohort: str  # which Focals the rows are about; empty unless the sweep has years that the scenarios do not name
+
+    @property
+    def when(self) -> str:
+        return f"age {self.age}, {self.cohort}" if self.cohort else f"age {self.age}"
 
 
 def slice_of(folder: Path, kin: list[str] | None = None, age: int | None = None, count: str | None = None) -> Slice:
@@ -28,17 +33,27 @@ def slice_of(folder: Path, kin: list[str] | None = None, age: int | None = None,
     names = kin or main_kin(baseline["kin"].unique(maintain_order=True).to_list(), most=6)
     age = typical_age(baseline["age_focal"].unique().sort().to_list()) if age is None else age
     wanted = pl.col("kin").is_in(names) & (pl.col("count") == count) & (pl.col("age_focal") == age)
+    n_rows_of_all_years = summary.filter(wanted).select(pl.len()).collect().item()
     first = {"subset": ["scenario", "kin"], "keep": "first", "maintain_order": True}
     rows, gaps = (frame.filter(wanted).collect().unique(**first) for frame in (summary, differences))  # type: ignore[arg-type]
     gaps = gaps.select("scenario", "kin", "difference", "expected_difference", "^unpaired_se$", paired_se="se")
-    return Slice(rows.join(gaps, on=["scenario", "kin"], how="left", maintain_order="left"), age, count)
+    rows = rows.join(gaps, on=["scenario", "kin"], how="left", maintain_order="left")
+    return Slice(rows, age, count, _name_of_cohort(rows, has_others=n_rows_of_all_years > len(rows)))
+
+
+def _name_of_cohort(rows: pl.DataFrame, has_others: bool) -> str:
+    cohorts = rows["cohort"].unique().to_list() if "cohort" in rows.columns else []
+    if len(cohorts) == 1 and cohorts[0] is not None:
+        return f"cohort {cohorts[0]}, seen in {rows['period'][0]}"
+    return "the first cohort or period of each scenario" if has_others else ""
 
 
 def overview(results: Results) -> str:
     """The means of the main kin in each scenario, as text."""
-    rows, age, count = slice_of(results.folder)
+    chosen = slice_of(results.folder)
+    rows = chosen.rows
     column = "mean" if "mean" in rows.columns else "expected_mean"
     table = rows.pivot("kin", index="scenario", values=column)
     more = f"\nand {len(table) - _MOST_ROWS} more scenarios" * (len(table) > _MOST_ROWS)
     kind = "Simulated" if column == "mean" else "Expected"
-    return f"{kind} mean kin ({count}) at Focal's age {age}\n{text_table(table.head(_MOST_ROWS))}{more}"
+    return f"{kind} mean kin ({chosen.counted}) at Focal's {chosen.when}\n{text_table(table.head(_MOST_ROWS))}{more}"

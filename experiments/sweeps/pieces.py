@@ -82,7 +82,7 @@ def differences(summary: pl.LazyFrame, baseline: pl.LazyFrame, is_simulated: boo
     products = (
         pl.col("sum_products") - other * pl.col("sum_own") - mean * pl.col("sum_baseline") + mean * other * shared
     )
-    covariance = products / (pl.col("n") * pl.col("n_baseline")) * shared / (shared - 1)
+    covariance = products / pl.col("n") / pl.col("n_baseline") * shared / (shared - 1)
     unpaired = pl.col("se") ** 2 + pl.col("se_baseline") ** 2
     paired = unpaired - 2 * pl.when(shared > 1).then(covariance).otherwise(0)
     return both.select(

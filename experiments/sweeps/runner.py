@@ -3,7 +3,8 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -12,26 +13,31 @@ from typing import Any
 import polars as pl
 
 from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
-from experiments.config import Config, load_config
+from experiments.cluster import ClusterError, cluster
+from experiments.config import Config, load_config, recorded_settings
 from experiments.results import (
     Content,
     Results,
+    add_extras,
+    assumed,
     holds_results,
     load,
     locked,
     new_folder,
     record_of,
     require_free,
+    text_file,
     write_folder,
 )
-from experiments.scenario import asked_of, cluster, rates_of, simulation_settings
+from experiments.scenario import asked_of, rates_of, simulation_settings
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design, Scenario, design_of
 from experiments.sweeps.pieces import Piece, Task
 from experiments.sweeps.store import Store, write_stacked
-from kinsim.errors import InputError
+from kinsim.errors import InputError, listing
 from kinsim.rates.indicators import warnings_of
 from kinsim.simulation.run import progress_bar, require_settings, resolved_seed
+from kinsim.threads import first_finished
 from kinsim.vocabulary.question import ask
 
 _MOST_VERDICTS, _MOST_IN_FLIGHT = 5, 128
@@ -64,7 +70,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
         earlier = _earlier(store, config.get("overwrite", False))
         seed = resolved_seed(config.get("seed", (earlier or {}).get("seed")))
         settings = config.settings | {"seed": seed, "sweep": design.sweep, "scenarios": design.named}
-        record = record_of("sweep", settings, inputs, assumptions=assumptions, labels=design.labels().columns)
+        record = record_of("sweep", settings, inputs, **assumptions, labels=design.labels().columns)
         if change := _change(earlier, record, store):
             if not config.get("overwrite") and (earlier or holds_results(store.folder)):
                 raise InputError(
@@ -77,14 +83,21 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
                 if not (store.folder / name).exists():
                     raise InputError(f"{store.folder / name} is missing. Start again with --overwrite.")
             say("This sweep is already finished.")
+            if not (store.folder / "report.html").exists():
+                _add_report(store.folder, config)
             return load(store.folder)
         n_scenarios = len(design.scenarios)
         todo = [index for index in range(n_scenarios) if store.verdict(index) is None]
         done = f", of which {n_scenarios - len(todo)} are already done" * (len(todo) < n_scenarios)
-        say("\n".join([f"{n_scenarios} scenarios{done}. The baseline is {design.scenarios[0].name}.", *assumptions]))
+        opening = f"{n_scenarios} scenarios{done}. The baseline is {design.scenarios[0].name}."
+        say("\n".join([opening, *assumptions["assumptions"]]))
         tasks = ((index, _task(design.scenarios[index], seed)) for index in todo)
         baseline = _task(design.scenarios[0], seed)
-        with cluster(config.get("scheduler")) as executor, progress_bar(len(todo), "Scenarios", progress) as bar:
+        with (
+            _telling_what_is_kept(store, n_scenarios),
+            cluster(config.get("scheduler")) as executor,
+            progress_bar(len(todo), "Scenarios", progress) as bar,
+        ):
             for index, piece in _computed(tasks, baseline, alpha / n_scenarios, executor):
                 paths = design.scenarios[index].config.input_files()
                 if changed := [path for path, digest in config.hashes(paths).items() if digest != inputs[path]]:
@@ -94,8 +107,19 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
                 store.save(index, piece)
                 bar.update()
         record["verdict"] = _verdict(store, design, alpha)
-        write_folder(store.folder, _files(store, design, config, record), record, overwrite=True)
+        write_folder(store.folder, _files(store, design, config), record, overwrite=True)
+        _add_report(store.folder, config)
     return load(store.folder)
+
+
+@contextmanager
+def _telling_what_is_kept(store: Store, n_scenarios: int) -> Iterator[None]:
+    try:
+        yield
+    except ClusterError as error:
+        n_done = sum(store.verdict(index) is not None for index in range(n_scenarios))
+        error.add_note(f"{n_done} of {n_scenarios} scenarios are kept. To go on, give --out {store.folder}.")
+        raise
 
 
 def _task(scenario: Scenario, seed: int) -> Task:
@@ -104,9 +128,10 @@ def _task(scenario: Scenario, seed: int) -> Task:
     return Task(rates_of(config), asked_of(config), simulation)
 
 
-def _checked_assumptions(design: Design) -> list[str]:
-    """Find bad input in any scenario before the first is run. Returns what the baseline assumes."""
+def _checked_assumptions(design: Design) -> dict[str, list[str]]:
+    """Find bad input in any scenario before the first is run. Returns the baseline's rates, and everyone's notes."""
     lines: list[str] = []
+    scenarios_by_note: dict[str, list[str]] = {}
     for scenario in design.scenarios:
         try:
             task = _task(scenario, 0)
@@ -115,9 +140,15 @@ def _checked_assumptions(design: Design) -> list[str]:
                 require_settings(question, **task.simulation)
         except InputError as error:
             raise InputError(f"Scenario {scenario.name}: {error}") from None
-        lines = lines or [*repr(task.rates).splitlines(), *(f"  - {note}" for note in question.notes())]
+        lines = lines or repr(task.rates).splitlines()
         lines += [f"  - {note}" for note in warnings_of(task.rates)]
-    return list(dict.fromkeys(lines))
+        for note in question.notes():
+            scenarios_by_note.setdefault(note, []).append(scenario.name)
+    notes = (
+        note if len(names) == len(design.scenarios) else f"{note.removesuffix('.')} (in {listing(names, most=5)})."
+        for note, names in scenarios_by_note.items()
+    )
+    return assumed(dict.fromkeys(lines), notes)
 
 
 def _earlier(store: Store, overwrite: bool) -> dict[str, Any] | None:
@@ -134,7 +165,8 @@ def _change(earlier: dict[str, Any] | None, record: dict[str, Any], store: Store
     """How what is in the folder differs from this sweep, if it does."""
     if earlier is None or earlier.get("command") != "sweep":
         return "of another kind"
-    old, new = earlier["config"], record["config"]
+    new = record["config"]
+    old = recorded_settings(earlier) if "keep_age_groups" in new else earlier["config"]
     if keys := [key for key in {**old, **new} if json.dumps(old.get(key)) != json.dumps(new.get(key))]:
         return f"of a config that has since changed in: {', '.join(keys)}"
     if paths := [path for path, digest in record["inputs"].items() if earlier["inputs"].get(path) != digest]:
@@ -158,7 +190,7 @@ def _computed(
             running[executor.submit(partial(pieces.compute, on_one_thread, baseline, alpha))] = index
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        for future in first_finished(running):
             yield running.pop(future), future.result()
 
 
@@ -180,7 +212,7 @@ def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:
     return {"agrees": not failed, "alpha": alpha, "message": "\n".join(lines)}
 
 
-def _files(store: Store, design: Design, config: Config, record: dict[str, Any]) -> dict[str, Content]:
+def _files(store: Store, design: Design, config: Config) -> dict[str, Content]:
     labels, is_simulated = design.labels(), not config.get("analytic_only")
 
     def labelled(index: int, frame: pl.LazyFrame) -> pl.LazyFrame:
@@ -198,10 +230,18 @@ def _files(store: Store, design: Design, config: Config, record: dict[str, Any])
         "sweep.parquet": partial(write_stacked, summary, len(labels)),
         "differences.parquet": partial(write_stacked, differences, len(labels)),
     }
-    if not config.get("no_report"):
+    return files
+
+
+def _add_report(folder: Path, config: Config) -> None:
+    """Also to a finished sweep, whose report may have failed or been interrupted."""
+    record = load(folder).record
+    if config.get("no_report") or "report.html" in record["files"]:
+        return
+
+    def report() -> str:
         from experiments.report import sweep_report
 
-        files["report.html"] = lambda path: path.write_text(
-            sweep_report(path.parent, record, config.description), encoding="utf-8"
-        )
-    return files
+        return sweep_report(folder, record, config.description)
+
+    add_extras(folder, {"report.html": text_file(report)})

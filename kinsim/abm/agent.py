@@ -21,6 +21,7 @@ class Woman(mesa.Agent):
         self.age, self.stage, self.mother = age, stage, mother
         self.last_birth_time: int | None = None
         self.record = model.register_life(self)
+        self.unique_id = self.record.id + 1  # Mesa 3.3 would start its numbers again after unpickling
 
     def step(self) -> None:
         """Perhaps give birth; then move to her next stage, if she survives in it."""

@@ -1,7 +1,7 @@
 """The population of agents, its clock and its records."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mesa
 import numpy as np
@@ -80,15 +80,29 @@ class Population(mesa.Model):
             (structure,), _ = rates.genealogy.path(start, start)
         for state in self.rng.choice(rates.n_states, size=n_founders, p=structure).tolist():
             agent(self, *divmod(state, rates.n_stages))
-        self.datacollector = mesa.DataCollector(
-            {
-                "year": lambda model: model.rates.year_at(model.now),
-                "women": lambda model: len(model.agents),
-                "births": "births",
-                "deaths": "deaths",
-            }
-        )
+        reported = {"year": "year", "women": "n_alive", "births": "births", "deaths": "deaths"}
+        self.datacollector = mesa.DataCollector(reported)
         self.datacollector.collect(self)
+
+    @property
+    def year(self) -> int:
+        return self.rates.year_at(self.now)
+
+    @property
+    def n_alive(self) -> int:
+        return len(self.agents)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Mothers go before their daughters, so that pickling never has to descend a long line of ancestors."""
+        lines: dict[int, Woman] = {}
+        for woman in self.agents:
+            while woman is not None and woman.record.id not in lines:
+                lines[woman.record.id] = woman
+                woman = woman.mother
+        return {"_oldest_first": [lines[number] for number in sorted(lines)], **self.__dict__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update((name, value) for name, value in state.items() if name != "_oldest_first")
 
     def step(self) -> None:
         """Every woman takes one step. Those born in it wait for the next."""
@@ -134,7 +148,7 @@ class Population(mesa.Model):
         elif rates.by_parity and higher != stage:  # parity moves at its own rates, whatever she bears
             advance = float(rates.process.daughters[place] / rates.female_share[self._period])
             next_stage = {stage: 1 - advance, higher: advance}
-        litter = dict(enumerate(rates.process.litter[place].tolist()))
+        litter = dict(enumerate(rates.process.litters.probabilities[place].tolist()))
         event, survival = float(rates.process.event[place]), float(rates.survival[place])
         return OwnRates(event, litter, column(rates.newborn_stages), next_stage, after_birth, survival)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinsim import limits
-from kinsim.arrays import Floats, Integers
+from kinsim.arrays import Floats, Integers, divide
 from kinsim.counting.records import NOBODY, Kindred, Lives, Scratch, focals_of
 from kinsim.counting.relations import Tree
 from kinsim.counting.tallies import n_times
@@ -53,7 +53,7 @@ def plan(question: Question, n: int, bytes_per_life: float, memory_gb: float) ->
         classes = structures.reshape(len(structures), rates.n_ages, -1).sum(axis=2)
         alive = classes[ends - start, question.slot_ages.clip(max=rates.n_ages - 1)] * np.exp(log_size[ends - start])
         counted = np.minimum(alive, newborns[births - start].sum(axis=1))
-        focals = (counted * eligible[births - start] / newborns[births - start].sum(axis=1)).sum()
+        focals = divide(counted * eligible[births - start], newborns[births - start].sum(axis=1)).sum()
         focals /= len(question.periods)
     # Women past the fertile ages would be nobody's kin, so they are not drawn.
     founders = structures[0] * (np.arange(rates.n_states) < rates.n_fertile_ages * rates.n_stages)

@@ -1,10 +1,9 @@
 """Tallies of a run. They are whole numbers, so memory is flat in n and any split of the work adds up exactly."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import reduce
-from threading import Event, Lock
+from functools import partial, reduce
+from threading import Lock
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +14,7 @@ from kinsim.counting import histograms, lineages, states
 from kinsim.counting.histograms import Changes
 from kinsim.counting.records import Kindred, Scratch
 from kinsim.counting.spans import Rules, find_spans
+from kinsim.threads import in_threads, stop_if_abandoned
 from kinsim.vocabulary.kin import COUNTS
 from kinsim.vocabulary.question import Cohort, Question
 
@@ -127,27 +127,22 @@ def tally(source: Source, workers: int, advance: Callable[[], object], partner: 
         tallies.lineage_sizes = np.zeros((2, question.n_slots), dtype=np.int64)
     if partner is not None:
         tallies.paired = np.zeros((4, *shape), dtype=np.int64)
-    rules, lock, stopped = rules_of(question), Lock(), Event()
+    rules, lock = rules_of(question), Lock()
     scratches = [Scratch() for _ in range(min(workers, len(source.batches())))]
 
     def work(place: int, cohort: Cohort, batches: Iterator[int], scratch: Scratch) -> _Counter:
         counter = _Counter(source, cohort, rules, scratch)
         for batch in batches:
-            if stopped.is_set():
-                break
+            stop_if_abandoned()
             counter.add(source.kindred(cohort, batch, scratch), partner(place, batch) if partner else None)
             with lock:
                 advance()
         return counter
 
-    with ThreadPoolExecutor(len(scratches)) as pool:
-        try:
-            for place, cohort in enumerate(question.by_cohort):
-                batches = iter(source.batches())
-                running = [pool.submit(work, place, cohort, batches, scratch) for scratch in scratches]
-                _enter(tallies, question, cohort, [each.result() for each in running])
-        finally:
-            stopped.set()
+    for place, cohort in enumerate(question.by_cohort):
+        shared_batches = iter(source.batches())
+        counters = in_threads(partial(work, place, cohort, shared_batches), scratches, len(scratches))
+        _enter(tallies, question, cohort, list(counters))
     return tallies
 
 

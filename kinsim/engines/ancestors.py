@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Floats, Integers, divide
+from kinsim.arrays import Flags, Floats, Integers, divide
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.records import NOBODY, OLDER, SAME_AGE
 from kinsim.engines import streams
@@ -16,7 +16,7 @@ from kinsim.engines.hazards import Hazards, age_at
 from kinsim.engines.laws import Choices, Cohorts, Law, cumulated
 from kinsim.engines.lives import Nursery, add_spell, bear, change_stage, choose, enter, row_of
 from kinsim.engines.streams import derive, exponential
-from kinsim.rates import Rates
+from kinsim.rates import Process, Rates
 
 
 class Chain(NamedTuple):
@@ -27,9 +27,10 @@ class Chain(NamedTuple):
     mates: Floats  # [period, age class, stage, k]: P(at most k litter mates)
 
 
-def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
+def chain_of(rates: Rates, process: Process, cohorts: Cohorts, n_ages: int) -> Chain:
     """The chain for mothers of up to `n_ages` steps of age."""
-    process, moves, newborn = rates.process, rates.process.moves, rates.process.newborn
+    moves, newborn = process.moves, process.newborn
+    followed = rates.genealogy.followed.reshape(rates.n_ages, -1)[cohorts.age_class[: n_ages + 1]]
     cohorts = cohorts._replace(period=cohorts.period[:, :n_ages], age_class=cohorts.age_class[:n_ages])
     times = cohorts.first + np.arange(len(cohorts.period))
 
@@ -42,27 +43,25 @@ def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
     event = process.event[:, :, left]
     passing = np.where(with_event, event, 1 - event) * (process.survival[:, :, moves.source] * moves.values)[:, :, edge]
 
-    # Each cohort's women by age and stage, for each woman of the population at the time of its birth.
-    flows = cohorts.along(passing)
+    # Each cohort's women by age and stage, as shares of the population of their time. Plain numbers would leave the
+    # range of a float in a population that shrinks for thousands of steps.
+    growth = rates.genealogy.path(times[0], times[-1])[1]
+    growth = np.append(growth, np.full(n_ages, 1.0 if rates.is_changing else growth[0]))
+    flows = np.ascontiguousarray(cohorts.along(passing))
     women = np.zeros((len(times), n_ages + 1, rates.n_stages))
     women[:, 0] = rates.genealogy.newborns(0)
     women[times > 0, 0] = np.reshape([rates.genealogy.newborns(time) for time in times[times > 0]], (-1, len(after)))
-    for age in range(n_ages):
-        flows[:, age] *= women[:, age, left]
-        np.add.at(women[:, age + 1].T, arrived, flows[:, age].T)
+    women[:, 0] /= growth[: len(times), None]
+    _project_cohorts(flows, left, arrived, growth, followed, women)
     notable = with_event | (left != arrived)
     hazards = Hazards.of(divide(moves.total(flows * notable, arrived), women[:, 1:]).swapaxes(1, 2).reshape(-1, n_ages))
     origins = Choices.of(arrived[notable], (2 * left + with_event)[notable], flows[..., notable], rates.n_stages)
 
     # The mothers of those born at each time, `[time, age, edge of the newborn matrix]`.
     ages = np.arange(n_ages)
-    log_size = np.log(rates.genealogy.path(times[0] - n_ages - 1, times[-1])[1]).cumsum()
     born = times[:, None] - 1 - ages
-    earlier = np.exp(log_size[born - times[0] + n_ages] - log_size[times - times[0] + n_ages, None])
     rows, now = ((born - times[0]).clip(0, len(times) - 1), (rates.period_of(times - 1)[:, None], cohorts.age_class))
-    births = (women[rows, ages] * earlier[:, :, None] * process.daughters[now])[:, :, newborn.source] * newborn.values[
-        now
-    ]
+    births = (women[rows, ages] * process.daughters[now])[:, :, newborn.source] * newborn.values[now]
     # Stage before age: a small change in the rates then shifts a mother's age, and seldom her stage.
     weights, states = (
         births.swapaxes(1, 2).reshape(len(times), 1, -1),
@@ -71,7 +70,20 @@ def chain_of(rates: Rates, cohorts: Cohorts, n_ages: int) -> Chain:
     possible = weights.any(axis=(0, 1))
     groups = np.repeat(newborn.target, n_ages)[possible]
     mothers = Choices.of(groups, states[possible], weights[..., possible], rates.n_stages)
-    return Chain(mothers, n_ages, hazards, origins, cumulated(process.mates()))
+    return Chain(mothers, n_ages, hazards, origins, cumulated(process.litters.mates()))
+
+
+@kernel
+def _project_cohorts(
+    flows: Floats, left: Integers, arrived: Integers, growth: Floats, followed: Flags, women: Floats
+) -> None:
+    """Fill in `women[cohort, age, stage]`, and turn the chances `flows[cohort, age, way]` into shares like them."""
+    for cohort in range(flows.shape[0]):
+        for age in range(flows.shape[1]):
+            for way in range(flows.shape[2]):
+                flows[cohort, age, way] *= women[cohort, age, left[way]] / growth[cohort + age + 1]
+                if followed[age + 1, arrived[way]]:
+                    women[cohort, age + 1, arrived[way]] += flows[cohort, age, way]
 
 
 @inlined

@@ -10,6 +10,7 @@ import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, unsigned
+from kinsim.engines.streams import search
 
 CERTAIN = 50.0  # a hazard that no exponential draw can outlast
 N_BINS = 255
@@ -42,6 +43,6 @@ def age_at(hazards: Hazards, row: int, target: float) -> int:
     one = np.uint64(1)
     age = np.uint64(hazards.guide[row, np.uint8(min(target * hazards.bins_per_unit[row], N_BINS))])
     age += np.uint64(hazards.summed[row, age + one] <= target)
-    while hazards.summed[row, age + one] <= target:
-        age += one
+    if hazards.summed[row, age + one] <= target:  # many ages share this bin, or the target lies beyond the guide
+        age = np.uint64(search(hazards.summed[row], age + one, hazards.summed.shape[1], target)) - one
     return unsigned(age)

@@ -101,7 +101,7 @@ def law_of(process: Process, cohorts: Cohorts) -> Law:
         events_change_stage=bool((process.after_event != np.arange(len(process.after_event))).any()),
         after_event=process.after_event.copy(),
         moves=Choices.from_columns(leaving),
-        litter=cumulated(process.litter),
+        litter=cumulated(process.litters.probabilities),
         newborn=Choices.from_columns(process.newborn),
     )
 

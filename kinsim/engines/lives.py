@@ -17,7 +17,7 @@ EVERYONE = 2**31
 # How a life that does not start at birth goes on: from which age, from which age she can have another event, and
 # until what time she is followed.
 RESUME = np.dtype([("age", np.int32), ("event_age", np.int32), ("until", np.int32)])
-_LITTERS = 1 << 12  # above the largest litter, so that each daughter has a counter of her own
+_COUNTERS_PER_LITTER = 1 << 12  # or more where litters are larger, so that each daughter has a counter of her own
 
 
 class Nursery(NamedTuple):
@@ -98,8 +98,9 @@ def bear(
     birth = nursery.women[mother]["birth"]
     period, age_class = class_of(law, birth, age)
     chance, size = uniform(key, streams.LITTER, event), 0
+    first_counter = event * max(_COUNTERS_PER_LITTER, sizes.shape[-1])
     while sizes[period, age_class, stage, size] <= chance:
-        own_key = derive(key, streams.DAUGHTER, event * _LITTERS + size)
+        own_key = derive(key, streams.DAUGHTER, first_counter + size)
         own_stage = choose(law.newborn, period, age_class, stage, own_key, streams.BIRTH_STAGE, 0)
         add_woman(nursery, own_key, mother, birth + age + 1, own_stage, kin)
         size += 1

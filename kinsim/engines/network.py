@@ -12,6 +12,7 @@ from kinsim.counting.tallies import n_times
 from kinsim.engines import streams
 from kinsim.engines.ancestors import chain_of, draw_ancestors
 from kinsim.engines.caswell import Mothers, draw_mothers, with_pasts
+from kinsim.engines.family_size import rough_family_size
 from kinsim.engines.laws import Cohorts, ages_to_table, cumulated, focal_process, law_of
 from kinsim.engines.lives import EVERYONE, SPELLS, WOMEN, Nursery, enter, live
 from kinsim.rates.caswell import premises
@@ -31,26 +32,27 @@ class Families:
         self.question, self.seed, self.first, self.last = question, seed, first, last
         rates, types = question.rates, question.types
         self._root, self._depth = streams.root_key(seed), max(kin.up for kin in types)
-        self.lives_per_family = _rough_size(question)
+        self.lives_per_family = rough_family_size(question)
         limits.require_at_most(self.lives_per_family, limits.FAMILY_SIZE, "Women in one family", "Ask for closer kin.")
         fitting = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self.lives_per_family, 1)))
         self.batch_size = batch_size or min(fitting, _LARGEST_BATCH)
         births = [cohort.birth for cohort in question.by_cohort]
         self._end = int((question.slot_births + question.slot_ages).max()) + 1
 
-        n_mother_ages = rates.genealogy.n_mother_ages(births[-1])
+        n_mother_ages = rates.genealogy.n_mother_ages(births[-1]) if self._depth else 1
         longest = self._end - births[0] + (births_back(types) + 1) * max(n_mother_ages, rates.n_ages)
         n_ages = max(ages_to_table(rates, longest, question.ages[-1]), n_mother_ages + 1)
         cohorts = Cohorts.of(rates, n_ages, births[-1])
-        self._law, self._types = law_of(rates.process, cohorts), daughter_types(types)
+        process = rates.process if any(kin.down for kin in types) else rates.process.with_single_births()
+        self._law, self._types = law_of(process, cohorts), daughter_types(types)
         self._stages = {birth: cumulated(question.newborn_shares(birth)) for birth in births}
         if question.model == "caswell":
             given = premises(rates)
-            self._focal_law, self._mothers = law_of(given.focal, cohorts), Mothers.of(given)
-            self._types = with_pasts(self._types, self._depth)
+            self._focal_law = law_of(given.focal._replace(litters=process.litters), cohorts)
+            self._mothers, self._types = Mothers.of(given), with_pasts(self._types, self._depth)
         else:
-            self._focal_law = law_of(focal_process(rates.process), cohorts)
-            self._chain = chain_of(rates, cohorts, n_mother_ages)
+            self._focal_law = law_of(focal_process(process), cohorts)
+            self._chain = chain_of(rates, process, cohorts, n_mother_ages)
 
     def asking(self, question: Question) -> "Families":
         """The same families, for other kin or ages."""
@@ -67,10 +69,13 @@ class Families:
         relations = relations[: _list_relations(lives.women, len(self.question.types), relations)]
         return Kindred(*lives, focals, relations, int(self.question.model == "caswell"))
 
-    def pieces(self) -> list[tuple[Lives, np.ndarray]]:
-        """All the lives, followed to one common end, each piece with the places of its Focals."""
+    def require_room_for_pedigree(self) -> None:
         size = 200 * self.lives_per_family * (self.last - self.first) * len(self._stages)
         limits.require_memory(size, "The pedigree", "Lower -n, or ask for fewer kin.")
+
+    def pieces(self) -> list[tuple[Lives, np.ndarray]]:
+        """All the lives, followed to one common end, each piece with the places of its Focals."""
+        self.require_room_for_pedigree()
         pieces, scratch = [], Scratch()
         for place, birth in enumerate(self._stages):
             for batch in self.batches():
@@ -102,23 +107,6 @@ class Families:
                 return nursery.drawn()
             n_women, n_spells = (2 * int(nursery.used[what]) for what in (WOMEN, SPELLS))
             limits.require_memory(100 * (n_women + n_spells), "One batch of families", "Ask for closer kin.")
-
-
-def _rough_size(question: Question) -> float:
-    """About how many women a family has. Focal and her ancestors have more daughters than others, as they live."""
-    rates, longest = question.rates, question.ages[-1] + 1
-    yearly = rates.process.daughters.max(axis=0)
-    survival = rates.process.survival.max(axis=(0, 2))
-    if rates.is_fertile_for_ever:
-        survivor = float(yearly.max()) * longest
-        ordinary = min(rates.net_reproduction, survivor)
-    else:
-        survivor = float(yearly.mean(axis=1).sum())
-        ordinary = float(yearly.mean(axis=1) @ np.cumprod(np.append(1, survival[:-1])))
-    # However many daughters each has, no generation can outgrow the population in the time that there is.
-    span = longest + rates.genealogy.lookback(0, births_back(question.types), tolerance=0.5)
-    growth = np.exp(min(span * np.log(max(rates.growth_rate, 1) if not rates.is_changing else 2), 100))
-    return sum(survivor * min(ordinary ** (kin.down - 1), growth) if kin.down else 1.0 for kin in question.types)
 
 
 @kernel

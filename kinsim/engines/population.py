@@ -1,7 +1,6 @@
 """The population engine: founders from the stable structure, and all their descendants."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from threading import local
 
 import numpy as np
@@ -14,6 +13,7 @@ from kinsim.engines import streams
 from kinsim.engines.laws import Cohorts, ages_to_table, cumulated, law_of
 from kinsim.engines.lives import EVERYONE, SPELLS, WOMEN, Nursery, enter, live
 from kinsim.rates import Rates
+from kinsim.threads import in_threads, stop_if_abandoned
 
 BYTES_PER_LIFE = 150  # her record, her spells and links, and her row of the pedigree
 _LIVES_PER_PIECE = 30_000
@@ -36,6 +36,7 @@ def grow(rates: Rates, plan: Plan, seed: int, workers: int, advance: Callable[[]
         scratch = threads.__dict__.setdefault("scratch", Scratch())
         n_women = n_spells = len(founders)
         while True:
+            stop_if_abandoned()
             nursery = Nursery.of(scratch, n_women, n_spells, len(founders))
             _enter_founders(nursery, root, founders.start, structure, rates.n_stages, plan.start, plan.end)
             live(law, nursery, _ALL_DAUGHTERS, 0, EVERYONE, plan.end)
@@ -43,13 +44,10 @@ def grow(rates: Rates, plan: Plan, seed: int, workers: int, advance: Callable[[]
                 return Lives(*map(np.copy, nursery.drawn()))
             n_women, n_spells = (2 * int(nursery.used[what]) for what in (WOMEN, SPELLS))
 
-    pool, pieces = ThreadPoolExecutor(workers), []
-    try:
-        for piece in pool.map(draw, founder_ranges(plan)):
-            pieces.append(piece)
-            advance()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    pieces = []
+    for piece in in_threads(draw, founder_ranges(plan), workers):
+        pieces.append(piece)
+        advance()
     return pieces
 
 

@@ -87,9 +87,9 @@ def exponential(key: np.uint64, stream: int, counter: int) -> float:
 
 
 @inlined
-def search(rising: Floats, first: int, beyond: int, value: float) -> int:
+def search(rising: Floats, first: int | np.uint64, beyond: int, value: float) -> int:
     """The first index from `first` whose entry is above the value, or else `beyond - 1`. It has no branches."""
-    base, size = np.uint64(first), np.uint64(beyond - first)
+    base, size = np.uint64(first), np.uint64(beyond) - np.uint64(first)
     while size > np.uint64(1):
         half = size >> np.uint64(1)
         # A comparison would be compiled into a branch. The sign bit of a difference, spread over a word, is not.

@@ -4,12 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from kinsim import limits
-from kinsim.arrays import Floats, divide
-
-NEGLIGIBLE_TAIL = 1e-18
+from kinsim.arrays import Floats
+from kinsim.rates.litters import ListedLitters, Litters, PoissonLitters
 
 
 class Fertility(NamedTuple):
@@ -21,32 +18,24 @@ class Fertility(NamedTuple):
 
 
 class Births(NamedTuple):
-    """`event[period, age, stage]` is a probability; `litter[..., k]` is P(k daughters | event)."""
+    """The probability of a birth `event`, `[period, age, stage]`, and the daughters that one brings."""
 
     event: Floats
-    litter: Floats
+    litters: Litters
 
 
 def _parity(fertility: Fertility) -> Births:
     share = fertility.female_share
-    return Births(fertility.daughters / share, np.stack([1 - share, share], axis=-1))
+    return Births(fertility.daughters / share, ListedLitters(np.stack([1 - share, share], axis=-1), share.shape))
 
 
 def _bernoulli(fertility: Fertility) -> Births:
-    return Births(fertility.daughters, np.array([0.0, 1.0]))
+    return Births(fertility.daughters, ListedLitters(np.array([0.0, 1.0]), fertility.daughters.shape))
 
 
 def _poisson(fertility: Fertility) -> Births:
-    """An event is a step with at least one daughter, so its litter is Poisson without the 0."""
-    mean = fertility.daughters[..., None]
-    tails = special.pdtrc(np.arange(1, limits.LITTER_SIZE + 2), mean.max())
-    largest = 1 + int((tails > NEGLIGIBLE_TAIL * min(mean.max(), 1)).sum())
-    limits.require_at_most(largest, limits.LITTER_SIZE, "Daughters in one litter", "Use shorter steps.")
-    limits.require_memory(mean.size * largest * 32, "The litter sizes", "Use fewer periods or stages.")
-    sizes = np.arange(largest + 1)
-    weights = np.exp(special.xlogy(sizes, mean) - mean - special.gammaln(sizes + 1)) * (sizes > 0)
-    weights[..., 1] += fertility.daughters == 0
-    return Births(-np.expm1(-fertility.daughters), divide(weights, weights.sum(axis=-1, keepdims=True)))
+    """An event is a step with at least one daughter."""
+    return Births(-np.expm1(-fertility.daughters), PoissonLitters(fertility.daughters))
 
 
 def _litter(fertility: Fertility) -> Births:
@@ -59,7 +48,8 @@ def _litter(fertility: Fertility) -> Births:
         son, daughter = np.concatenate([given_size, none], -1), np.concatenate([none, given_size], -1)
         given_size = (1 - share) * son + share * daughter
         litter[..., : size + 1] += probability * given_size
-    return Births(fertility.daughters / (litter @ np.arange(litter.shape[-1])), litter)
+    mean_litter = litter @ np.arange(litter.shape[-1])
+    return Births(fertility.daughters / mean_litter, ListedLitters(litter, fertility.daughters.shape))
 
 
 BIRTH_LAWS: dict[str, Callable[[Fertility], Births]] = {

@@ -3,8 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from kinsim import limits
 from kinsim.arrays import Floats, divide, frozen
+from kinsim.rates import powers
 from kinsim.rates.model import Rates, parity_transitions
 from kinsim.rates.process import Process
 
@@ -29,19 +32,19 @@ def premises(rates: Rates) -> Premises:
     mothers = np.where(mothers.any(axis=1, keepdims=True), mothers, women)
     if rates.by_parity:
         mothers[:, 0] = 0
-    mates = rates.process.litter[0, 0, 0, 1:] if rates.births == "litter" else np.ones(1)
+    mates = rates.process.litters.probabilities[0, 0, 0, 1:] if rates.births == "litter" else np.ones(1)
     mother_stage = divide(mothers, mothers.sum(axis=1, keepdims=True))
     return Premises(mother_age, mother_stage, newborns, mates / mates.sum(), _focal_process(rates))
 
 
 def _stable_by_age(rates: Rates, newborns: Floats, n_ages: int) -> Floats:
-    cohort = np.zeros(rates.n_states)
-    cohort[: rates.n_stages] = newborns
-    women = np.empty((n_ages, rates.n_stages))
-    for age in range(n_ages):
-        women[age] = cohort.reshape(rates.n_ages, -1)[min(age, rates.n_ages - 1)]
-        cohort = rates.step_matrices(-1).transition @ cohort / rates.growth_rate
-    return women
+    """`[age in steps, stage]`, with an open class spread over its ages."""
+    limits.require_memory(32 * n_ages * rates.n_states, "Caswell's ages of mothers", "Close the model at a last age.")
+    (structure,), _ = rates.genealogy.path(0, 0)
+    ageing = rates.step_matrices(-1).transition @ sparse.diags_array((structure > 0) / rates.growth_rate)
+    cohort = powers.trajectory(ageing, np.pad(newborns, (0, rates.n_states - rates.n_stages)), n_ages)
+    ages = np.arange(n_ages)
+    return cohort.reshape(n_ages, rates.n_ages, rates.n_stages)[ages, np.minimum(ages, rates.n_ages - 1)]
 
 
 def _focal_process(rates: Rates) -> Process:

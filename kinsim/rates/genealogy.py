@@ -16,12 +16,16 @@ import numpy as np
 from scipy import sparse
 
 from kinsim import limits
-from kinsim.arrays import Floats, divide
-from kinsim.errors import InputError
+from kinsim.arrays import Flags, Floats, divide
+from kinsim.errors import InputError, LimitError
+from kinsim.rates import powers
 from kinsim.rates.stable import Stable
 
 if TYPE_CHECKING:
     from kinsim.rates.model import Rates
+
+_NEGLIGIBLE = 1e-16
+_NONE_LEFT = 1e-20  # lower still, as what is left from each earlier step adds up
 
 
 class Genealogy:
@@ -66,38 +70,78 @@ class Genealogy:
         step = self._rates.step_matrices(time - 1)
         return (rows @ step.transition @ columns).tocsr(), (rows @ step.fertility @ columns).tocsr()
 
-    def earliest(self, births: Iterable[int], links: int, tolerance: float = 1e-16) -> int:
+    def earliest(
+        self, births: Iterable[int], links: int, tolerance: float = _NEGLIGIBLE, limit: int = limits.ANCESTRY_STEPS
+    ) -> int:
         """A time from which the last `links` births of a line, a newborn's own included, all come later.
 
         Where the fertile ages end, this holds for every line that ends at one of these times. Where an open age
         class is fertile, it holds for all but a share `tolerance`.
         """
-        rates, times = self._rates, set(births)
-        first = min(times)
+        times = set(births)
+        start = self._start_of_lines(times, links, tolerance, limit)
+        _require_ancestry(min(times) - start, limit)
+        return start
+
+    def earliest_for_survivors(self, births: Iterable[int], links: int, n_generations: int) -> int:
+        """Like `earliest`, where only relatives count who are alive at one of the births, or after it.
+
+        Nothing matters that happened before the last of them could be born, however far back the line itself goes.
+        They are at most `n_generations` below the line.
+        """
+        times, limit = set(births), limits.ANCESTRY_STEPS
+        start = self._start_of_lines(times, links, _NEGLIGIBLE, limit)
+        if self._rates.is_fertile_for_ever and links > 1:
+            stable_until = min(*times, 0) if self._rates.is_changing else min(times)
+            start = max(start, stable_until - self._steps_to_outlive(n_generations, limit))
+        _require_ancestry(min(times) - start, limit)
+        return start
+
+    def _steps_to_outlive(self, n_generations: int, most: int) -> int:
+        """Steps of the first period after which nobody is left of a woman and some generations of her descendants."""
+        step = self._rates.step_matrices(-1)
+        one_in_each_state = np.tile(self._stable.structure > 0, n_generations + 1).astype(float)
+        descent = powers.generations(step.transition, step.fertility, n_generations + 1)
+        return powers.steps_until_gone(descent, one_in_each_state, _NONE_LEFT, most)
+
+    def _start_of_lines(self, births: set[int], links: int, tolerance: float, most: int) -> int:
+        """The time of `earliest`. The search ends once it is more than `most` steps before the first birth."""
+        rates, first = self._rates, min(births)
         if links <= 1:
             return first - links
         if not rates.is_fertile_for_ever:
             return first - (links - 1) * rates.n_fertile_ages - 1
-        # Column i holds the lines that have i + 1 births behind them and have yet to reach the next.
-        lines = np.zeros((rates.n_states, links - 1))
-        time, chains = max(times) if rates.is_changing else first, {}
-        while time >= first or lines.sum() > tolerance:
-            period = max(time, 0) if rates.is_changing else 0
-            if period not in chains:
-                chains = {period: [matrix.T.tocsr() for matrix in self.chain(period)]}
-            stayed, born = (matrix @ lines for matrix in chains[period])
-            stayed[:, 1:] += born[:, :-1]
-            if time in times:
-                stayed[:, 0] += chains[period][1] @ (np.arange(rates.n_states) < rates.n_stages)
-            lines, time = stayed, time - 1
-            limits.require_at_most(first - time, limits.ANCESTRY_STEPS, "Steps of ancestry", "Use longer steps.")
-        return time
+        # Block i of `lines` holds those that have i + 1 births behind them and have yet to reach the next.
+        lines = np.zeros((links - 1) * rates.n_states)
+        newborn = np.arange(rates.n_states) < rates.n_stages
+        latest, stable_until = (max(births), min(first, 1)) if rates.is_changing else (first, first)
+        for time in range(latest, stable_until - 1, -1):
+            stayed, born = self.chain(time)
+            lines = powers.generations(stayed.T, born.T, links - 1) @ lines
+            if time in births:
+                lines[: rates.n_states] += born.T @ newborn
+        stayed, born = self.chain(0)
+        a_step_back = powers.generations(stayed.T, born.T, links - 1)
+        return stable_until - 1 - powers.steps_until_gone(a_step_back, lines, tolerance, most)
 
-    def lookback(self, birth: int, links: int, tolerance: float = 1e-16) -> int:
+    def lookback(self, birth: int, links: int, tolerance: float = _NEGLIGIBLE) -> int:
         """The steps from `earliest` to one birth."""
-        return birth - self.earliest([birth], links, tolerance)
+        return birth - self.earliest([birth], links, tolerance, limits.MOTHERS_AGE_STEPS)
 
     def n_mother_ages(self, last_birth: int) -> int:
         """Steps of age that hold the mothers of everyone born up to a time."""
         last = max(last_birth, 0) if self._rates.is_changing and self._rates.is_fertile_for_ever else 0
-        return last - self.earliest(range(last + 1), 2) - 1
+        return last - self.earliest(range(last + 1), 2, limit=limits.MOTHERS_AGE_STEPS) - 1
+
+    @property
+    def followed(self) -> Flags:
+        """`[state]`: False for the barren states that outlast a shrinking population, and are left out of it."""
+        return self._stable.followed
+
+
+def _require_ancestry(n_steps: int, limit: int) -> None:
+    if n_steps > limit:
+        raise LimitError(
+            f"These kin need over {limit:,} steps of ancestry, because fertile adults die hardly faster than the "
+            "population changes. Ask for closer or living kin with --engine network, or close the model at a last age."
+        )

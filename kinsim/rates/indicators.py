@@ -60,7 +60,8 @@ def headline(rates: "Rates") -> str:
     figures = [f"life expectancy {rates.life_expectancy:.1f}"]
     if not rates.is_fertile_for_ever:
         figures += [f"TFR {rates.tfr:.2f}", f"mean age of mothers {mean_age:.1f}"]
-    growth = f"growth rate {rates.growth_rate:.6f} a step"
+    intrinsic_rate = np.log(rates.growth_rate) / rates.step
+    growth = f"growth factor {rates.growth_rate:.6f} a step (r = {intrinsic_rate:z.5f} a year)"
     return ", ".join([*figures, f"R0 {rates.net_reproduction:.3f}", growth])
 
 
@@ -91,11 +92,21 @@ def _last_headline(rates: "Rates", year: int) -> str:
         return str(error)
 
 
+def long_steps_warning(step: int) -> str:
+    """For age-specific rates in steps of several years. Entries of a projection matrix already allow for this."""
+    return (
+        f"WARNING: births count at the end of each {step}-year step, which makes generations about {step / 2:g} years "
+        "too long, and living ancestors too few. Give rates by single years or, without transitions, --step 1."
+    )
+
+
 def _all_notes(rates: "Rates") -> list[str]:
     """What was assumed in reading the rates, and what follows from them that may be unexpected."""
     notes = list(rates.notes)
     if rates.litter_sizes is not None and rates.births != "litter":
         notes.append(f"The litter sizes are not used, as births are {rates.births}.")
+    if rates.step > 1 and rates.n_ages > 1 and rates.fertility_unit == "asfr":
+        notes.append(long_steps_warning(rates.step))
     if rates.is_open and rates.n_ages > 1:
         notes.append(
             f"The table ends before everyone has died: age {rates.ages[-1]} is an open class, "

@@ -130,7 +130,7 @@ class Rates:
         daughters, shape = self._daughters(), self._axes.shape
         share = np.broadcast_to(self.female_share[:, None, None], shape)
         sizes = np.ones(1) if self.litter_sizes is None else self.litter_sizes
-        event, litter = BIRTH_LAWS[self.births](Fertility(daughters, share, sizes))
+        event, litters = BIRTH_LAWS[self.births](Fertility(daughters, share, sizes))
         event = self._axes.event(event, self.births)
         after_event = np.arange(self.n_stages)
         transitions = self.transitions
@@ -141,7 +141,7 @@ class Rates:
         surviving = transitions.with_values(transitions.values * self.survival[:, :, transitions.target])
         return Process(
             event=frozen(event),
-            litter=frozen(np.broadcast_to(litter, (*shape, litter.shape[-1]))),
+            litters=litters,
             daughters=frozen(daughters),
             newborn=self.newborn_stages,
             after_event=frozen(after_event),

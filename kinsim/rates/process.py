@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from kinsim.arrays import Floats, Integers
+from kinsim.rates.litters import ListedLitters, Litters
 from kinsim.rates.stage_matrices import StageMatrices
 
 
@@ -22,17 +23,16 @@ class Process(NamedTuple):
     """The rates in the order in which a step uses them. Arrays are `[period, age, stage]`."""
 
     event: Floats
-    litter: Floats  # [period, age, stage, k]: P(k daughters | event)
+    litters: Litters
     daughters: Floats  # event * mean litter
     newborn: StageMatrices  # a daughter's stage, from her mother's at the start of the step
     after_event: Integers  # [stage]: the stage that an event leads to
     survival: Floats  # from the stage after any event
     moves: StageMatrices  # from that stage, given survival
 
-    def mates(self) -> Floats:
-        """`[period, age, stage, k]`: P(k other daughters in the litter of a given daughter)."""
-        biased = (self.litter * np.arange(self.litter.shape[-1]))[..., 1:]
-        return biased / biased.sum(axis=-1, keepdims=True)
+    def with_single_births(self) -> "Process":
+        """The same lives, for a simulation that draws no daughters and so needs no list of litter sizes."""
+        return self._replace(litters=ListedLitters(np.array([0.0, 1.0]), self.event.shape))
 
     def next_age(self) -> Integers:
         """The age class that each one leads to. The last leads to itself."""

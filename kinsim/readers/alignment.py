@@ -35,14 +35,14 @@ def align(
 ) -> tuple[Extent, Floats, Floats, list[str]]:
     """The extent, survival and fertility as arrays `[period, age, stage]`, and notes on the years."""
     step = deaths.step if deaths.step == fertile.step else 1
-    if step != deaths.step and moves:
-        raise InputError("With transitions, mortality and fertility must have the same age groups.")
+    if moves and any(groups.step != step for groups, _ in deaths.parts.values()):
+        raise InputError("With transitions, mortality and fertility must have the same age groups, which set the step.")
     if fertile.unit == "birth_probability" and not (deaths.by_parity or fertile.by_parity):
         raise InputError(f"{fertile.table.source}: birth_probability is by parity. Add a parity column, or give asfr.")
     survival, fertility = dict(by_class(deaths, step)), dict(by_class(fertile, step))
     n_ages = _common_ages(deaths, fertile, survival, fertility, step)
     if n_ages > 1 and asked_step not in (None, step):
-        raise InputError(f"The ages are {step} years apart, which sets the step. Leave out --step.")
+        raise InputError(f"The ages are {step} years apart, so they cannot have that step. Leave out --step.")
     step = asked_step or step
     dated = {each.table.source: each.years for each in (deaths, fertile) if each.years}
     dated |= {table.source: np.unique(years_of(table)).tolist() for table in moves if "year" in table}

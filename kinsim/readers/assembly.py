@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +11,19 @@ from numpy.typing import ArrayLike
 from kinsim.errors import InputError, unknown
 from kinsim.rates import Rates
 from kinsim.rates.checks import require_scales, whole_number
+from kinsim.rates.indicators import long_steps_warning
 from kinsim.readers.alignment import align
 from kinsim.readers.layouts import CONDITIONAL_RATE
 from kinsim.readers.matrices import read_stage_only
 from kinsim.readers.names import COUNTRY_COLUMNS, FERTILITY_UNITS, MORTALITY_UNITS
-from kinsim.readers.saved import saved_settings, saved_step
+from kinsim.readers.saved import has_stage_matrices, saved_settings, saved_step
 from kinsim.readers.schedules import Schedule, read_fertility, read_mortality
 from kinsim.readers.sources import Opener, Source, in_year
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure
 from kinsim.readers.table import Table
 
 _UNITS = {"mortality": MORTALITY_UNITS, "fertility": FERTILITY_UNITS}
+_LIFE_TABLE_UNITS = ("qx", "mx", "lx")
 _UNNAMED_UNITS = {
     "mortality": {"value": "survival"},
     "fertility": {CONDITIONAL_RATE: "birth_probability", "value": "asfr"},
@@ -47,6 +49,7 @@ def read_rates(
     fertility_unit: str | None = None,
     years: Sequence[int] | None = None,
     step: int | None = None,
+    keep_age_groups: bool = False,
     births: str | None = None,
     litter_sizes: ArrayLike | None = None,
     female_share: ArrayLike | None = None,
@@ -74,7 +77,8 @@ def read_rates(
         mortality_unit: What the mortality values are, if the header does not say: survival, qx, mx or lx.
         fertility_unit: Likewise: asfr, daughters or birth_probability.
         years: The years of the columns of two-dimensional arrays.
-        step: Years in a step of a stage-only model.
+        step: Years in a step: those of a stage-only model, or the width of the age groups, or 1 to split them.
+        keep_age_groups: Take the width of the age groups as the step, also for a life table with `asfr`.
         births: The birth law: `parity`, `bernoulli`, `poisson` or `litter`.
         litter_sizes: Probabilities of 1, 2, ... children in a litter.
         female_share: Share of births that are daughters. By default the table's own, or 1/2.04.
@@ -93,16 +97,23 @@ def read_rates(
         built = read_stage_only(matu, matf, starting_structure, opener, given | {"step": 1 if step is None else step})
         return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
 
-    table, column, unit = _column(opener, rates if mortality is None else mortality, "mortality", mortality_unit)
-    deaths = read_mortality(in_year(table, column, year), column, unit, mortality_scale)
-    table, column, unit = _column(opener, rates if fertility is None else fertility, "fertility", fertility_unit)
-    fertile = read_fertility(in_year(table, column, year), column, unit, fertility_scale)
+    of_deaths = _column(opener, rates if mortality is None else mortality, "mortality", mortality_unit)
+    of_births = _column(opener, rates if fertility is None else fertility, "fertility", fertility_unit)
     moves = {
         name: in_year(opener.table(source, name, ["to"]), "probability", year)
         for name, source in (("transitions", transitions), ("newborn_stages", newborn_stages))
         if source is not None
     }
-    extent, survival, fertility, notes = align(deaths, fertile, moves.values(), step or saved_step(fertile.table))
+    step = step or saved_step(of_births.table)
+    is_life_table = _is_life_table(of_deaths)
+    has_moves = bool(moves) or has_stage_matrices(of_births.table)
+    is_split_by_default = is_life_table and of_births.unit == "asfr" and not (keep_age_groups or has_moves)
+    in_single_years = step == 1 or (step is None and is_split_by_default)
+    deaths = read_mortality(*of_deaths.in_year(year), mortality_scale, in_single_years)
+    fertile = read_fertility(*of_births.in_year(year), fertility_scale)
+    extent, survival, fertility, notes = align(deaths, fertile, moves.values(), step)
+    if is_life_table and fertile.unit == "daughters" and extent.step > 1 and extent.n_ages > 1:
+        notes.append(long_steps_warning(extent.step))
     arguments = saved_settings(fertile, extent, keep_law=litter_sizes is None) | given
     for name, table in moves.items():
         arguments[name], more = read_moves(table, extent)
@@ -129,15 +140,30 @@ def _require_one_form(**sources: Source) -> None:
         raise InputError(f"{wanted}, not {found}." if given else f"{wanted}.")
 
 
-def _column(opener: Opener, source: Source, role: str, unit: str | None) -> tuple[Table, str, str]:
-    """The table of mortality or fertility, the column that holds it, and that column's unit."""
+class _Column(NamedTuple):
+    """The table of mortality or fertility, the name of the column that holds it, and that column's unit."""
+
+    table: Table
+    name: str
+    unit: str
+
+    def in_year(self, year: int | None) -> "_Column":
+        return self._replace(table=in_year(self.table, self.name, year))
+
+
+def _is_life_table(mortality: _Column) -> bool:
+    """A life table describes exact ages. A bare `survival` may be a matrix entry, made for its own step."""
+    return mortality.unit in _LIFE_TABLE_UNITS or any(unit in mortality.table for unit in _LIFE_TABLE_UNITS)
+
+
+def _column(opener: Opener, source: Source, role: str, unit: str | None) -> _Column:
     units, unnamed = _UNITS[role], _UNNAMED_UNITS[role]
     if unit is not None and unit not in units:
         raise unknown(f"{role} unit", unit, units)
     table = opener.table(source, role, [*units, *unnamed])
     found = [name for name in (unit, *units, *unnamed) if name and name in table]
     column = found[0] if found else table.one_of(units, role)
-    return table, column, unit or unnamed.get(column, column)
+    return _Column(table, column, unit or unnamed.get(column, column))
 
 
 def _origin(role: str, schedule: Schedule) -> str:

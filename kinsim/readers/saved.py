@@ -13,6 +13,7 @@ from kinsim.rates import Rates, StageMatrices
 from kinsim.rates.checks import numbers, whole_number
 from kinsim.rates.indicators import stage_column
 from kinsim.readers.alignment import Extent, latest, places_among
+from kinsim.readers.names import MATRIX_PREFIXES
 from kinsim.readers.schedules import Schedule
 from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
@@ -69,6 +70,10 @@ def _setting(table: Table, name: str) -> str | None:
 
 def saved_step(table: Table) -> int | None:
     return whole_number(table.numbers("step")[0], f"{table.source}: step", 1) if _setting(table, "step") else None
+
+
+def has_stage_matrices(table: Table) -> bool:
+    return any(column.startswith(MATRIX_PREFIXES) for column in table.cells.columns)
 
 
 def saved_settings(schedule: Schedule, extent: Extent, keep_law: bool) -> dict[str, Any]:

@@ -36,6 +36,7 @@ class Schedule:
     stages: list[Stage] | None
     parts: dict[Key, tuple[Groups, Floats]]
     notes: list[str]
+    in_single_years: bool = False  # whether even groups of one width are to be split
 
     @property
     def by_parity(self) -> bool:
@@ -48,7 +49,7 @@ class Schedule:
     @property
     def step(self) -> int:
         steps = {groups.step for groups, _ in self.parts.values()}
-        return steps.pop() if len(steps) == 1 else 1
+        return steps.pop() if len(steps) == 1 and not self.in_single_years else 1
 
     def note(self, text: str, warning: bool = False) -> None:
         """Say something once, however many years and stages it holds for."""
@@ -118,7 +119,7 @@ def _flagged(table: Table, rows: Integers) -> np.ndarray:
     return np.isin(np.arange(len(table)), rows)
 
 
-def read_mortality(table: Table, column: str, unit: str, scale: float) -> Schedule:
+def read_mortality(table: Table, column: str, unit: str, scale: float, in_single_years: bool) -> Schedule:
     """The survival through each age group. `scale` is only for judging whether it is believable."""
     values = table.numbers(column, missing_allowed=True)
     if unit in ("survival", "qx"):
@@ -134,6 +135,7 @@ def read_mortality(table: Table, column: str, unit: str, scale: float) -> Schedu
         mismatch = np.abs(values + table.numbers("qx", missing_allowed=True) - 1) > 1e-3
         table.refuse(mismatch, column, "That is not 1 - qx. Remove the column that is wrong.")
     schedule = _schedule(table, unit, values)
+    schedule.in_single_years = in_single_years
     remaining = _years_remaining(table) if unit != "mx" else None
     for key, (groups, given) in schedule.parts.items():
         if groups.start[0] != 0:
@@ -212,7 +214,7 @@ def _closed(schedule: Schedule, column: str, groups: Groups, survival: Floats, r
     elif survival[-1] == 0 and reaching[-1] > FEW_SURVIVORS and (groups.ends_open or remaining is not None):
         years, width = np.nan if remaining is None else remaining[groups.rows[-1]], groups.width[-1]
         if years > 0.5:
-            step = width if groups.step > 1 else 1
+            step = width if groups.step > 1 and not schedule.in_single_years else 1
             survival[-1] = max((years - step / 2) / (years + step / 2), 0) ** (width / step)
             schedule.note(
                 f"the open group {groups.start[-1]}+ has the constant survival that keeps its life expectancy."

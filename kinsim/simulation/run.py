@@ -1,14 +1,15 @@
 """`simulate`: from rates and a question to an engine's tallies."""
 
 import secrets
-from concurrent.futures import Executor, as_completed
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from itertools import pairwise
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from kinsim import limits
-from kinsim.compiled import available_cores
 from kinsim.counting import census
 from kinsim.counting.census import Census
 from kinsim.counting.relations import Tree
@@ -21,6 +22,7 @@ from kinsim.pedigree.table import Calendar, to_lives
 from kinsim.rates import Rates
 from kinsim.rates.checks import whole_number
 from kinsim.simulation.result import Simulation, pedigree_of, require_pedigree
+from kinsim.threads import available_cores, results_in_order
 from kinsim.vocabulary.question import Asked, Question, ask
 
 if TYPE_CHECKING:
@@ -31,6 +33,14 @@ _PILOT_SHARE = 10  # a run for a precision starts with this fraction of the defa
 _LARGEST_GROWTH = 10  # and grows by at most this factor at a time, as a small run misjudges its error
 _MOST_SHARDS, _SMALLEST_SHARD = 64, 50_000
 _MOST_WORKERS = 1024
+
+
+class UnfinishedRun(InputError):
+    """The executor broke down. `finished` is the run of the families that were done by then."""
+
+    def __init__(self, message: str, finished: Simulation) -> None:
+        super().__init__(message)
+        self.finished = finished
 
 
 def simulate(
@@ -60,7 +70,7 @@ def simulate(
         max_memory: The most memory, in GB, that a population may take.
         executor: Send shards of a network run here, such as to a Dask client's `get_executor()`.
         progress: Show a progress bar. By default only on a terminal.
-        **asked: `kin`, `count`, `ages`, `max_age`, `cohort`, `period`, `birth_stage` and `model`.
+        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage` and `model`.
     """
     question = ask(rates, asked)
     require_settings(question, engine, n, seed, workers, precision, max_memory)
@@ -73,8 +83,7 @@ def simulate(
     done: Simulation | None = None
     while True:
         if engine == "network":
-            tallies = _shards(Families(question, seed, n, done.n if done else 0), workers, executor, progress)
-            done = Simulation(Families(question, seed, n), done.tallies + tallies if done else tallies, engine, n, seed)
+            done = _draw_families(question, n, seed, done, workers, executor, progress)
         elif engine == "population":
             done = _grow_population(question, n, seed, workers, max_memory, progress)
         else:
@@ -122,6 +131,13 @@ def require_settings(
     resolved_workers(workers)
 
 
+def require_room_for_pedigree(question: Question, engine: str = "network", n: int | None = None, **_: object) -> None:
+    """Refuse, before a run starts, a pedigree that it could not give. A population is sized with its pedigree."""
+    require_pedigree(question.model)
+    if engine == "network":
+        Families(question, 0, n or DEFAULT_FOCALS[engine]).require_room_for_pedigree()
+
+
 def resolved_workers(workers: int | None) -> int:
     workers = available_cores() if workers is None else whole_number(workers, "workers", least=1)
     limits.require_at_most(workers, _MOST_WORKERS, "Workers", "Use one for each core.")
@@ -149,22 +165,43 @@ def _shard(question: Question, seed: int, first: int, last: int) -> Tallies:
     return tally_families(Families(question, seed, last, first), 1, False)
 
 
-def _shards(families: Families, workers: int, executor: Executor | None, progress: bool | None) -> Tallies:
-    if executor is None:
-        return tally_families(families, workers, progress)
-    size = max(_SMALLEST_SHARD, -(-(families.last - families.first) // _MOST_SHARDS))
-    running = {
-        executor.submit(_shard, families.question, families.seed, first, min(first + size, families.last))
-        for first in range(families.first, families.last, size)
-    }
-    total = None
-    with progress_bar(len(running), "Shards", progress) as bar:
-        for future in as_completed(running):
-            running.remove(future)
-            total = future.result() if total is None else total + future.result()
-            bar.update()
+def _draw_families(
+    question: Question,
+    n: int,
+    seed: int,
+    earlier: Simulation | None,
+    workers: int,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Simulation:
+    """The first n families. Those of an `earlier` run are not drawn again."""
+    n_done, total = (earlier.n, earlier.tallies) if earlier else (0, None)
+    try:
+        for size, tallies in _shards(Families(question, seed, n, n_done), workers, executor, progress):
+            n_done, total = n_done + size, tallies if total is None else total + tallies
+    except BrokenExecutor as error:
+        if total is None:
+            raise
+        finished = Simulation(Families(question, seed, n_done), total, "network", n_done, seed)
+        raise UnfinishedRun(str(error), finished) from error
     assert total is not None
-    return total
+    return Simulation(Families(question, seed, n), total, "network", n, seed)
+
+
+def _shards(
+    families: Families, workers: int, executor: Executor | None, progress: bool | None
+) -> Iterator[tuple[int, Tallies]]:
+    """The size and the tallies of each run of families, in order."""
+    if executor is None:
+        yield families.last - families.first, tally_families(families, workers, progress)
+        return
+    size = max(_SMALLEST_SHARD, -(-(families.last - families.first) // _MOST_SHARDS))
+    edges = list(pairwise([*range(families.first, families.last, size), families.last]))
+    futures = (executor.submit(_shard, families.question, families.seed, first, last) for first, last in edges)
+    with progress_bar(len(edges), "Shards", progress) as bar:
+        for (first, last), tallies in zip(edges, results_in_order(futures), strict=True):
+            yield last - first, tallies
+            bar.update()
 
 
 def _grow_population(

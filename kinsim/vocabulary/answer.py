@@ -57,6 +57,15 @@ class Answer(ABC):
     def model(self) -> str:
         return self.question.model
 
+    @property
+    def chances_of_none(self) -> Floats:
+        """`[cell, slot]`."""
+        return self.probabilities[..., 0]
+
+    def notes(self) -> list[str]:
+        """What a reader of the numbers must know: what they assume beyond the rates, and what is left out."""
+        return self.question.notes()
+
     @cached_property
     def distribution(self) -> pl.DataFrame:
         """`kin, count, age_focal, k, probability`, for every k that has any."""
@@ -75,7 +84,7 @@ class Answer(ABC):
 
     def kinlessness(self) -> pl.DataFrame:
         """The `probability` of having none of each set of kin, beside its `poisson` approximation exp(-mean)."""
-        none = self.probabilities[..., 0]
+        none = self.chances_of_none
         errors = self._errors_of_shares(none, of_none=True)
         return self.question.frame(probability=none, se=errors, poisson=np.exp(-self.means))
 
@@ -110,10 +119,10 @@ class Answer(ABC):
         return glance(self.question.frame(mean=self.means))
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{text_table(self._glance())}"
+        return "\n".join([self._title(), text_table(self._glance()), *self.notes()])
 
     def _repr_html_(self) -> str:
-        return html_table(self._glance(), self._title())
+        return html_table(self._glance(), self._title(), self.notes())
 
 
 def _require_share(value: float, what: str) -> None:

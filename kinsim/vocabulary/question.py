@@ -3,7 +3,7 @@
 An answer is an array `[cell, slot]`. A cell is a set of kin and a count; a slot is one age of one cohort.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypedDict
@@ -14,14 +14,15 @@ import polars as pl
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
 from kinsim.errors import InputError, listing, unknown
-from kinsim.rates import Rates, Stage
+from kinsim.rates import Rates, Stage, powers
 from kinsim.rates.checks import stage_index, whole_number
-from kinsim.vocabulary.kin import FOCAL, KinSet, KinType, Term, parse_counts, parse_kin, with_links
+from kinsim.vocabulary.kin import FOCAL, KinSet, KinType, Term, births_back, parse_counts, parse_kin, with_links
 
 MODELS = ("exact", "caswell")
 KEYS = ("kin", "count", "age_focal")
 _FEW_SURVIVORS = 0.01  # a model without ages follows Focal until fewer than this share are left
 _LONGEST_DEFAULT_LIFE = 200
+_RAREST_SURVIVOR = 1e-240
 
 Names = str | Iterable[str]
 Numbers = int | Iterable[int]
@@ -35,6 +36,7 @@ class Asked(TypedDict, total=False):
         count: Any of `living` (the default), `deaths`, `lost` and `ever_born`.
         ages: Focal's ages, in years. By default all of them, up to `max_age`.
         max_age: The last of those ages.
+        year: With changing rates, hold this year's constant.
         cohort: With changing rates, Focal's year or years of birth.
         period: With changing rates, the year or years in which Focals of every age are seen.
         birth_stage: Focal's stage at birth. By default she is any newborn.
@@ -45,6 +47,7 @@ class Asked(TypedDict, total=False):
     count: Names
     ages: Numbers | None
     max_age: int | None
+    year: int | None
     cohort: Numbers | None
     period: Numbers | None
     birth_stage: Stage | None
@@ -138,23 +141,37 @@ class Question:
 
     @cached_property
     def by_cohort(self) -> list[Cohort]:
+        """The cohorts that have a Focal. Where nobody was born, the slots stay empty."""
         cohorts = []
-        for birth in np.unique(self.slot_births):
-            slots = np.flatnonzero(self.slot_births == birth)
-            slots = slots[np.argsort(self.slot_ages[slots], kind="stable")]
-            cohorts.append(Cohort(int(birth), self.slot_ages[slots], slots))
+        for birth in np.unique(self.slot_births).tolist():
+            if self._newborn_focals(birth).any():
+                slots = np.flatnonzero(self.slot_births == birth)
+                slots = slots[np.argsort(self.slot_ages[slots], kind="stable")]
+                cohorts.append(Cohort(birth, self.slot_ages[slots], slots))
+        if not cohorts:
+            raise InputError(f"{self._nobody_born()}, so there is no Focal. Choose another stage or year.")
         return cohorts
+
+    def _newborn_focals(self, birth: int) -> Floats:
+        newborns = self.rates.genealogy.newborns(birth)
+        return newborns if self.birth_stage is None else newborns * (np.arange(len(newborns)) == self.birth_stage)
+
+    def _nobody_born(self, births: Collection[int] = ()) -> str:
+        stage = "" if self.birth_stage is None else f" into stage {(self.rates.stages or ())[self.birth_stage]}"
+        years = [int(self.rates.year_at(birth)) for birth in sorted(births or set(self.slot_births))]
+        return f"Nobody is born{stage}" + (f" in {listing(years, most=8)}" if self.rates.is_changing else "")
 
     def newborn_shares(self, birth: int) -> Floats:
         """The stage distribution of the Focals born at a time."""
-        newborns = self.rates.genealogy.newborns(birth)
-        if self.birth_stage is not None:
-            newborns = newborns * (np.arange(len(newborns)) == self.birth_stage)
-        if not newborns.any():
-            stage = "" if self.birth_stage is None else f" into stage {(self.rates.stages or ())[self.birth_stage]}"
-            when = f" in {self.rates.year_at(birth)}" if self.rates.is_changing else ""
-            raise InputError(f"Nobody is born{stage}{when}, so there is no Focal. Choose another stage or year.")
+        newborns = self._newborn_focals(birth)
         return newborns / newborns.sum()
+
+    def history_start(self, births: Iterable[int], types: Sequence[KinType], counts: Collection[str]) -> int:
+        """The earliest time that bears on these kin of the Focals born at these times."""
+        genealogy, links = self.rates.genealogy, births_back(types)
+        if "ever_born" in counts:
+            return genealogy.earliest(births, links)
+        return genealogy.earliest_for_survivors(births, links, max(kin.down for kin in types))
 
     def notes(self) -> list[str]:
         """What the answer assumes outside the years of the rates."""
@@ -164,6 +181,8 @@ class Question:
         notes = [f"Before {first} the population is stable, at the rates of {first}."]
         if (self.slot_births + self.slot_ages).max() + ("deaths" in self.counts) >= self.rates.n_periods:
             notes.append(f"The rates of {last} go on in the years after it.")
+        if empty := set(self.slot_births) - {cohort.birth for cohort in self.by_cohort}:
+            notes.append(f"{self._nobody_born(empty)}, so those rows are empty.")
         return notes
 
     def slot_columns(self, slots: Integers) -> dict[str, Integers]:
@@ -198,12 +217,14 @@ def ask(rates: Rates, asked: Asked) -> Question:
     for key in asked:
         if key not in Asked.__annotations__:
             raise unknown("argument", key, list(Asked.__annotations__))
+    if sum(asked.get(key) is not None for key in ("year", "cohort", "period")) > 1:
+        raise InputError("Give only one of --year, --cohort and --period.")
+    if asked.get("year") is not None:
+        rates = rates.in_year(whole_number(asked["year"], "The year"))
     cohorts, periods = (_years(rates, asked.get("cohort"), "cohort"), _years(rates, asked.get("period"), "period"))
     model, stage = asked.get("model", "exact"), asked.get("birth_stage")
     birth_stage = None if stage is None else stage_index(rates.stages, stage, "birth stage")
     _check_model(rates, model, birth_stage)
-    if cohorts and periods:
-        raise InputError("Give --cohort or --period, not both.")
     if rates.is_changing and not (cohorts or periods):
         raise InputError(
             f"The rates cover the years {listing(rates.years or ())}. "
@@ -219,8 +240,7 @@ def ask(rates: Rates, asked: Asked) -> Question:
         birth_stage=birth_stage,
         model=model,
     )
-    for cohort in question.by_cohort:
-        question.newborn_shares(cohort.birth)
+    _ = question.by_cohort
     return question
 
 
@@ -265,7 +285,7 @@ def _years(rates: Rates, given: Numbers | None, name: str) -> tuple[int, ...]:
 def _ages(rates: Rates, given: Numbers | None, max_age: int | None) -> tuple[int, ...]:
     """Focal's ages, in steps."""
     closed = np.flatnonzero(~rates.process.survival.any(axis=(0, 2)))
-    oldest = int(closed[0]) if len(closed) else limits.FOCAL_AGE_STEPS
+    oldest = int(closed[0]) if len(closed) else _last_age_with_survivors(rates)
     if max_age is not None:
         oldest = min(oldest, whole_number(max_age, "max_age", least=0) // rates.step)
     if given is None:
@@ -276,6 +296,14 @@ def _ages(rates: Rates, given: Numbers | None, max_age: int | None) -> tuple[int
         if age not in valid:
             raise InputError(f"Focal cannot be seen at age {age}. Choose from: {listing(valid)}.")
     return tuple(age // rates.step for age in ages)
+
+
+def _last_age_with_survivors(rates: Rates) -> int:
+    """In an open class, the last age at which the chance of being alive keeps its digits in the computations."""
+    newborns = np.pad(rates.genealogy.newborns(0), (0, rates.n_states - rates.n_stages))
+    transition = rates.step_matrices(rates.n_periods).transition
+    too_old = powers.steps_until_gone(transition, newborns / newborns.sum(), _RAREST_SURVIVOR, limits.FOCAL_AGE_STEPS)
+    return max(too_old - 1, rates.n_ages - 1)
 
 
 def _usual_last_age(rates: Rates) -> int:

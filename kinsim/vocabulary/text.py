@@ -61,9 +61,10 @@ def text_table(frame: pl.DataFrame) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def html_table(frame: pl.DataFrame, caption: str = "") -> str:
+def html_table(frame: pl.DataFrame, caption: str = "", notes: Sequence[str] = ()) -> str:
     header, *rows = _cells(frame)
     head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
     body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
     title = f"<p>{escape(caption)}</p>" if caption else ""
-    return f"{title}<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    below = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return f"{title}<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"

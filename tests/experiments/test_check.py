@@ -97,8 +97,36 @@ def test_a_table_for_changing_rates_is_judged_for_its_cohort():
 def test_the_assertion_passes_a_right_table_and_explains_a_wrong_one():
     table = expected_kin(RATES, kin="os,ys").summary
     assert_matches(table, RATES, model="exact")
-    with pytest.raises(AssertionError, match="if the table is rounded"):
-        assert_matches(table.with_columns(pl.col("mean").round(3)), RATES)
+    with pytest.raises(AssertionError, match="NEITHER"):
+        assert_matches(table.with_columns(pl.col("mean") * 1.001), RATES)
+
+
+@pytest.mark.parametrize("model", ["exact", "caswell"])
+@pytest.mark.parametrize(
+    ("rounded", "wording"),
+    [
+        (pl.col("mean", "variance").round(3), "3 decimals"),
+        (pl.col("mean", "variance").round(2), "2 decimals"),
+        (pl.col("mean", "variance").round_sig_figs(4), "4 significant digits"),
+    ],
+)
+def test_a_rounded_table_matches_its_model_and_an_error_of_two_last_digits_does_not(model, rounded, wording):
+    table = expected_kin(RATES, model=model, max_age=90).summary
+    check = check_table(table.with_columns(rounded), RATES)
+    assert (check.matches, f"rounding to {wording}" in check.verdict) == ((model,), True)
+    shifted = table.with_columns(pl.col("mean") + (0.02 if wording == "2 decimals" else 0.002))
+    assert not check_table(shifted.with_columns(rounded), RATES).agrees
+
+
+def test_round_numbers_are_not_taken_for_rounded_ones():
+    assert not check_table({"kin": ["m", "m"], "age_focal": [0, 1], "mean": [1.0, 1.0]}, RATES, model="exact").agrees
+
+
+@pytest.mark.parametrize("model", ["exact", "caswell"])
+def test_a_table_that_matches_neither_model_is_set_against_the_nearer(model):
+    table = expected_kin(RATES, model=model, kin="s,gm").summary.select("kin", "age_focal", mean=pl.col("mean") + 1e-4)
+    check = check_table(table, RATES)
+    assert (check.matches, check.model) == ((), model)
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_real_files_run_end_to_end_into_the_fixed_columns(cli):
     assert pl.read_parquet("run/structure.parquet").columns == columns
     record = json.loads(Path("run/run.json").read_text())
     assert (record["format_version"], record["seed"], record["verdict"]["agrees"], len(record["inputs"])) == (
-        1,
+        2,
         1,
         True,
         2,

@@ -27,6 +27,7 @@ FIGURES = {"japan": range(4, 12), "slovakia": range(4, 23), "england-wales": ran
 
 
 @pytest.mark.parametrize("name", STATED)
+@pytest.mark.long
 def test_a_study_gives_its_papers_numbers_and_figures(name, tmp_path):
     results = experiments.study(name, shared("data"), out=tmp_path, n=2000, seed=1, report=name == "england-wales")
     assert results.agrees, results.verdict

@@ -83,6 +83,15 @@ def test_the_paired_error_is_that_of_each_familys_difference_even_where_focals_d
     assert error == pytest.approx(np.sqrt((influence**2).sum()), rel=2e-3)
 
 
+@pytest.mark.parametrize("n", [10**6, 10**10])
+def test_the_paired_error_is_right_at_the_largest_n(n):
+    """Two counts of mean 1 and variance 1, with a correlation of 0.5, differ with a variance of 1."""
+    keys = {"kin": "d", "count": "living", "age_focal": 0, "time_place": 0}
+    sums = {"sum_products": 1.5 * n, "sum_own": 1.0 * n, "sum_baseline": 1.0 * n, "n_both": 1.0 * n}
+    rows = pl.LazyFrame(keys | sums | {"n": n, "mean": 1.0, "se": n**-0.5, "expected_mean": 1.0})
+    assert pieces.differences(rows, rows, True).collect()["se"].item() == pytest.approx(n**-0.5, rel=1e-5)
+
+
 def test_cohorts_can_be_swept_and_nothing_need_be_simulated(tmp_path):
     kinsim.write_rates(changing(), tmp_path / "rates.csv")
     config = {"rates": tmp_path / "rates.csv", "sweep": {"cohort": {"from": 2000, "to": 2004, "by": 2}}}
@@ -92,6 +101,7 @@ def test_cohorts_can_be_swept_and_nothing_need_be_simulated(tmp_path):
     assert analytic.differences["expected_difference"].equals(simulated.differences["expected_difference"])
 
 
+@pytest.mark.long
 def test_a_sweep_killed_at_several_points_equals_an_uninterrupted_one(config, tmp_path):
     command = [sys.executable, "-m", "experiments", "sweep", config, "--out", tmp_path / "killed", "--alpha", "1e-9"]
     for wanted, how in ((1, signal.SIGKILL), (4, signal.SIGINT), (7, signal.SIGKILL), (len(SCALES), signal.SIGKILL)):

@@ -10,7 +10,7 @@ import kinsim
 from analytic import expected_kin
 from experiments import compare
 from experiments.agreement import bounds
-from kinsim.rates import Process
+from kinsim.rates.litters import Litters
 from tests.support import COUNTS, LAWS, assert_agrees, frail, small
 
 N = 100_000
@@ -62,7 +62,8 @@ def test_sons_not_advancing_parity_is_caught():
 def test_litter_mates_not_size_biased_is_caught(monkeypatch):
     rates = BERNOULLI.replace(litter_sizes=[0.98, 0.02])
     with monkeypatch.context() as patch:
-        patch.setattr(Process, "mates", lambda self: self.litter[..., 1:] / self.litter[..., 1:].sum(-1, keepdims=True))
+        not_empty = rates.process.litters.probabilities[..., 1:]
+        patch.setattr(Litters, "mates", lambda _: not_empty / not_empty.sum(-1, keepdims=True))
         simulated = kinsim.simulate(rates, n=N, seed=1)
     assert "same_age_sisters" in failing(compare(simulated))
 

@@ -1,3 +1,5 @@
+import pickle
+
 import polars as pl
 import pytest
 
@@ -14,6 +16,25 @@ def test_the_data_collector_follows_a_population_whose_books_balance():
     assert history["year"].tolist() == list(range(13))
     assert (history["women"].diff() == history["births"] - history["deaths"])[1:].all()
     assert model.pedigree().table["death"].null_count() == history["women"].iloc[-1]
+
+
+def test_a_pickled_population_goes_on_as_the_original_does_however_long_its_lines():
+    model = kinsim.Population(kinsim.Rates([0.0], daughters=[1]), 3, seed=1)
+    chancy = kinsim.Population(small("parity"), 50, seed=1, agent=kinsim.InheritingWoman)
+    for original, n_steps in ((model, 1500), (chancy, 5)):
+        for _ in range(n_steps):
+            original.step()
+        copy = pickle.loads(pickle.dumps(original))
+        for each in (original, copy) * 3:
+            each.step()
+        assert copy.pedigree().table.equals(original.pedigree().table)
+        assert copy.datacollector.model_vars == original.datacollector.model_vars
+        assert copy.agents.get("unique_id") == original.agents.get("unique_id")
+
+
+def test_results_convert_to_pandas():
+    summary = kinsim.simulate(small(), engine="mesa", n=50, seed=1, kin="d").summary
+    assert summary.to_pandas()["kin"].tolist() == ["daughters"] * 8
 
 
 def test_a_seed_repeats_the_agents():

@@ -27,6 +27,7 @@ from tests.support import (
 
 @pytest.mark.parametrize("model", ["exact", "caswell"])
 @pytest.mark.parametrize("rates", [slovakia, lambda: japan(year=1947)], ids=["slovakia", "japan"])
+@pytest.mark.long
 def test_a_million_focals_agree_with_their_model_in_every_kin_age_and_count(rates, model):
     assert_agrees(compare(kinsim.simulate(rates(), n=1_000_000, seed=1, count=COUNTS, model=model)))
 

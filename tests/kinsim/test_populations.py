@@ -27,6 +27,7 @@ BOTH = pytest.mark.parametrize("engine", SIZES)
 
 @BOTH
 @pytest.mark.parametrize("case", ["slovakia_caswell2020", "japan_1947_bernoulli", "japan_2014_poisson"])
+@pytest.mark.long
 def test_means_and_variances_agree_with_the_reference_values(case, engine):
     rates, asked, rows = reference_case(case)
     simulated = kinsim.simulate(rates, engine=engine, n=SIZES[engine], seed=1, **asked)
@@ -40,6 +41,7 @@ def test_means_and_variances_agree_with_the_reference_values(case, engine):
 
 @pytest.mark.parametrize(("engine", "n"), [("population", 5000), ("mesa", 60)])
 @pytest.mark.parametrize("case", ["japan_cohort_1970_bernoulli", "england_wales_cohort_1993_stage_3"])
+@pytest.mark.long
 def test_one_cohort_of_changing_real_rates_agrees(case, engine, n):
     """A single cohort is a sliver of its population, so n is small."""
     rates, asked, _ = reference_case(case)
@@ -67,6 +69,7 @@ def test_random_models_agree_in_the_compiled_population(model):
 
 
 @pytest.mark.parametrize("birth_stage", [None, "ill"])
+@pytest.mark.long
 def test_network_focals_are_like_the_survivors_of_a_mesa_population(birth_stage):
     asked = {"kin": "focal[stage=ill],daughters,mothers,sisters", "ages": [0, 2, 5], "birth_stage": birth_stage}
     network = kinsim.simulate(frail(), n=200_000, seed=1, **asked)

@@ -40,8 +40,9 @@ def test_each_row_of_the_genealogical_chain_sums_to_one(model):
 @pytest.mark.parametrize("law", LAWS)
 def test_every_birth_law_keeps_the_mean_number_of_daughters(law):
     process = small(law).process
-    np.testing.assert_allclose(process.litter.sum(axis=-1), 1, atol=1e-15)
-    mean = process.event * (process.litter @ np.arange(process.litter.shape[-1]))
+    sizes = process.litters.probabilities
+    np.testing.assert_allclose(sizes.sum(axis=-1), 1, atol=1e-15)
+    mean = process.event * (sizes @ np.arange(sizes.shape[-1]))
     np.testing.assert_allclose(mean, process.daughters, atol=1e-15)
 
 
@@ -70,6 +71,10 @@ def test_caswells_parity_lists_are_recognised_as_births_tied_to_transitions():
     built = kinsim.rates_from_matrices(U, F, D=[np.diag(rates.survival[0, :-1, 0], -1)] * 3)
     assert built.births == "parity"
     np.testing.assert_allclose(built.fertility, rates.fertility, atol=1e-15)
+
+
+def test_growth_is_shown_as_a_factor_and_as_the_intrinsic_rate():
+    assert "growth factor 2.000000 a step (r = 0.13863 a year)" in repr(Rates([1, 0], daughters=[0, 4], step=5))
 
 
 def test_the_orca_grows_at_the_published_rate():
@@ -144,7 +149,6 @@ def test_rates_are_immutable_and_survive_pickling():
         (lambda: frail(transitions=[[0.8, 0.2], [0.1, 0.9]]), r"stage ill sum to 1.1.*\[to, from\]"),
         (lambda: Rates(np.ones(1001), daughters=np.ones(1001)), "Age classes: 1,001 is above the limit"),
         (lambda: Rates(np.ones((2, 301)), daughters=np.ones((2, 301))), "Stages: 301"),
-        (lambda: Rates([0.5], daughters=[1e6]), "litter"),
         (lambda: kinsim.model_rates(life_expectancy=200), "15 to 100"),
     ],
 )

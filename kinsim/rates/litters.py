@@ -1,0 +1,79 @@
+"""The number of daughters in a birth event. Arrays have the leading axes `[period, age, stage]`."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from kinsim import limits
+from kinsim.arrays import Floats, divide, frozen
+
+NEGLIGIBLE_TAIL = 1e-18
+
+
+class Litters(ABC):
+    @property
+    @abstractmethod
+    def largest(self) -> int:
+        """The most daughters that a litter can have."""
+
+    @property
+    @abstractmethod
+    def probabilities(self) -> Floats:
+        """`[..., k]`: P(k daughters | event)."""
+
+    def mates(self) -> Floats:
+        """`[..., k]`: P(k other daughters in the litter of a given daughter). She is more often in a large one."""
+        size_biased = (self.probabilities * np.arange(self.largest + 1))[..., 1:]
+        return size_biased / size_biased.sum(axis=-1, keepdims=True)
+
+    def mean_mates(self) -> Floats:
+        return self.mates() @ np.arange(self.largest)
+
+
+class ListedLitters(Litters):
+    """Litters with a given probability for each size."""
+
+    def __init__(self, probabilities: Floats, shape: tuple[int, ...]) -> None:
+        self._probabilities = frozen(np.broadcast_to(probabilities, (*shape, probabilities.shape[-1])))
+
+    @property
+    def largest(self) -> int:
+        return self._probabilities.shape[-1] - 1
+
+    @property
+    def probabilities(self) -> Floats:
+        return self._probabilities
+
+
+class PoissonLitters(Litters):
+    """A Poisson number of daughters with this `mean`, given that it is not 0.
+
+    A fish may lay millions of eggs, so the sizes are listed only when an engine has to draw from them.
+    """
+
+    def __init__(self, mean: Floats) -> None:
+        self.mean = mean
+
+    @cached_property
+    def largest(self) -> int:
+        highest_mean = float(self.mean.max())
+        negligible = NEGLIGIBLE_TAIL * min(highest_mean, 1)
+        sizes = range(1, int(2 * highest_mean) + 100)
+        return sizes[bisect_left(sizes, True, key=lambda size: special.pdtrc(size, highest_mean) <= negligible)]
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        remedy = "Simulate only ancestors, or use kinsim expect, which draws no litters."
+        limits.require_at_most(self.largest, limits.DRAWN_LITTER_SIZE, "Daughters in one simulated litter", remedy)
+        limits.require_memory(self.mean.size * self.largest * 32, "The litter sizes", remedy)
+        mean, sizes = self.mean[..., None], np.arange(self.largest + 1)
+        weights = np.exp(special.xlogy(sizes, mean) - mean - special.gammaln(sizes + 1)) * (sizes > 0)
+        weights[..., 1] += self.mean == 0
+        return frozen(divide(weights, weights.sum(axis=-1, keepdims=True)))
+
+    def mean_mates(self) -> Floats:
+        """A size-biased Poisson number, less one, is Poisson again."""
+        return self.mean
