@@ -12,16 +12,18 @@ import polars as pl
 from analytic import distributions
 from analytic.caswell import caswell_means
 from analytic.means import Means, exact_means
+from kinsim.answers.estimates import Estimate
+from kinsim.answers.measures import Measures
+from kinsim.answers.text import glance
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, LimitError
+from kinsim.notes import Note
+from kinsim.questions import Asked, Marks, Question, ask, caswell_obstacle
 from kinsim.rates import Rates
-from kinsim.vocabulary.measures import Estimate, Measures
-from kinsim.vocabulary.question import Asked, Marks, Question, ask, caswell_obstacle
-from kinsim.vocabulary.text import glance
 
 
 def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
-    """The kin that a woman can expect under these rates.
+    """The kin that a person can expect under these rates.
 
     Args:
         rates: From `kinsim.read_rates`, `kinsim.model_rates` or `kinsim.Rates`.
@@ -37,7 +39,7 @@ class Expectation(Measures):
     def __init__(self, question: Question) -> None:
         self.question = question
         self._known: dict[tuple[int, ...], Means] = {}
-        self._left_out: dict[str, str] = {}
+        self._left_out: dict[str, Note] = {}
 
     @property
     def has_variances(self) -> bool:
@@ -56,8 +58,9 @@ class Expectation(Measures):
         """`[cell, slot]`, from the derivatives of the generating function. NaN under Caswell's model."""
         if not self.has_variances:
             return np.full(self.means.shape, np.nan)
-        mean, square = np.moveaxis(distributions.moments(self.question, self.question.marks), -1, 0)
-        return np.where(square - mean**2 < 1e-13 * square, 0.0, square - mean**2)
+        mean, mean_square = np.moveaxis(distributions.moments(self.question, self.question.marks), -1, 0)
+        variance = mean_square - mean**2
+        return np.where(variance < 1e-13 * mean_square, 0.0, variance)  # what is left of a constant is rounding
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -101,14 +104,14 @@ class Expectation(Measures):
         try:
             return compute()
         except LimitError as error:
-            self._left_out[what] = f"{what} are left out. {error}"
+            self._left_out[what] = Note(f"{what} are left out. {error}")
             return None
 
     def kinlessness(self) -> pl.DataFrame:
         self._require_variances()
         return super().kinlessness()
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return [*super().notes(), *self._left_out.values()]
 
     @cached_property
@@ -131,7 +134,7 @@ class Expectation(Measures):
             raise InputError("Caswell's model gives means only. Use model='exact', or simulate it.")
 
     def _sums(self, question: Question, marks: Sequence[Marks]) -> Estimate:
-        return Estimate(np.array([self._by_state(question, each).sum(axis=-1) for each in marks]))
+        return Estimate(np.array([self._by_state(question, number).sum(axis=-1) for number in marks]))
 
     def _products(self, question: Question, marks: Sequence[Marks]) -> Estimate:
         """E[x y] = (E[(x + y)^2] - E[x^2] - E[y^2]) / 2."""

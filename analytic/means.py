@@ -1,175 +1,159 @@
 """The exact mean kin, by age and stage.
 
-The genealogical chain (Butterick et al. 2025) gives the time and state of every birth along Focal's line, and
-of every birth event before it. Those seed the ancestors and the three sides of each branch, which then grow
-forwards by U and F. Unlike in that paper, an ancestor's step in which the next in line is born has an event for
-certain, so that births may be tied to transitions.
-
-Arrays are `[state, kin type or level, column]`. A column is one cohort of Focals, given that they live to one age.
+`focal_line` says when the ancestors bear the next in line, and when they and Focal have other children. Those births
+seed the ancestors' later lives and the three sides of each branch, which then grow forwards by U and F.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from analytic.focal_line import Ancestors, FocalLives, ancestors, apply, focal_lives
 from kinsim import limits
-from kinsim.arrays import Floats, divide
-from kinsim.rates import Rates
+from kinsim.arrays import Floats, Integers
+from kinsim.questions import FocalCohort, Question
+from kinsim.rates import Process
 from kinsim.vocabulary.kin import FOCAL, KinType, Side, births_back, with_links
-from kinsim.vocabulary.question import Cohort, Question
 
 Means = dict[tuple[KinType, str], Floats]  # (type, count) -> [slot, state]
 
 _WORKING_BYTES = 1e8
 
 
-class _Focal(NamedTuple):
-    """Her life, given that she is seen. Each is a mapping from time."""
-
-    state: dict[int, Floats]  # [state, column]
-    daughters: dict[int, Floats]  # [stage, column], born in the step that starts then
-
-
-class _Line(NamedTuple):
-    """What happens in each step to the ancestor of each level, from the mother up: `[state, level, column]`."""
-
-    bears_next: dict[int, Floats]  # P(she is in the state, and bears the next in line)
-    older: dict[int, Floats]  # her daughters of earlier steps, by their stage
-
-
 def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     """The mean kin of these types, by state."""
-    rates, types = question.rates, with_links(types)
-    shape = (len(question.counts), len(types), question.n_slots, rates.n_states)
-    means = np.full(shape, np.nan)
-    columns = list(_columns(question))
-    links, last_birth = births_back(types), question.by_cohort[-1].birth
+    types, n_states = with_links(types), question.process.n_states
+    means = np.full((len(question.counts), len(types), question.n_slots, n_states), np.nan)
+
+    last_birth = question.by_cohort[-1].birth
     n_steps = last_birth - question.history_start([last_birth], types, question.counts) + 2 * question.ages[-1] + 1
-    column_bytes = 8 * rates.n_states * (n_steps * (links + 1) + 4 * len(types))
-    limits.require_memory(means.nbytes + column_bytes, "The exact means", "Ask for fewer or closer kin.")
-    at_once = max(1, int(_WORKING_BYTES / column_bytes))
-    for first in range(0, len(columns), at_once):
-        _grow(question, types, columns[first : first + at_once], means)
-    return {(kin, count): means[c, k] for c, count in enumerate(question.counts) for k, kin in enumerate(types)}
+    bytes_per_cohort = 8 * n_states * (n_steps * (births_back(types) + 1) + 4 * len(types))
+    limits.require_memory(means.nbytes + bytes_per_cohort, "The exact means", "Ask for fewer or closer kin.")
+
+    cohorts, at_once = list(_surviving_cohorts(question)), max(1, int(_WORKING_BYTES / bytes_per_cohort))
+    for first in range(0, len(cohorts), at_once):
+        for slot, by_count in _means_by_slot(question, types, cohorts[first : first + at_once]):
+            means[:, :, slot] = by_count
+    return {
+        (kin, count): by_slot
+        for count, by_type in zip(question.counts, means, strict=True)
+        for kin, by_slot in zip(types, by_type, strict=True)
+    }
 
 
-def _columns(question: Question) -> Iterator[Cohort]:
-    """Survival tells nothing about Focal's kin unless it depends on her stage. Then each age is a column."""
-    rates = question.rates
+def _surviving_cohorts(question: Question) -> Iterator[FocalCohort]:
+    """Focal's survival tells nothing about the kin unless it depends on the stage. Then each age is taken apart."""
     for birth, ages, slots in question.by_cohort:
-        alive = np.zeros(rates.n_states)
-        alive[: rates.n_stages] = question.newborn_shares(birth)
-        oldest = 0
-        while oldest < ages[-1] and (alive := rates.step_matrices(birth + oldest).transition @ alive).any():
-            oldest += 1
-        seen = np.flatnonzero(ages <= oldest)
-        for part in seen[:, None] if rates.survival_differs_by_stage else [seen]:
+        reached = np.flatnonzero(ages <= _oldest_reached(question, birth, ages[-1]))
+        for part in reached[:, None] if question.process.survival_differs_by_stage else [reached]:
             if len(part):
-                yield Cohort(birth, ages[part], slots[part])
+                yield FocalCohort(birth, ages[part], slots[part])
 
 
-def _apply(matrix: sparse.sparray, array: Floats) -> Floats:
-    return (matrix @ array.reshape(len(array), -1)).reshape(-1, *array.shape[1:])
+def _oldest_reached(question: Question, birth: int, last_age: int) -> int:
+    process = question.process
+    alive = np.pad(question.focal_birth_stages(birth), (0, process.n_states - process.n_stages))
+    for age in range(last_age):
+        alive = process.step(birth + age).transition @ alive
+        if not alive.any():
+            return age
+    return last_age
 
 
-def _focal_lives(question: Question, columns: list[Cohort]) -> _Focal:
-    rates = question.rates
-    births = np.array([column.birth for column in columns])
-    ends = births + [column.ages[-1] for column in columns]
-    times = range(births.min(), ends.max() + 1)
-    will_be_seen = {times.stop: np.zeros((rates.n_states, len(columns)))}
-    for time in reversed(times):
-        will_be_seen[time] = rates.step_matrices(time).transition.T @ will_be_seen[time + 1] + (ends == time)
-    focal, women = _Focal({}, {}), np.zeros((rates.n_states, len(columns)))
-    for time in times:
-        for column in np.flatnonzero(births == time):
-            shares = question.newborn_shares(time)
-            women[: rates.n_stages, column] = shares / (shares @ will_be_seen[time][: rates.n_stages, column])
-        step = rates.step_matrices(time)
-        focal.state[time] = women * will_be_seen.pop(time)
-        events = women * (step.with_event.T @ will_be_seen[time + 1])
-        focal.daughters[time] = (step.newborn @ (events * _mean_litter(rates, time)[:, None]))[: rates.n_stages]
-        women = step.transition @ women
-    return focal
+def _means_by_slot(
+    question: Question, types: tuple[KinType, ...], cohorts: Sequence[FocalCohort]
+) -> Iterator[tuple[int, Floats]]:
+    """Project the kin through time, and give each slot's `[count, type, state]` as its Focals come of age."""
+    births = np.array([cohort.birth for cohort in cohorts])
+    first_time = question.history_start(births.tolist(), types, question.counts)
+    focal = focal_lives(question, cohorts)
+    line = ancestors(question, cohorts, focal, max(kin.up for kin in types), first_time)
+    kin = _KinProjection(question.process, types, births, counts_dead=question.counts != ("living",))
+
+    slots_by_time = defaultdict(list)
+    for place, cohort in enumerate(cohorts):
+        for age, slot in zip(cohort.ages, cohort.slots, strict=True):
+            slots_by_time[cohort.birth + age].append((place, slot))
+
+    for time in range(first_time, max(slots_by_time) + 1):
+        kin.begin_step(time)
+        for place, slot in slots_by_time[time]:
+            by_count = np.array([kin.counted(count, place) for count in question.counts])
+            by_count[:, types.index(FOCAL)] = focal.state[time][:, place]
+            yield slot, by_count
+        kin.finish_step(time, focal, line)
 
 
-def _mean_litter(rates: Rates, time: int) -> Floats:
-    period = rates.period_of(time)
-    return divide(rates.process.daughters[period], rates.process.event[period]).ravel()
+class _KinProjection:
+    """The mean kin at one time, as arrays `[state, type, cohort]`. The ancestor u steps up is type u."""
 
+    def __init__(self, process: Process, types: Sequence[KinType], births: Integers, counts_dead: bool) -> None:
+        self._process, self._types, self._births, self._counts_dead = process, types, births, counts_dead
+        self._ancestors = slice(1, max(kin.up for kin in types) + 1)
+        # Older and same-age children of an ancestor, and Focal's, come from the line. All others have ordinary parents.
+        self._ordinary_children = [k for k, kin in enumerate(types) if kin.down > 1 or kin.side == Side.YOUNGER]
+        self._their_parents = [types.index(types[k].parent) for k in self._ordinary_children]
+        self._mean_mates = process.litters.mean_mates().reshape(process.n_periods, -1, 1, 1)
+        shape = (process.n_states, len(types), len(births))
+        self._living, self._dying, self._lost, self._died_before_focal = np.zeros((4, *shape))
 
-def _line(rates: Rates, columns: list[Cohort], focal: _Focal, depth: int, first: int) -> _Line:
-    """Run the chain backwards. `weights` is the probability of each state, over its share of the population."""
-    line, last = _Line({}, {}), max(column.birth for column in columns)
-    if depth == 0:
-        return line
-    structures, growth = rates.genealogy.path(first, last)
-    weights = np.zeros((rates.n_states, depth, len(columns)))
-    for time in range(last - 1, first - 1, -1):
-        step, women = rates.step_matrices(time), structures[time - first][:, None, None]
-        weights /= growth[time + 1 - first]
-        children = np.zeros_like(weights)
-        children[:, 1:] = weights[:, :-1]
-        for place, column in enumerate(columns):
-            if column.birth == time + 1:
-                stages = focal.state[column.birth][: rates.n_stages, place]
-                children[: rates.n_stages, 0, place] = divide(stages, rates.genealogy.newborns(column.birth))
-        mothers, events = _apply(step.fertility.T, children), _apply(step.with_event.T, weights)
-        line.bears_next[time] = women * mothers
-        older = women * events * _mean_litter(rates, time)[:, None, None]
-        line.older[time] = _apply(step.newborn, older)[: rates.n_stages].copy()
-        weights = _apply(step.without_event.T, weights) + events + mothers
-    return line
+    def begin_step(self, time: int) -> None:
+        if self._counts_dead:
+            self._dying = apply(self._process.step(time).dying, self._living)
 
+    def counted(self, count: str, cohort: int) -> Floats:
+        """`[type, state]`, at the start of the step."""
+        parts = {
+            "living": [self._living],
+            "deaths": [self._dying],
+            "lost": [self._lost],
+            "ever_born": [self._living, self._lost, self._died_before_focal],
+        }
+        return np.sum([part[:, :, cohort] for part in parts[count]], axis=0).T
 
-def _grow(question: Question, types: tuple[KinType, ...], columns: list[Cohort], means: Floats) -> None:
-    """Project every type through time, and fill in the slots of these columns as their Focals come of age."""
-    rates, n_stages = question.rates, question.rates.n_stages
-    births = np.array([column.birth for column in columns])
-    first = question.history_start(births.tolist(), types, question.counts)
-    focal = _focal_lives(question, columns)
-    depth = max(kin.up for kin in types)
-    line = _line(rates, columns, focal, depth, first)
-    seen: dict[int, list[tuple[int, int]]] = {}
-    for place, column in enumerate(columns):
-        for age, slot in zip(column.ages, column.slots, strict=True):
-            seen.setdefault(column.birth + age, []).append((place, slot))
-
-    def of_side(side: Side) -> tuple[list[int], list[int]]:
-        chosen = [k for k, kin in enumerate(types) if kin.down == 1 and kin.side == side]
-        return chosen, [types[k].up - 1 for k in chosen]
-
-    ancestors = slice(1, depth + 1)
-    (older, older_levels), (mates, mate_levels) = of_side(Side.OLDER), of_side(Side.SAME_AGE)
-    daughters = of_side(Side.LINE)[0]
-    fed = [k for k, kin in enumerate(types) if kin.down > 1 or kin.side == Side.YOUNGER]
-    feeding = [types.index(types[k].mother) for k in fed]
-    mean_mates = rates.process.litters.mean_mates().reshape(rates.n_periods, -1, 1, 1)
-    counts_dead = question.counts != ("living",)
-    living, lost, died_before = np.zeros((3, rates.n_states, len(types), len(columns)))
-    for time in range(first, max(seen) + 1):
-        step, period = rates.step_matrices(time), rates.period_of(time)
-        dying = _apply(step.dying, living) if counts_dead else lost
-        for place, slot in seen.get(time, []):
-            for c, count in enumerate(question.counts):
-                parts = {"living": [living], "deaths": [dying], "lost": [lost]}.get(count, [living, lost, died_before])
-                means[c, :, slot] = np.sum([part[:, :, place] for part in parts], axis=0).T
-                means[c, types.index(FOCAL), slot] = focal.state[time][:, place]
-        newborns = _apply(step.fertility, living)[:n_stages, feeding]
-        living = _apply(step.transition, living)
-        living[:n_stages, fed] += newborns
-        if time in focal.daughters:
-            living[:n_stages, daughters] += focal.daughters[time][:, None]
+    def finish_step(self, time: int, focal: FocalLives, line: Ancestors) -> None:
+        self._age_and_bear(time)
+        if time in focal.children:
+            self._newborns[:, self._children_of_the_line(Side.LINE)[0]] += focal.children[time][:, None]
         if time in line.bears_next:
-            bearing = line.bears_next.pop(time)
-            living[:n_stages, older] += line.older[time][:, older_levels]
-            living[:n_stages, mates] += _apply(step.newborn, bearing * mean_mates[period])[:n_stages, mate_levels]
-            bearing = _apply(step.advance, bearing)
-            living[:, ancestors] += _apply(step.survive, bearing)
-            if counts_dead:
-                dying[:, ancestors] += bearing * (1 - rates.process.survival[period]).reshape(-1, 1, 1)
-        if counts_dead:
-            lost += dying * (time >= births)
-            died_before += dying * (time < births)
+            bearing_next = line.bears_next.pop(time)
+            self._add_side_branches(time, line.older_children[time], bearing_next)
+            self._add_ancestors(time, bearing_next)
+        if self._counts_dead:
+            self._lost += self._dying * (time >= self._births)
+            self._died_before_focal += self._dying * (time < self._births)
+
+    @property
+    def _newborns(self) -> Floats:
+        return self._living[: self._process.n_stages]
+
+    def _children_of_the_line(self, side: Side) -> tuple[list[int], list[int]]:
+        """Their types, and the level of each one's parent."""
+        places = [place for place, kin in enumerate(self._types) if kin.down == 1 and kin.side == side]
+        return places, [self._types[place].up - 1 for place in places]
+
+    def _age_and_bear(self, time: int) -> None:
+        """k[t + 1] = U k[t] + F k_parents[t]."""
+        step = self._process.step(time)
+        children = apply(step.fertility, self._living)[: self._process.n_stages, self._their_parents]
+        self._living = apply(step.transition, self._living)
+        self._newborns[:, self._ordinary_children] += children
+
+    def _add_side_branches(self, time: int, older_children: Floats, bearing_next: Floats) -> None:
+        """Older children, and the litter mates of the next in line, whose litter is size-biased."""
+        process = self._process
+        types, levels = self._children_of_the_line(Side.OLDER)
+        self._newborns[:, types] += older_children[:, levels]
+        types, levels = self._children_of_the_line(Side.SAME_AGE)
+        mates = apply(process.step(time).newborn, bearing_next * self._mean_mates[process.period_of(time)])
+        self._newborns[:, types] += mates[: process.n_stages, levels]
+
+    def _add_ancestors(self, time: int, bearing_next: Floats) -> None:
+        """An ancestor joins the kin after the event that brings the next in line, and may die in that step."""
+        step = self._process.step(time)
+        after_event = apply(step.advance, bearing_next)
+        self._living[:, self._ancestors] += apply(step.survive, after_event)
+        if self._counts_dead:
+            survival = self._process.survival[self._process.period_of(time)].reshape(-1, 1, 1)
+            self._dying[:, self._ancestors] += after_event * (1 - survival)

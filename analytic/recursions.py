@@ -1,239 +1,243 @@
 """The compiled recursions of the generating function: down a branch, and along Focal's line.
 
-Every value is a generating function minus 1. Nothing cancels in that form, so rare events keep their digits and
-a complex step gives two derivatives at once. With g for a woman and c for her newborn daughter, a step back is
+A person's *value* is the expected product of the marks of that person and their descendants, minus 1. Nothing cancels
+in that form, so rare events keep their digits and a complex step gives two derivatives at once. Two independent values
+x and y combine to x + (1 + x) y.
 
-    v[l] = survival[l] * sum_k moves[k, l] g[k] + (1 - survival[l]) * mark_of_the_dead[l]
-    g[l] = (1 - b[l]) v[l] + b[l] * (v[l'] + (1 + v[l']) * (L(1 + c) - 1))
-
-where l' is the state after an event and L the generating function of the litter. Times here count from the
-first one that matters, and the last is the time at which Focal is seen.
+Times here count from the first one that matters, and the last is the time at which Focal is seen. A *point* is one
+argument at which the generating function is wanted.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
-from kinsim.arrays import Complexes, Flags, Floats, Integers, divide
+from analytic.litter_functions import LitterFunction, litter_value, scaled
+from kinsim.arrays import Complexes, Flags, Floats, Integers
 from kinsim.compiled import inlined, kernel
 from kinsim.rates import StageMatrices
-from kinsim.rates.litters import Litters, PoissonLitters
 
 
-class LitterFunction(NamedTuple):
-    """The generating function of a number of daughters, in one of two forms. See `_litter`."""
-
-    coefficients: Floats  # [period, state, j]
-    poisson_mean: Floats  # [period, state]; empty for litters whose sizes are listed
-
-
-class Steps(NamedTuple):
-    """The process over the times that matter. Rates are `[period, state]`."""
+class StepRates(NamedTuple):
+    """The `Process` over the times that matter. Rates are `[period, age, stage]`."""
 
     period: Integers  # [time]
-    occupied: Flags  # [state]
+    occupied: Flags  # [age, stage]
     event: Floats
     survival: Floats
+    children: Floats
     after_event: Integers  # [stage]
     litter: LitterFunction
+    mates: LitterFunction
     moves: StageMatrices
     newborn: StageMatrices
 
 
 class Generation(NamedTuple):
-    """The women whose value is wanted, and their own marks. A mark is a weight here times a point's factor."""
+    """The people whose value is wanted, and their own marks. A mark is 1 + a weight here times a point's factor."""
 
     first_birth: int
     last_birth: int
-    n_ages: int  # older women have the value 0
-    alive: Complexes  # [state]: the weight of one alive at the end
-    dead: Complexes  # [state]: the weight of one who died in that state...
+    n_ages: int  # older people have the value 0
+    weight_alive: Complexes  # [age, stage]: of one who is alive at the end
+    weight_dead: Complexes  # [age, stage]: of one who died in that state...
     dead_from: int  # ...in a step from this time on
 
 
-class Ancestry(NamedTuple):
-    """What the line needs beyond `Steps`."""
+class Population(NamedTuple):
+    """The projection that ancestors are drawn from."""
 
-    structure: Floats  # [time, state]
+    structure: Floats  # [time, age, stage]
     growth: Floats  # [time]
-    daughters: Floats  # [period, state]
-    mates: LitterFunction
     n_fertile_ages: int
 
 
-class Branches(NamedTuple):
-    """Values of newborns around one ancestor, `[point, time, stage]`. Without any marks an array is empty."""
+class AroundAncestor(NamedTuple):
+    """The values that bear on the ancestor of one level. Where nobody is marked, an array has no times."""
 
-    own: Complexes  # the ancestor's, from those above her, weighted by her share of the population
-    older: Complexes
+    at_birth: Complexes  # [point, time, stage]: from the levels above, weighted by the share of the population
+    older: Complexes  # [point, time, stage]: of a newborn child on each side of the next in line
     same_age: Complexes
-    younger: Complexes
+    future: Complexes  # [point, time, age, stage]: the ancestor's own, after the event that brings the next in line
 
 
 @inlined
-def _litter(
-    function: LitterFunction, newborn: StageMatrices, period: int, age: int, stage: int, child: Complexes
-) -> complex:
-    """L(1 + c) - 1, for the daughters of one state.
-
-    With listed sizes that is c * sum_j P(size > j) (1 + c)^j. With Poisson ones it is a multiple of exp(mean * c) - 1.
-    """
-    state, value = age * len(child) + stage, 0j
-    for edge in range(newborn.start[stage], newborn.start[stage + 1]):
-        value += _scaled(child[newborn.target[edge]], newborn.values[period, age, edge])
-    coefficients = function.coefficients[period, state]
-    if len(function.poisson_mean):
-        return _scaled(_expm1(_scaled(value, function.poisson_mean[period, state])), coefficients[0])
-    total = 0j
-    for size in range(len(coefficients) - 1, 0, -1):
-        total = (total + coefficients[size]) * (1 + value)
-    return value * (total + coefficients[0])
+def _ages_at(people: Generation, time: int, n_ages: int, last_class: int) -> tuple[int, int]:
+    """The first age class that these people are in, and the first beyond them."""
+    return max(min(time - people.last_birth, last_class), 0), min(time - people.first_birth + 1, n_ages)
 
 
-@inlined
-def _expm1(value: complex) -> complex:
-    """exp(value) - 1, with all its digits near 0."""
-    growth, sine, cosine = np.expm1(value.real), np.sin(value.imag / 2), np.cos(value.imag / 2)
-    return complex(growth - 2 * sine * sine * (1 + growth), 2 * sine * cosine * (1 + growth))
-
-
-@inlined
-def _scaled(value: complex, factor: float) -> complex:
-    return complex(value.real * factor, value.imag * factor)
-
-
-@inlined
-def _ages_at(women: Generation, time: int, n_ages: int, last_class: int) -> tuple[int, int]:
-    """The range of age classes that these women are in."""
-    return max(min(time - women.last_birth, last_class), 0), min(time - women.first_birth + 1, n_ages)
+# Down a branch, backwards in time
 
 
 @kernel
 def descend(
-    steps: Steps,
-    women: Generation,
+    rates: StepRates,
+    people: Generation,
     factors: Complexes,
-    daughters: Complexes,
-    seen: Complexes,
-    until: int,
+    child_values: Complexes,
+    chance_seen: Complexes,
+    first_time: int,
     work: Complexes,
     at_birth: Complexes,
     after_event: Complexes,
 ) -> None:
-    """Step one generation back to time `until`, given the value of their newborn `daughters`.
+    """Step one generation's value g back to `first_time`, given that of their newborn children, `[point, time, stage]`.
 
-    Fills in `at_birth[point, time, stage]` and, unless it has no times, `after_event[point, time, state]`, which
-    is v[l']. Focal counts only if she lives to be seen: `seen[time, state]` is her chance of that after an event.
+    Fills in `at_birth[point, time, stage]` and, unless it has no times, `after_event[point, time, age, stage]`.
+    Focal counts only by living to be seen, and `chance_seen[time, age, stage]` is the chance of that after an event.
     """
-    n_stages, moves, end = len(steps.after_event), steps.moves, len(steps.period) - 1
-    last_class = len(steps.occupied) // n_stages - 1
-    value, stay = work[0], work[1]
+    (n_classes, n_stages), end = rates.occupied.shape, len(rates.period) - 1
+    value, staying = work[:n_classes], work[n_classes]
     for point, factor in enumerate(factors):
-        for state in range(len(value)):
-            value[state] = women.alive[state] * factor
-        for stage in range(n_stages):
-            at_birth[point, end, stage] = value[stage]
-        for time in range(end - 1, max(until, 0) - 1, -1):
-            period = steps.period[time]
-            youngest, beyond = _ages_at(women, time, women.n_ages, last_class)
-            for age in range(youngest, beyond):
-                here, onward = age * n_stages, min(age + 1, last_class) * n_stages
-                for stage in range(n_stages):
-                    total = 0j
-                    for edge in range(moves.start[stage], moves.start[stage + 1]):
-                        total += _scaled(value[onward + moves.target[edge]], moves.values[period, age, edge])
-                    survival = steps.survival[period, here + stage]
-                    stay[stage] = _scaled(total, survival)
-                    if time >= women.dead_from:
-                        stay[stage] += _scaled(women.dead[here + stage] * factor, 1 - survival)
-                for stage in range(n_stages):
-                    state, event = here + stage, steps.event[period, here + stage]
-                    value[state] = _scaled(stay[stage], 1 - event)
-                    if event == 0 or not steps.occupied[state]:
-                        continue
-                    after = stay[steps.after_event[stage]]
-                    if after_event.shape[1]:
-                        after_event[point, time, state] = after
-                    if daughters.shape[1]:
-                        litter = _litter(steps.litter, steps.newborn, period, age, stage, daughters[point, time + 1])
-                        after += (after + (seen[time, state] if len(seen) else 1.0)) * litter
-                    value[state] += _scaled(after, event)
-            if youngest == 0 and beyond > 0:
-                for stage in range(n_stages):
-                    at_birth[point, time, stage] = value[stage]
+        for age in range(n_classes):
+            for stage in range(n_stages):
+                value[age, stage] = people.weight_alive[age, stage] * factor
+        _copy(value[0], at_birth[point, end])
+        for time in range(end - 1, max(first_time, 0) - 1, -1):
+            youngest, too_old = _ages_at(people, time, people.n_ages, n_classes - 1)
+            for age in range(youngest, too_old):
+                _undo_survival(rates, people, factor, time, age, value[min(age + 1, n_classes - 1)], staying)
+                _undo_event(rates, time, age, staying, child_values[point], chance_seen, after_event[point], value[age])
+            if youngest == 0 and too_old > 0:
+                _copy(value[0], at_birth[point, time])
+
+
+@inlined
+def _copy(values: Complexes, into: Complexes) -> None:
+    for place in range(len(values)):
+        into[place] = values[place]
+
+
+@inlined
+def _undo_survival(
+    rates: StepRates, people: Generation, factor: complex, time: int, age: int, later: Complexes, staying: Complexes
+) -> None:
+    """v[l] = survival[l] * sum_k moves[k, l] g[k] + (1 - survival[l]) * the weight of the dead."""
+    period, moves = rates.period[time], rates.moves
+    for stage in range(len(staying)):
+        if_alive = 0j
+        for edge in range(moves.start[stage], moves.start[stage + 1]):
+            if_alive += scaled(later[moves.target[edge]], moves.values[period, age, edge])
+        survival = rates.survival[period, age, stage]
+        staying[stage] = scaled(if_alive, survival)
+        if time >= people.dead_from:
+            staying[stage] += scaled(people.weight_dead[age, stage] * factor, 1 - survival)
+
+
+@inlined
+def _undo_event(
+    rates: StepRates,
+    time: int,
+    age: int,
+    staying: Complexes,
+    child_values: Complexes,
+    chance_seen: Complexes,
+    after_event: Complexes,
+    value: Complexes,
+) -> None:
+    """g[l] = (1 - b[l]) v[l] + b[l] * (v[l'] + (1 + v[l']) * (L(1 + c) - 1)), where l' follows an event."""
+    period = rates.period[time]
+    for stage in range(len(staying)):
+        event = rates.event[period, age, stage]
+        value[stage] = scaled(staying[stage], 1 - event)
+        if event == 0 or not rates.occupied[age, stage]:
+            continue
+        with_event = staying[rates.after_event[stage]]
+        if len(after_event):
+            after_event[time, age, stage] = with_event
+        if len(child_values):
+            litter = litter_value(rates.litter, rates.newborn, period, age, stage, child_values[time + 1])
+            with_event += (with_event + (chance_seen[time, age, stage] if len(chance_seen) else 1.0)) * litter
+        value[stage] += scaled(with_event, event)
+
+
+# Along the line, forwards in time
 
 
 @kernel
 def ascend(
-    steps: Steps,
-    ancestry: Ancestry,
-    women: Generation,
-    branches: Branches,
-    futures: Complexes,
-    first: int,
-    last: int,
+    rates: StepRates,
+    population: Population,
+    ancestors: Generation,
+    around: AroundAncestor,
+    first_birth: int,
+    last_birth: int,
     work: Complexes,
     next_in_line: Complexes,
 ) -> None:
-    """Carry one level of ancestors forwards, and add up what their daughters born `first` to `last` inherit.
+    """Carry one level of ancestors forwards, and add up what their children born between two times inherit.
 
-    `futures[point, time, state]` is an ancestor's value after the event in which the next in line is born.
+    `past` is the value h of an ancestor's past, weighted by the share z of the population: the ancestor's own
+    ancestors, and the branches of older children.
     """
-    n_stages, moves, newborn = len(steps.after_event), steps.moves, steps.newborn
-    last_class = len(steps.occupied) // n_stages - 1
-    past, stay = work[0], work[1]
+    n_classes, n_stages = rates.occupied.shape
+    past, staying = work[:n_classes], work[n_classes]
+    has_past = around.at_birth.shape[1] > 0 or around.older.shape[1] > 0
     for point in range(len(next_in_line)):
-        own, older, same_age = branches.own[point], branches.older[point], branches.same_age[point]
-        for state in range(len(past)):
-            past[state] = 0
-        for time in range(max(women.first_birth if len(own) or len(older) else first - 1, 0), last):
-            period, shrink = steps.period[time], 1 / ancestry.growth[time + 1]
-            if len(own):
+        for age in range(n_classes):
+            for stage in range(n_stages):
+                past[age, stage] = 0
+        for time in range(max(ancestors.first_birth if has_past else first_birth - 1, 0), last_birth):
+            if around.at_birth.shape[1]:
                 for stage in range(n_stages):
-                    past[stage] += own[time, stage]
-            youngest, beyond = _ages_at(women, time, ancestry.n_fertile_ages, last_class)
-            for age in range(beyond - 1, youngest - 1, -1):
-                here, onward = age * n_stages, min(age + 1, last_class) * n_stages
-                for stage in range(n_stages):
-                    stay[stage] = _scaled(past[here + stage], 1 - steps.event[period, here + stage])
-                for stage in range(n_stages):
-                    state, event = here + stage, steps.event[period, here + stage]
-                    value, past[state] = past[state], 0
-                    if event == 0 or not steps.occupied[state]:
-                        continue
-                    whole = value + ancestry.structure[time, state]
-                    if time + 1 >= first:
-                        rest = futures[point, time, state] if futures.shape[1] else 0j
-                        if len(same_age):
-                            rest += (1 + rest) * _litter(
-                                ancestry.mates, newborn, period, age, stage, same_age[time + 1]
-                            )
-                        passed = _scaled(value + whole * rest, ancestry.daughters[period, state] * shrink)
-                        for edge in range(newborn.start[stage], newborn.start[stage + 1]):
-                            share = newborn.values[period, age, edge]
-                            next_in_line[point, time + 1, newborn.target[edge]] += _scaled(passed, share)
-                    if len(older):
-                        value += whole * _litter(steps.litter, newborn, period, age, stage, older[time + 1])
-                    stay[steps.after_event[stage]] += _scaled(value, event)
-                for stage in range(n_stages):
-                    surviving = _scaled(stay[stage], steps.survival[period, here + stage] * shrink)
-                    for edge in range(moves.start[stage], moves.start[stage + 1]):
-                        past[onward + moves.target[edge]] += _scaled(surviving, moves.values[period, age, edge])
+                    past[0, stage] += around.at_birth[point, time, stage]
+            youngest, too_old = _ages_at(ancestors, time, population.n_fertile_ages, n_classes - 1)
+            for age in range(too_old - 1, youngest - 1, -1):
+                if time + 1 >= first_birth:
+                    _pass_on(rates, population, around, point, time, age, past[age], next_in_line[point, time + 1])
+                _add_older_children(rates, population, around.older[point], time, age, past[age], staying)
+                _survive(rates, population.growth[time + 1], time, age, staying, past[min(age + 1, n_classes - 1)])
 
 
-def litter_functions(litters: Litters) -> tuple[LitterFunction, LitterFunction]:
-    """For the daughters of an event, and for the litter mates of one of them."""
-    if isinstance(litters, PoissonLitters):
-        mean = litters.mean.reshape(len(litters.mean), -1).copy()
-        per_event = divide(1.0, -np.expm1(-mean))[..., None]
-        return LitterFunction(per_event, mean), LitterFunction(np.ones_like(per_event), mean)
-    not_poisson = np.zeros((0, 0))
-    sizes, mates = _tails(litters.probabilities), _tails(litters.mates())
-    return LitterFunction(sizes, not_poisson), LitterFunction(mates, not_poisson)
+@inlined
+def _pass_on(
+    rates: StepRates,
+    population: Population,
+    around: AroundAncestor,
+    point: int,
+    time: int,
+    age: int,
+    past: Complexes,
+    next_in_line: Complexes,
+) -> None:
+    """The next in line inherits C * children / g * (h + (z + h) r), where r joins the future and the litter mates."""
+    period, newborn, shrink = rates.period[time], rates.newborn, 1 / population.growth[time + 1]
+    for stage in range(len(past)):
+        if rates.event[period, age, stage] == 0 or not rates.occupied[age, stage]:
+            continue
+        rest = around.future[point, time, age, stage] if around.future.shape[1] else 0j
+        if around.same_age.shape[1]:
+            rest += (1 + rest) * litter_value(
+                rates.mates, newborn, period, age, stage, around.same_age[point, time + 1]
+            )
+        inherited = past[stage] + (past[stage] + population.structure[time, age, stage]) * rest
+        inherited = scaled(inherited, rates.children[period, age, stage] * shrink)
+        for edge in range(newborn.start[stage], newborn.start[stage + 1]):
+            next_in_line[newborn.target[edge]] += scaled(inherited, newborn.values[period, age, edge])
 
 
-def _tails(probabilities: Floats) -> Floats:
-    """`[period, state, j]`: P(more than j), from `[period, age, stage, k]`. At least one j."""
-    above = np.cumsum(probabilities[..., :0:-1], axis=-1)[..., ::-1]
-    above = above if above.shape[-1] else np.zeros_like(probabilities)
-    return np.ascontiguousarray(above.reshape(len(above), -1, above.shape[-1]))
+@inlined
+def _add_older_children(
+    rates: StepRates, population: Population, older: Complexes, time: int, age: int, past: Complexes, staying: Complexes
+) -> None:
+    """Move h into `staying`: (1 - b) h without an event, and b * (h + (z + h) (L(1 + c) - 1)) with one."""
+    period = rates.period[time]
+    for stage in range(len(past)):
+        staying[stage] = scaled(past[stage], 1 - rates.event[period, age, stage])
+    for stage in range(len(past)):
+        event, with_event, past[stage] = rates.event[period, age, stage], past[stage], 0
+        if event == 0 or not rates.occupied[age, stage]:
+            continue
+        if len(older):
+            litter = litter_value(rates.litter, rates.newborn, period, age, stage, older[time + 1])
+            with_event += (with_event + population.structure[time, age, stage]) * litter
+        staying[rates.after_event[stage]] += scaled(with_event, event)
+
+
+@inlined
+def _survive(rates: StepRates, growth: float, time: int, age: int, staying: Complexes, later: Complexes) -> None:
+    """h[k] at the next age += sum_l moves[k, l] survival[l] staying[l] / g."""
+    period, moves, shrink = rates.period[time], rates.moves, 1 / growth
+    for stage in range(len(staying)):
+        surviving = scaled(staying[stage], rates.survival[period, age, stage] * shrink)
+        for edge in range(moves.start[stage], moves.start[stage + 1]):
+            later[moves.target[edge]] += scaled(surviving, moves.values[period, age, edge])

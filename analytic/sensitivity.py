@@ -13,9 +13,11 @@ import polars as pl
 
 from analytic import distributions
 from kinsim.arrays import Floats, divide
+from kinsim.checks import as_list
 from kinsim.errors import InputError
+from kinsim.questions import Asked, Question, ask
 from kinsim.rates import Rates
-from kinsim.vocabulary.question import Asked, Numbers, Question, ask
+from kinsim.vocabulary.kin import Numbers
 
 MEASURES = ("mean", "variance", "p_none")
 _NUDGE = 1e-5
@@ -41,7 +43,7 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
     rates = question.rates
     if question.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out model='caswell'.")
-    ages = rates.ages.tolist() if at is None else np.atleast_1d(np.array(at if np.isscalar(at) else [*at])).tolist()  # type: ignore[misc]
+    ages = rates.ages.tolist() if at is None else as_list(at)
     if not ages:
         raise InputError("`at` is empty. Give some ages, or leave it out for all.")
     value = _measures(question)
@@ -52,8 +54,8 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
                 raise InputError(f"No age class starts at {age}. They run from 0 to {rates.ages[-1]}.")
             derivative, proportional = _responses(question, rate, int(age) // rates.step, value)
             elasticity = divide(proportional, np.where(value > 1e-12, value, 0), otherwise=np.nan)
-            for m, measure in enumerate(MEASURES):
-                frame = question.frame(value=value[m], derivative=derivative[m], elasticity=elasticity[m])
+            for place, measure in enumerate(MEASURES):
+                frame = question.frame(value=value[place], derivative=derivative[place], elasticity=elasticity[place])
                 labels = {"measure": measure, "rate": rate, "age": int(age)}
                 columns = [pl.lit(label).alias(name) for name, label in labels.items()]
                 frames.append(frame.select(*frame.columns[:3], *columns, *frame.columns[3:]))

@@ -17,10 +17,10 @@ import analytic
 import experiments
 import kinsim
 from benchmarks.timing import DATA, draw, in_draws, medians, peak_megabytes, seconds
-from kinsim.counting import census
 from kinsim.engines import population
-from kinsim.pedigree.model import Scope
-from kinsim.vocabulary.question import ask
+from kinsim.engines.population_plan import plan_population
+from kinsim.pedigree.scope import Scope
+from kinsim.questions import ask
 
 Row = tuple[str, str, str]  # the work, what was measured, and the target
 SLOVAK_FILES = {
@@ -41,9 +41,9 @@ def simulate(rates: kinsim.Rates, **options: Any) -> object:
 
 def grow(rates: kinsim.Rates, n: int) -> kinsim.Pedigree:
     """The population engine's pedigree, without the counting of kin that `simulate` goes on to."""
-    plan = census.plan(ask(rates, {}), n, population.BYTES_PER_LIFE, 4)
-    pieces = population.grow(rates, plan, 1, 1, lambda: None)
-    return kinsim.Pedigree._of_run([(lives, np.zeros(0, dtype=int)) for lives in pieces], rates, plan.end, Scope())
+    plan = plan_population(ask(rates, {}), n, population.BYTES_PER_LIFE, 4)
+    batches = population.draw_population(rates.process, plan, 1, 1, False)
+    return kinsim.Pedigree._of_run([(lives, np.zeros(0, dtype=int)) for lives in batches], rates, plan.end, Scope())
 
 
 def engines() -> Iterator[Row]:

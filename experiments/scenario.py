@@ -1,38 +1,32 @@
-"""From a config to rates, a question and a simulation."""
+"""From settings to rates and a question."""
 
-from typing import Any, cast
+from typing import cast
 
-from experiments.config import Config
-from experiments.options import MODEL, QUESTION, RATES, keys_of
+from experiments.config import FORMS_OF_RATES
+from experiments.settings import Births, ModelSchedules, Question, RateFiles, Scales, Settings, Time
 from kinsim.errors import InputError
+from kinsim.questions import Asked
 from kinsim.rates import Rates
-from kinsim.rates.schedules import model_rates
+from kinsim.rates.model_schedules import model_rates
 from kinsim.readers import read_rates
-from kinsim.vocabulary.question import Asked
-
-_BIRTH_KEYS = ("births", "litter_sizes", "female_share")
-_SIMULATION_KEYS = ("engine", "n", "seed", "workers", "precision", "max_memory")
 
 
-def rates_of(config: Config) -> Rates:
-    files, schedules = config.only(keys_of(RATES)), config.only(keys_of(MODEL))
-    if files and schedules and files.keys() & {"rates", "mortality", "fertility", "matu", "matf"}:
+def rates_of(settings: Settings) -> Rates:
+    files, schedules = settings.given(RateFiles), settings.given(ModelSchedules)
+    if schedules and any(settings.given(*form) for form in FORMS_OF_RATES):
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
     if files.keys() - {"keep_age_groups"}:
-        return read_rates(**files, **config.only(("year", *_BIRTH_KEYS, "fertility_scale", "mortality_scale")))
-    if timed := config.only(("year", "cohort", "period")):
+        return read_rates(**settings.given(RateFiles, Births, Scales, "year"))
+    if time := settings.given(Time):
         raise InputError(
-            f"The model schedules have no years. Leave out --{next(iter(timed))}, or give rates from files."
+            f"The model schedules have no years. Leave out --{next(iter(time))}, or give rates from files."
         )
-    rates = model_rates(**schedules, **config.only(_BIRTH_KEYS))
-    return rates.scaled(fertility=config.get("fertility_scale", 1), mortality=config.get("mortality_scale", 1))
+    rates = model_rates(**settings.given(ModelSchedules, Births))
+    return rates.scaled(fertility=settings.fertility_scale, mortality=settings.mortality_scale)
 
 
-def asked_of(config: Config) -> Asked:
-    if len(config.only(("year", "cohort", "period"))) > 1:
+def asked_of(settings: Settings) -> Asked:
+    """A `year` is not part of it, as the rates are read for that year alone."""
+    if len(settings.given(Time)) > 1:
         raise InputError("Give only one of --year, --cohort and --period.")
-    return cast(Asked, config.only((*keys_of(QUESTION), "cohort", "period", "model")))
-
-
-def simulation_settings(config: Config) -> dict[str, Any]:
-    return config.only(_SIMULATION_KEYS)
+    return cast(Asked, settings.given(Question, "cohort", "period"))

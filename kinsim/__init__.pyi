@@ -2,16 +2,18 @@ from .abm.agent import Woman
 from .abm.examples import InheritingWoman, SpacingWoman
 from .abm.model import Population
 from .errors import InputError
+from .notes import InputWarning
 from .pedigree import Pedigree
 from .rates import Rates
 from .rates.from_matrices import rates_from_matrices
-from .rates.schedules import model_rates
+from .rates.model_schedules import model_rates
 from .readers import read_rates, write_rates
 from .simulation import Simulation, simulate, simulate_family
 
 __all__ = [
     "InheritingWoman",
     "InputError",
+    "InputWarning",
     "Pedigree",
     "Population",
     "Rates",

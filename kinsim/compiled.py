@@ -1,4 +1,8 @@
-"""How functions are compiled, and how their machine code is cached."""
+"""How functions are compiled, and how their machine code is cached.
+
+Compiled code checks no bounds. With NUMBA_BOUNDSCHECK=1 it does, and with NUMBA_DISABLE_JIT=1 it runs as plain Python,
+where a debugger can follow it. The tests use both.
+"""
 
 import hashlib
 import inspect
@@ -11,12 +15,17 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import overload
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Kernels work in arrays that their callers allocate. That lets them do without numba's reference counting,
-# which would otherwise cost more than the arithmetic, and would make threads wait for each other.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,  # so that threads run side by side
+    "error_model": "numpy",  # no test for zero before each division
+    # Private to numba: no reference counts on arrays, which is why kernels work in arrays that their callers allocate.
+    # With the counts, the network benchmark takes 1.7 times as long.
+    "_nrt": False,
+}
 
 
 @cache
@@ -66,6 +75,8 @@ class _MachineCodeCache(FunctionCache):
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. The machine code is cached wherever there is room to write."""
+    if numba.config.DISABLE_JIT:
+        return np.errstate(over="ignore")(function)  # the random numbers are hashes, which wrap round on purpose
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # neither the package nor the user's cache folder can be written
         compiled._cache = _MachineCodeCache(function)
@@ -73,11 +84,19 @@ def kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a function that only kernels call. It has no entry for Python, and a call from there crashes."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a part of a kernel, to be merged into its callers. Python can call it too.
+
+    Without `forceinline`, the network benchmark takes 1.3 times as long, and the exact distributions 2.2 times.
+    """
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
-@inlined
 def unsigned(index: Any) -> Any:
-    """An index that is known not to be negative, which spares a check at every use."""
-    return np.uint32(index)
+    """An index that is known not to be negative. Compiled code is then spared a test for that at every use."""
+    assert index >= 0
+    return int(index)
+
+
+@overload(unsigned, jit_options={"forceinline": True, **_OPTIONS})
+def _compiled_unsigned(index):  # type: ignore[no-untyped-def]
+    return lambda index: np.uint32(index)

@@ -26,9 +26,9 @@ def listing(choices: Iterable[object], most: int = 60) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
-def unknown(what: str, given: object, choices: Sequence[object]) -> InputError:
+def unknown(what: str, name: object, choices: Sequence[object]) -> InputError:
     """The error for a name that is not among the choices, with the nearest one if there is one."""
-    names = [choice for choice in choices if isinstance(choice, str)]
-    near = difflib.get_close_matches(str(given), names, n=1)
+    texts = [choice for choice in choices if isinstance(choice, str)]
+    near = difflib.get_close_matches(str(name), texts, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    return InputError(f"Unknown {what} {given!r}.{hint} Choose from: {listing(choices)}.")
+    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listing(choices)}.")

@@ -1,5 +1,6 @@
 """Limits on the size of a problem. Each is checked by the computation that it limits, before the work starts."""
 
+from kinsim import defaults
 from kinsim.errors import LimitError
 
 FILE_BYTES = 1_000_000_000
@@ -13,11 +14,10 @@ LITTER_SIZE = 2_000  # of those that are listed
 DRAWN_LITTER_SIZE = 1_000_000
 FOCAL_AGE_STEPS = 2_000
 ANCESTRY_STEPS = 50_000  # for computations that walk through them one by one
-MOTHERS_AGE_STEPS = 20_000_000  # for those that table them
+PARENTS_AGE_STEPS = 20_000_000  # for those that table them
 FAMILY_SIZE = 10_000_000
 KIN_COUNT = 2**17
 FOCALS = 10**10
-MEMORY_GB = 4.0
 
 
 def require_at_most(value: float, limit: float, what: str, remedy: str) -> None:
@@ -26,7 +26,7 @@ def require_at_most(value: float, limit: float, what: str, remedy: str) -> None:
         raise LimitError(f"{what}: {value:,.0f} is above the limit of {limit:,.0f}. {remedy}")
 
 
-def require_memory(size: float, what: str, remedy: str, limit_gb: float = MEMORY_GB) -> None:
+def require_memory(size: float, what: str, remedy: str, limit_gb: float = defaults.MEMORY_GB) -> None:
     """Refuse work whose estimated memory, in bytes, is above the limit."""
     if size > limit_gb * 1e9:
         raise LimitError(

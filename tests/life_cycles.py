@@ -7,7 +7,7 @@ import numpy as np
 import kinsim
 from experiments import compare
 from kinsim.engines.family_size import rough_family_size
-from kinsim.vocabulary.question import ask
+from kinsim.questions import ask
 
 KINDS = ("stages", "periodic stages", "reducible stages", "ages", "periodic ages", "ages with an open class")
 ASKED = {"kin": "d,gd,m,gm,ggm,s,n,a,c", "count": "living,deaths,lost", "ages": [0, 1, 2]}

@@ -60,7 +60,7 @@ def test_a_stored_folder_replays_to_the_same_families_and_numbers(name, cli):
 @stored("*/rates.*")
 def test_saved_rates_read_back_equal_and_run(name, cli):
     path = shared(f"releases/{name}")
-    rates, original = kinsim.read_rates(path), rates_of(load_config(SAVED_CONFIGS[path.suffix], {}))
+    rates, original = kinsim.read_rates(path), rates_of(load_config(SAVED_CONFIGS[path.suffix], {}).settings)
     assert (rates.births, rates.stages) == (original.births, original.stages)
     assert rates.survival == pytest.approx(original.survival, rel=1e-12)
     assert rates.fertility == pytest.approx(original.fertility, rel=1e-12)

@@ -10,22 +10,22 @@ import polars as pl
 
 from analytic import Expectation
 from experiments.agreement.verdict import Judge
-from experiments.agreement.wording import MODEL_NAMES, describe_failures, of_cohort, plural_words
+from experiments.wording import MODEL_NAMES, describe_failures, of_cohort, plural_words
+from kinsim import defaults
+from kinsim.answers.answer import distribution_frame, structure_frame
+from kinsim.answers.text import glance, html_table, text_table
 from kinsim.arrays import divide, widened
 from kinsim.errors import InputError
 from kinsim.simulation import Simulation
-from kinsim.vocabulary.answer import distribution_frame, structure_frame
-from kinsim.vocabulary.text import glance, html_table, text_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULT_ALPHA = 0.001
 _COMMON = 0.1  # the mean below which kin are too rare for a relative error to say much
 
 
 def compare(
-    simulated: Simulation, expected: Expectation | None = None, *, alpha: float = DEFAULT_ALPHA
+    simulated: Simulation, expected: Expectation | None = None, *, alpha: float = defaults.ALPHA
 ) -> "Comparison":
     """Test whether simulated kin agree with the expected ones.
 
@@ -160,7 +160,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         table = text_table(self._glance())
-        return "\n".join([self.simulated._title(), table, *self.expected.notes(), "", self.verdict])
+        return "\n".join([self.simulated._title(), table, *map(str, self.expected.notes()), "", self.verdict])
 
     def _repr_html_(self) -> str:
         table = html_table(self._glance(), self.simulated._title(), self.expected.notes())
@@ -169,14 +169,18 @@ class Comparison:
 
 def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation:
     """The expectation's rates and model, asked about the simulation's kin, counts and ages."""
-    asked = simulated.question
+    simulations = simulated.question
     if expected is None:
-        return Expectation(asked)
-    own = expected.question
+        return Expectation(simulations)
+    expectations = expected.question
     for what in ("step", "n_ages", "n_stages"):
-        if getattr(own.rates, what) != getattr(asked.rates, what):
+        if getattr(expectations.rates, what) != getattr(simulations.rates, what):
             raise InputError("The simulation and the expectation have different ages or stages, so cannot be compared.")
-    if (own.cohorts, own.periods, own.birth_stage) != (asked.cohorts, asked.periods, asked.birth_stage):
+    if (expectations.cohorts, expectations.periods, expectations.birth_stage) != (
+        simulations.cohorts,
+        simulations.periods,
+        simulations.birth_stage,
+    ):
         raise InputError("The simulation and the expectation must have the same cohort, period and birth stage.")
-    aligned = replace(own, kin=asked.kin, counts=asked.counts, ages=asked.ages)
-    return expected if aligned == own else Expectation(aligned)
+    aligned = replace(expectations, kin=simulations.kin, counts=simulations.counts, ages=simulations.ages)
+    return expected if aligned == expectations else Expectation(aligned)

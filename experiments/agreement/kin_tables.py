@@ -8,7 +8,7 @@ import polars as pl
 from experiments.agreement.rounding import rounding_of
 from kinsim.errors import InputError, listing
 from kinsim.rates import Rates
-from kinsim.readers.sources import Opener, Source
+from kinsim.readers.sources import Source, TableOpener
 from kinsim.readers.table import Table
 from kinsim.vocabulary.ages import parse_age
 from kinsim.vocabulary.kin import parse_counts, parse_kin
@@ -30,7 +30,7 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.Da
 
     `mean_rounding` and `variance_rounding` are the most error that the digits allow, and `rounded_to` says why.
     """
-    table = _one_time(Opener().table(source, "kin", ["kin"]), rates, times)
+    table = _one_time(TableOpener().table(source, "kin", ["kin"]), rates, times)
     value = table.one_of(["mean", *_DEMOKIN], "the mean number of kin")
     keys = {
         "kin": _parsed(table, "kin", _kin_name),

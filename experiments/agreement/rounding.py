@@ -25,8 +25,8 @@ def rounding_of(values: Floats) -> Rounding:
             found += _rounding_to(values, np.full(len(values), 10.0**-decimals), f"{decimals} decimals")
         for digits in _SIGNIFICANT_DIGITS:
             found += _rounding_to(values, 10.0 ** (exponents + 1 - digits), f"{digits} significant digits")
-    errors = np.max([each.errors for each in found], axis=0)
-    return Rounding(errors, max(found, key=lambda each: each.errors.sum()).wording)
+    errors = np.max([rounding.errors for rounding in found], axis=0)
+    return Rounding(errors, max(found, key=lambda rounding: rounding.errors.sum()).wording)
 
 
 def _rounding_to(values: Floats, units: Floats, wording: str) -> list[Rounding]:

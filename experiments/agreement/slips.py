@@ -65,5 +65,5 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
 def _with_share(rates: Rates, power: int) -> Rates:
     share = rates.female_share
     fertility = rates.fertility * (share[:, None, None] ** power if rates.fertility_unit == "daughters" else 1)
-    law = {} if rates.births != "bernoulli" or rates.process.daughters.max() <= share.min() else {"births": "poisson"}
+    law = {} if rates.births != "bernoulli" or rates.process.children.max() <= share.min() else {"births": "poisson"}
     return rates.with_schedules(rates.survival, fertility, female_share=share ** (1 + power), **law)

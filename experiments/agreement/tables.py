@@ -9,17 +9,16 @@ import polars as pl
 
 from analytic import Expectation
 from experiments.agreement import bounds
-from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
+from experiments.agreement.comparison import require_alpha
 from experiments.agreement.kin_tables import read_kin_table
 from experiments.agreement.slips import Slip, slips_of
-from experiments.agreement.wording import MODEL_NAMES, describe_failures
+from experiments.wording import MODEL_NAMES, describe_failures
+from kinsim import defaults
 from kinsim.arrays import Flags, Floats, divide
 from kinsim.errors import InputError
+from kinsim.questions import MODELS, Asked, ask, caswell_obstacle
 from kinsim.rates import Rates, Stage
 from kinsim.readers.sources import Source
-from kinsim.vocabulary.question import MODELS, Asked, ask, caswell_obstacle
-
-DEFAULT_TOLERANCE = 1e-6
 
 
 def check_table(
@@ -31,8 +30,8 @@ def check_table(
     cohort: int | None = None,
     period: int | None = None,
     birth_stage: Stage | None = None,
-    alpha: float = DEFAULT_ALPHA,
-    tolerance: float = DEFAULT_TOLERANCE,
+    alpha: float = defaults.ALPHA,
+    tolerance: float = defaults.TOLERANCE,
 ) -> "TableCheck":
     """Find which model a table of kin counts matches or, if neither, which usual slip explains it.
 
@@ -147,11 +146,11 @@ class TableCheck:
             else mean * np.nan
         )
         wanted = np.array([mean, variance])
-        seen = np.array([self._unrounded("mean", mean), self._unrounded("variance", variance)])
-        failed = np.abs(seen - wanted) > self.tolerance * np.maximum(wanted, 1)
+        observed = np.array([self._unrounded("mean", mean), self._unrounded("variance", variance)])
+        failed = np.abs(observed - wanted) > self.tolerance * np.maximum(wanted, 1)
         if len(rows := np.flatnonzero(self._sampled & failed.any(axis=0))):
             threshold = np.log(2 * (self._sampled.sum() + (self._sampled & ~np.isnan(variance)).sum()) / self.alpha)
-            failed[:, rows] &= self._evidence(slip, bool(unscaled), seen, mean, rows) > threshold
+            failed[:, rows] &= self._evidence(slip, bool(unscaled), observed, mean, rows) > threshold
         return failed
 
     def _evidence(self, slip: Slip, is_exact: bool, table: Floats, mean: Floats, rows: np.ndarray) -> Floats:
@@ -170,18 +169,18 @@ class TableCheck:
         counts = np.arange(chances.shape[-1])
         exact_mean, square = chances @ counts, chances @ counts**2
         n = self._effective_size(square - exact_mean**2)[rows]
-        (seen, seen_variance), wanted, evidence = table[:, rows], mean[rows], np.zeros((2, len(rows)))
+        (observed, observed_variance), wanted, evidence = table[:, rows], mean[rows], np.zeros((2, len(rows)))
         if is_exact:
-            chances = bounds.floored(chances[rows], int(np.clip(seen.max(), 0, 1000)) + 2)
+            chances = bounds.floored(chances[rows], int(np.clip(observed.max(), 0, 1000)) + 2)
             counts = np.broadcast_to(np.arange(chances.shape[-1], dtype=float), chances.shape)
-            evidence[0] = bounds.chernoff(chances, counts, seen, n)
-            distance = np.nan_to_num(seen_variance) * (1 - 1 / n.clip(min=1)) + (seen - wanted) ** 2
+            evidence[0] = bounds.chernoff(chances, counts, observed, n)
+            distance = np.nan_to_num(observed_variance) * (1 - 1 / n.clip(min=1)) + (observed - wanted) ** 2
             evidence[1] = bounds.chernoff(chances, (counts - wanted[:, None]) ** 2, distance, n)
         else:
             lump = divide(square, exact_mean, otherwise=1.0)[rows]
-            variance = np.fmax(np.where(lump > 1 + 1e-9, lump * wanted, wanted * (1 - wanted)), seen_variance)
-            evidence[0] = bounds.bennett(seen - wanted, variance.clip(min=bounds.NOISE), lump, n)
-        return np.where((wanted == 0) & (seen > 0), np.inf, evidence)
+            variance = np.fmax(np.where(lump > 1 + 1e-9, lump * wanted, wanted * (1 - wanted)), observed_variance)
+            evidence[0] = bounds.bennett(observed - wanted, variance.clip(min=bounds.NOISE), lump, n)
+        return np.where((wanted == 0) & (observed > 0), np.inf, evidence)
 
     def _effective_size(self, variance: Floats) -> Floats:
         """The independent Focals that each row is worth. A standard error of rare kin is too noisy to say alone."""
@@ -270,7 +269,7 @@ class TableCheck:
         return self.agrees
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *self.question.notes()])
+        return "\n".join([self.verdict, *map(str, self.question.notes())])
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"

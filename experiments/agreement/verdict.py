@@ -71,12 +71,12 @@ class Judge:
         return float(np.log(n_tests / self._alpha))
 
     def _alarms(
-        self, test: str, where: tuple[Integers, ...], evidence: Floats, n_tests: int, seen: Floats, expected: Floats
+        self, test: str, where: tuple[Integers, ...], evidence: Floats, n_tests: int, observed: Floats, expected: Floats
     ) -> tuple[Alarms, Integers]:
         failed = np.flatnonzero(evidence > self._threshold(n_tests))
         p_values = np.exp(-evidence[failed]) * n_tests * len(self.tests)
         places = (where[0][failed], where[1][failed])
-        return Alarms(test, *places, [""] * len(failed), seen[failed], expected[failed], p_values), failed
+        return Alarms(test, *places, [""] * len(failed), observed[failed], expected[failed], p_values), failed
 
     def _typical(self, values: Floats) -> Floats:
         """The size-biased mean of a function of the count: how much of its total comes at a time."""
@@ -135,10 +135,10 @@ class Judge:
         n_tests = 2 * _n_possible(self._chances)
         where = np.nonzero(((self._chances > 0) | (self._histogram > 0)) & (self._n > 0)[..., None])
         n, counts = self._n[where[:2]], where[2]
-        seen, chances = self._histogram[where] / n, self._chances[where]
+        observed, chances = self._histogram[where] / n, self._chances[where]
         floor = bounds.floored(np.zeros(len(self._counts)), 0)[counts]
-        evidence = bounds.binomial(seen, chances.clip(floor, 1 - bounds.TAIL), n / self._largest_clump[where[:2]])
-        alarms, failed = self._alarms("distribution", where, evidence, n_tests, seen, chances)
+        evidence = bounds.binomial(observed, chances.clip(floor, 1 - bounds.TAIL), n / self._largest_clump[where[:2]])
+        alarms, failed = self._alarms("distribution", where, evidence, n_tests, observed, chances)
         return alarms._replace(details=[f"exactly {count}" for count in counts[failed]])
 
     def _structures(self) -> Iterator[Alarms]:
@@ -160,13 +160,13 @@ class Judge:
             views["in stage {stage}"] = [np.einsum("csag->csg", array.reshape(shape)) for array in (totals, means)]
             views["at age {age} in stage {stage}"] = [totals, means]
         n_tests = sum(_n_possible(expected) for _, expected in views.values())
-        for pattern, (seen, expected) in views.items():
+        for pattern, (total, expected) in views.items():
             # Evidence is at most excess^2 / expected, so most places need no closer look.
-            excess = seen - expected * self._n[..., None]
+            excess = total - expected * self._n[..., None]
             scale = self._n * self._largest * self._threshold(n_tests) / 2
             where = np.nonzero(excess * np.abs(excess) > expected * scale[..., None])
             n, most = self._n[where[:2]], self._largest[where[:2]]
-            observed, wanted = seen[where] / n, expected[where]
+            observed, wanted = total[where] / n, expected[where]
             evidence = bounds.binomial(observed / most, wanted / most, n / self._largest_clump[where[:2]])
             alarms, failed = self._alarms(
                 "structure", where, evidence - np.log(most * (most + 1)), n_tests, observed, wanted

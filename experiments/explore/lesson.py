@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from analytic import expected_kin
 from experiments.figures import family_tree, style
 from experiments.figures.counts import draw_histogram
-from experiments.figures.plates import Panel, Plate
+from experiments.figures.layout import FigureLayout, Panel
 from experiments.report.page import picture
 from kinsim.abm.model import Population
 from kinsim.arrays import Floats, Integers
 from kinsim.rates import Rates
-from kinsim.rates.schedules import model_rates
+from kinsim.rates.model_schedules import model_rates
 from kinsim.simulation import simulate, simulate_family
 
 LAWS = ("parity", "bernoulli", "poisson", "litter")
@@ -69,10 +69,10 @@ def draw_families(settings: Settings, kin: str, age: int, n: int, seed: int) -> 
     )
 
 
-def _picture(plate: Plate) -> str:
-    """A plate of one panel, whose heading the page supplies."""
-    fig = Figure(figsize=plate.size, layout="constrained")
-    plate.draw(ax=(ax := fig.add_subplot()))
+def _picture(layout: FigureLayout) -> str:
+    """A layout of one panel, whose heading the page supplies."""
+    fig = Figure(figsize=layout.size, layout="constrained")
+    layout.draw(ax=(ax := fig.add_subplot()))
     if legend := ax.get_legend():
         handles, labels = ax.get_legend_handles_labels()
         legend.remove()
@@ -85,7 +85,7 @@ def histogram(draws: Draws, kin: str) -> str:
     panel = Panel(
         "The histogram settles", lambda ax: draw_histogram(ax, observed, draws.exact), f"Living {kin}", "Share of women"
     )
-    return _picture(Plate("", [panel], size=(4.6, 3.3)))
+    return _picture(FigureLayout("", [panel], size=(4.6, 3.3)))
 
 
 def convergence(draws: Draws) -> str:
@@ -103,13 +103,15 @@ def convergence(draws: Draws) -> str:
         ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.05))
 
     return _picture(
-        Plate("", [Panel("The mean closes in", draw, "Families drawn, n", "Mean number of kin")], size=(4.6, 3.3))
+        FigureLayout(
+            "", [Panel("The mean closes in", draw, "Families drawn, n", "Mean number of kin")], size=(4.6, 3.3)
+        )
     )
 
 
 def tree(settings: Settings, age: int, number: int, seed: int) -> str:
     family = simulate_family(rates_of(settings), seed=seed, id=number, max_age=OLDEST)
-    return _picture(family_tree.plate(family, age=age))
+    return _picture(family_tree.layout(family, age=age))
 
 
 def new_population(settings: Settings, seed: int) -> Population:
@@ -124,7 +126,7 @@ def population_size(model: Population) -> str:
         ax.plot(years, women, color=style.VERMILION, marker="o", markersize=4, markevery=[-1], label="These agents")
         ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
 
-    return _picture(Plate("", [Panel("Women alive", draw, "Years", "Women")], size=(4.6, 3.3)))
+    return _picture(FigureLayout("", [Panel("Women alive", draw, "Years", "Women")], size=(4.6, 3.3)))
 
 
 def population_ages(model: Population) -> str:
@@ -135,4 +137,4 @@ def population_ages(model: Population) -> str:
         style.bars(ax, starts + 5, counts, width=9, label="These agents")
         style.line(ax, starts + 5, np.add.reduceat(stable, starts) * len(model.agents), "Stable population")
 
-    return _picture(Plate("", [Panel("Their ages", draw, "Age", "Women per decade of age")], size=(4.6, 3.3)))
+    return _picture(FigureLayout("", [Panel("Their ages", draw, "Age", "Women per decade of age")], size=(4.6, 3.3)))

@@ -1,21 +1,31 @@
 """Figures of another program's table beside the two models."""
 
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from experiments.agreement.tables import TableCheck
-from experiments.agreement.wording import MODEL_NAMES
 from experiments.figures import style
-from experiments.figures.plates import Panel, Plate, figure
+from experiments.figures.layout import FigureLayout, Panel, figure
 from experiments.figures.style import FOCAL_AGE, dots, line, words
+from experiments.wording import MODEL_NAMES
 
 _MOST_PANELS = 8
 
 
-def _series(check: TableCheck) -> list[tuple[str, pl.DataFrame]]:
+class CheckedTable(Protocol):
+    """What `experiments.check_table` returns."""
+
+    model: str
+    tolerance: float
+
+    @property
+    def summary(self) -> pl.DataFrame: ...
+
+
+def _series(check: CheckedTable) -> list[tuple[str, pl.DataFrame]]:
     """Those that fail come first, then the commonest kin."""
     parts = check.summary.sort("age_focal").partition_by("kin", "count", maintain_order=True)
     parts = [part for part in parts if (part["mean"] + part["expected_mean"] > 0).any()]
@@ -24,7 +34,7 @@ def _series(check: TableCheck) -> list[tuple[str, pl.DataFrame]]:
 
 
 @figure
-def table_means(check: TableCheck) -> Plate:
+def table_means(check: CheckedTable) -> FigureLayout:
     """A table's means on the curves of the models."""
 
     def draw(rows: pl.DataFrame, ax: Axes) -> None:
@@ -37,11 +47,11 @@ def table_means(check: TableCheck) -> Plate:
         style.from_zero(ax)
 
     panels = [Panel(title, partial(draw, rows), FOCAL_AGE, "Mean number of kin") for title, rows in _series(check)]
-    return Plate("The table beside the models", panels)
+    return FigureLayout("The table beside the models", panels)
 
 
 @figure
-def table_errors(check: TableCheck) -> Plate:
+def table_errors(check: CheckedTable) -> FigureLayout:
     """A table's means less those of the model that it matches or comes closest to."""
 
     def draw(rows: pl.DataFrame, ax: Axes) -> None:
@@ -60,4 +70,4 @@ def table_errors(check: TableCheck) -> Plate:
         ax.yaxis.set_major_formatter("{x:.2g}")
 
     panels = [Panel(title, partial(draw, rows), FOCAL_AGE, "Table less model") for title, rows in _series(check)[:4]]
-    return Plate(f"Differences from {MODEL_NAMES[check.model]}", panels, size=(3.3, 2.9))
+    return FigureLayout(f"Differences from {MODEL_NAMES[check.model]}", panels, size=(3.3, 2.9))

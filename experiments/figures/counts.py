@@ -7,14 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from experiments.agreement.comparison import Comparison
 from experiments.figures import style
-from experiments.figures.plates import Panel, Plate, figure
+from experiments.figures.layout import FigureLayout, Panel, figure
 from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, band, dots, from_zero, line
-from experiments.figures.view import View
+from experiments.figures.view import Compared, View
+from kinsim.answers.answer import Answer
 from kinsim.arrays import Floats, divide, widened
-from kinsim.vocabulary.answer import Answer
-from kinsim.vocabulary.question import Names
+from kinsim.vocabulary.kin import Names
 
 _VARIED = ("daughters", "granddaughters", "sisters", "cousins")
 _ENOUGH_KIN = 10  # with fewer expected in the whole run, a residual is far from normal
@@ -27,8 +26,8 @@ def spread_of(answer: Answer) -> tuple[Floats, Floats]:
 
 @figure
 def kin_by_age(
-    comparison: Comparison, *, kin: Names | None = None, count: str | None = None, year: int | None = None
-) -> Plate:
+    comparison: Compared, *, kin: Names | None = None, count: str | None = None, year: int | None = None
+) -> FigureLayout:
     """Mean kin by age of Focal, inside the band that holds 90% of women."""
     view = View(comparison, kin, count, year)
     simulated, expected, slots = view.simulated, view.expected, view.slots
@@ -40,7 +39,7 @@ def kin_by_age(
         dots(ax, view.ages, simulated.means[cell, slots], simulated.errors[cell, slots])
         from_zero(ax)
 
-    return Plate(
+    return FigureLayout(
         f"{COUNT_LABELS[view.count]} by age of Focal{view.when}",
         view.panels(view.cells, draw, FOCAL_AGE, "Number of kin"),
     )
@@ -48,8 +47,8 @@ def kin_by_age(
 
 @figure
 def variances(
-    comparison: Comparison, *, kin: Names | None = None, count: str | None = None, year: int | None = None
-) -> Plate:
+    comparison: Compared, *, kin: Names | None = None, count: str | None = None, year: int | None = None
+) -> FigureLayout:
     """The variance between women, simulated and exact, beside that of a Poisson count with the same mean."""
     view = View(comparison, kin, count, year)
     simulated, expected, slots = view.simulated, view.expected, view.slots
@@ -62,7 +61,7 @@ def variances(
         from_zero(ax)
 
     title = f"Variance between women: {COUNT_LABELS[view.count].lower()}{view.when}"
-    return Plate(title, view.panels(view.few(_VARIED), draw, FOCAL_AGE, "Variance"))
+    return FigureLayout(title, view.panels(view.few(_VARIED), draw, FOCAL_AGE, "Variance"))
 
 
 def draw_histogram(ax: Axes, observed: Floats, expected: Floats | None) -> None:
@@ -95,13 +94,13 @@ def as_percent(ax: Axes) -> None:
 
 @figure
 def histograms(
-    comparison: Comparison,
+    comparison: Compared,
     *,
     kin: Names | None = None,
     count: str | None = None,
     year: int | None = None,
     age: int | None = None,
-) -> Plate:
+) -> FigureLayout:
     """The simulated distribution of kin at one age of Focal, on the exact one."""
     view = View(comparison, kin, count, year)
     age, slot = view.slot_at(age)
@@ -112,13 +111,13 @@ def histograms(
 
     cells = view.few(_VARIED, lambda cell: view.expected.means[cell, slot] > 0.005)
     title = f"{COUNT_LABELS[view.count]} at age {age}, woman by woman{view.when}"
-    return Plate(title, view.panels(cells, draw, "Number of kin", "Share of women"))
+    return FigureLayout(title, view.panels(cells, draw, "Number of kin", "Share of women"))
 
 
 @figure
 def kinlessness(
-    comparison: Comparison, *, kin: Names | None = None, count: str | None = None, year: int | None = None
-) -> Plate:
+    comparison: Compared, *, kin: Names | None = None, count: str | None = None, year: int | None = None
+) -> FigureLayout:
     """The share of women with none of a kin, beside the Poisson approximation exp(-mean)."""
     view = View(comparison, kin, count, year)
     none, slots = view.simulated.probabilities[..., 0], view.slots
@@ -133,7 +132,7 @@ def kinlessness(
         as_percent(ax)
 
     cells = view.few(("daughters", "mothers", "sisters", "cousins"))
-    return Plate(
+    return FigureLayout(
         f"Women with none: {COUNT_LABELS[view.count].lower()}{view.when}",
         view.panels(cells, draw, FOCAL_AGE, "Share with none"),
     )
@@ -141,11 +140,11 @@ def kinlessness(
 
 @figure
 def caswell_gap(
-    comparison: Comparison, *, kin: Names | None = None, count: str | None = None, year: int | None = None
-) -> Plate:
+    comparison: Compared, *, kin: Names | None = None, count: str | None = None, year: int | None = None
+) -> FigureLayout:
     """The means of the exact model and of Caswell's, for the kin on which they differ."""
     view = View(comparison, kin, count, year)
-    exact, caswell = (each[:, view.slots] for each in view.expected.both_models())
+    exact, caswell = (means[:, view.slots] for means in view.expected.both_models())
     gap = np.nan_to_num(np.abs(exact - caswell)).max(axis=1)
 
     def draw(cell: int, ax: Axes) -> None:
@@ -155,14 +154,14 @@ def caswell_gap(
         from_zero(ax)
 
     cells = view.few(("grandmothers", "sisters", "aunts", "cousins"), lambda cell: gap[cell] > 1e-6)
-    return Plate(
+    return FigureLayout(
         f"The gap to Caswell's model{view.when}",
         view.panels(cells if gap.any() else {}, draw, FOCAL_AGE, COUNT_LABELS[view.count]),
     )
 
 
 @figure
-def residuals(comparison: Comparison, *, count: str | None = None, year: int | None = None) -> Plate:
+def residuals(comparison: Compared, *, count: str | None = None, year: int | None = None) -> FigureLayout:
     """Simulated less expected, in standard errors, for every kin and age that has enough kin to tell."""
     view = View(comparison, None, count, year)
     simulated, expected = view.simulated, view.expected
@@ -188,11 +187,11 @@ def residuals(comparison: Comparison, *, count: str | None = None, year: int | N
         return [] if np.isnan(z).all() else [Panel(view.heading(title), draw, FOCAL_AGE, "Standard errors")]
 
     errors = [simulated.errors, simulated.variance_errors]
-    if expected.has_distributions and simulated.engine == "network":  # a small sample misjudges its own error
+    if expected.has_distributions and not simulated.source.is_clustered:  # a small sample misjudges its own error
         n, counts = simulated.n_focals, np.arange(expected.probabilities.shape[-1])
         fourth = (expected.probabilities * (counts - expected.means[..., None]) ** 4).sum(axis=-1)
         of_variance = (fourth - spread**2 * divide(n - 3, n - 1)).clip(min=0)
         errors = [np.sqrt(divide(variance, n, otherwise=np.nan)) for variance in (spread, of_variance)]
     both = panel("Means", simulated.means - expected.means, errors[0])
     both += panel("Variances", simulated.variances - expected.variances, errors[1])
-    return Plate(f"Residuals: simulated less expected{view.when}", both, size=(4.4, 2.8))
+    return FigureLayout(f"Residuals: simulated less expected{view.when}", both, size=(4.4, 2.8))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from experiments.figures import style
-from experiments.figures.plates import Panel, Plate, figure
+from experiments.figures.layout import FigureLayout, Panel, figure
 from kinsim.errors import InputError
 from kinsim.limits import KIN_DEPTH
 from kinsim.pedigree import Pedigree
@@ -133,22 +133,27 @@ def _when(family: _Family) -> str:
 
 
 @figure
-def family_tree(pedigree: Pedigree, woman: Any = None, *, age: int | None = None) -> Plate:
+def family_tree(pedigree: Pedigree, woman: Any = None, *, age: int | None = None) -> FigureLayout:
     """One woman's family, by default the first Focal's, as lifelines up to an `age` of hers."""
     family = _family(pedigree, woman, age)
     height = float(np.clip(1.1 + 0.2 * len(family.members), 2.8, 1.1 + 0.2 * _MOST_LABELS))
     height = height if len(family.members) <= _MOST_LABELS else 8.0
     panel = Panel(_census(family), partial(_draw, family, True, None), _time_label(family), "")
-    return Plate(f"One family {_when(family)}", [panel], size=(7.5, height))
+    return FigureLayout(f"One family {_when(family)}", [panel], size=(7.5, height))
 
 
 @figure
-def family_gallery(pedigrees: Sequence[Pedigree], *, age: int | None = None) -> Plate:
+def family_gallery(pedigrees: Sequence[Pedigree], *, age: int | None = None) -> FigureLayout:
     """Several families on one time axis, to show how unlike they are."""
     families = [_family(pedigree, None, age) for pedigree in pedigrees]
-    span = (min(member["birth"] for each in families for member in each.members), max(each.now for each in families))
-    panels = [Panel(_census(each), partial(_draw, each, False, span), _time_label(each), "") for each in families]
+    span = (
+        min(member["birth"] for family in families for member in family.members),
+        max(family.now for family in families),
+    )
+    panels = [
+        Panel(_census(family), partial(_draw, family, False, span), _time_label(family), "") for family in families
+    ]
     age = families[0].now - families[0].focal["birth"]
-    return Plate(
+    return FigureLayout(
         f"{len(families)} families from the same rates, {age} years after Focal's birth", panels, size=(3.3, 2.3)
     )

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from experiments.agreement.comparison import Comparison
 from experiments.figures import style
 from experiments.figures.counts import as_percent
-from experiments.figures.plates import Panel, Plate, figure
+from experiments.figures.layout import FigureLayout, Panel, figure
 from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, from_zero, line, words
-from experiments.figures.view import View
+from experiments.figures.view import Compared, View
 from kinsim.arrays import Floats
 from kinsim.rates import Rates
-from kinsim.vocabulary.question import Names
+from kinsim.vocabulary.kin import Names
 
 _MOST_STAGES = 12
 _MOST_FAMILIES = 100_000  # enough for two digits of a correlation
@@ -55,13 +54,13 @@ def draw_stack(ax: Axes, rates: Rates, x: Any, expected: Floats, simulated: Floa
 
 @figure
 def composition(
-    comparison: Comparison,
+    comparison: Compared,
     *,
     kin: Names | None = None,
     count: str | None = None,
     year: int | None = None,
     age: int | None = None,
-) -> Plate:
+) -> FigureLayout:
     """Kin by their stage or parity over Focal's life. Without stages, kin by their age, at one `age` of Focal."""
     view = View(comparison, kin, count, year)
     rates, usual = view.question.rates, ("daughters", "mothers", "sisters", "aunts")
@@ -69,23 +68,25 @@ def composition(
     counted = COUNT_LABELS[view.count]
 
     def by_stage(cell: int, ax: Axes) -> None:
-        both = (each.by_state[cell, view.slots].reshape(shape).sum(axis=1) for each in (view.expected, view.simulated))
+        both = (
+            answer.by_state[cell, view.slots].reshape(shape).sum(axis=1) for answer in (view.expected, view.simulated)
+        )
         draw_stack(ax, rates, view.ages, *both)
 
     if rates.n_stages > 1:
         title = f"{counted} by their {'parity' if rates.by_parity else 'stage'}{view.when}"
-        return Plate(title, view.panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
+        return FigureLayout(title, view.panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
     age, slot = view.slot_at(age)
 
     def by_age(cell: int, ax: Axes) -> None:
-        expected, simulated = (np.nan_to_num(each.by_state[cell, slot]) for each in (view.expected, view.simulated))
+        expected, simulated = (np.nan_to_num(answer.by_state[cell, slot]) for answer in (view.expected, view.simulated))
         held = np.flatnonzero((expected > 1e-3 * expected.max()) | (simulated > 0))
         part = slice(held[0], held[-1] + 1) if len(held) else slice(None)
         style.bars(ax, rates.ages[part], simulated[part], width=rates.step * 0.9, label="Simulated")
         line(ax, rates.ages[part], expected[part], f"{view.model} mean")
 
     cells = view.few(usual, lambda cell: view.expected.means[cell, slot] > 0.005)
-    return Plate(
+    return FigureLayout(
         f"{counted} by their own age, at Focal's age {age}{view.when}",
         view.panels(cells, by_age, "Age of kin", "Mean number of kin"),
     )
@@ -93,13 +94,13 @@ def composition(
 
 @figure
 def correlations(
-    comparison: Comparison,
+    comparison: Compared,
     *,
     kin: Names | None = None,
     count: str | None = None,
     year: int | None = None,
     age: int | None = None,
-) -> Plate:
+) -> FigureLayout:
     """Correlations between the numbers of kin at one age of Focal: simulated below the diagonal, exact above."""
     view = View(comparison, kin, count, year)
     age, slot = view.slot_at(age)
@@ -107,7 +108,7 @@ def correlations(
     has_exact = view.expected.has_variances
     title = f"Correlations between {COUNT_LABELS[view.count].lower()} at age {age}{view.when}"
     if len(names) < 2:
-        return Plate(title, [])
+        return FigureLayout(title, [])
     matrix = np.full((len(names), len(names)), np.nan)
     upper = np.triu_indices(len(names), 1)
     for answer, half in [(view.simulated._first(_MOST_FAMILIES), upper[::-1])] + [(view.expected, upper)] * has_exact:
@@ -137,7 +138,7 @@ def correlations(
         ax.tick_params(length=0)
         ax.spines[:].set_visible(False)
 
-    return Plate(
+    return FigureLayout(
         title,
         [Panel(view.heading("Simulated below, exact above" if has_exact else "Simulated"), draw, "Kin", "Kin")],
         size=(5.0, 4.4),
@@ -145,11 +146,13 @@ def correlations(
 
 
 @figure
-def schedules(rates: Rates) -> Plate:
+def schedules(rates: Rates) -> FigureLayout:
     """Survival and fertility. Changing rates show their first and last year."""
     if rates.n_ages == 1:
         return _stage_schedules(rates)
-    fertile = slice(max(int(np.flatnonzero(rates.fertility.any(axis=(0, 2)))[0]) - 1, 0), rates.n_fertile_ages + 1)
+    fertile = slice(
+        max(int(np.flatnonzero(rates.fertility.any(axis=(0, 2)))[0]) - 1, 0), rates.process.fertile_ages.stop + 1
+    )
     curves: Sequence[tuple[int, slice, str | None]] = [(0, slice(None), None)]
     if rates.is_changing and rates.years:
         curves = [(period, slice(None), str(rates.years[period])) for period in (0, -1)]
@@ -159,7 +162,7 @@ def schedules(rates: Rates) -> Plate:
     mixed = " (mean of stages)" if rates.n_stages > 1 and curves[0][1] == slice(None) else ""
 
     def survivors(ax: Axes) -> None:
-        alike = not (rates.is_changing or rates.survival_differs_by_stage)
+        alike = not (rates.is_changing or rates.process.survival_differs_by_stage)
         for (period, stages, label), colour in list(zip(curves, colours, strict=True))[: 1 if alike else None]:
             surviving = np.append(1, rates.survival[period, :-1, stages].mean(axis=1).cumprod())
             line(ax, rates.ages, surviving, None if alike else label, style.INK if alike else colour)
@@ -177,10 +180,10 @@ def schedules(rates: Rates) -> Plate:
         Panel("Survival", survivors, "Age", "Share surviving"),
         Panel(f"Fertility{mixed}", fertility, "Age", unit[rates.fertility_unit]),
     ]
-    return Plate("The rates", both, size=(4.4, 2.8))
+    return FigureLayout("The rates", both, size=(4.4, 2.8))
 
 
-def _stage_schedules(rates: Rates) -> Plate:
+def _stage_schedules(rates: Rates) -> FigureLayout:
     names = stage_names(rates)[:_MOST_STAGES] or ["All"]
 
     def panel(title: str, values: Floats, unit: str) -> Panel:
@@ -192,8 +195,8 @@ def _stage_schedules(rates: Rates) -> Plate:
         return Panel(title, draw, "Stage", unit)
 
     process = rates.process
-    return Plate(
+    return FigureLayout(
         "The rates",
-        [panel("Survival", process.survival, "Per step"), panel("Fertility", process.daughters, "Daughters per step")],
+        [panel("Survival", process.survival, "Per step"), panel("Fertility", process.children, "Daughters per step")],
         size=(4.4, 3.2),
     )

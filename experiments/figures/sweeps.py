@@ -9,10 +9,10 @@ from matplotlib.ticker import AutoLocator
 
 from experiments.figures import style
 from experiments.figures.counts import as_percent
-from experiments.figures.plates import Panel, Plate, figure
+from experiments.figures.layout import FigureLayout, Panel, figure
 from experiments.figures.style import COUNT_LABELS, words
+from experiments.overview import overview_of
 from experiments.results import Results
-from experiments.sweeps.overview import slice_of
 from kinsim.errors import unknown
 
 _MEASURES = {  # the simulated column, its error, the expected column, and the axis
@@ -43,8 +43,8 @@ def _name(key: str) -> str:
     return _KEY_NAMES.get(key, words(key))
 
 
-def _plate(results: Results, measure: str, kin: list[str] | None, age: int | None, count: str | None) -> Plate:
-    chosen = slice_of(results.folder, kin, age, count)
+def _layout(results: Results, measure: str, kin: list[str] | None, age: int | None, count: str | None) -> FigureLayout:
+    chosen = overview_of(results.folder, kin, age, count)
     rows = chosen.rows
     simulated, error, expected, axis = _MEASURES[measure]
     if "n" in rows.columns:
@@ -95,7 +95,7 @@ def _plate(results: Results, measure: str, kin: list[str] | None, age: int | Non
     ]
     panels = [Panel(words(part["kin"][0]), partial(draw, part), _name(across), axis) for part in parts]
     size = (3.3, 3.3) if across == "scenario" else (3.3, 2.6)
-    return Plate(f"{axis}: {COUNT_LABELS[chosen.counted].lower()} at {chosen.when}", panels, size)
+    return FigureLayout(f"{axis}: {COUNT_LABELS[chosen.counted].lower()} at {chosen.when}", panels, size)
 
 
 @figure
@@ -106,16 +106,16 @@ def sweep_results(
     kin: list[str] | None = None,
     age: int | None = None,
     count: str | None = None,
-) -> Plate:
+) -> FigureLayout:
     """The `mean`, `variance`, `p_none` or `se` of each scenario, at one age of Focal."""
     if measure not in _MEASURES:
         raise unknown("measure", measure, list(_MEASURES))
-    return _plate(results, measure, kin, age, count)
+    return _layout(results, measure, kin, age, count)
 
 
 @figure
 def sweep_differences(
     results: Results, *, kin: list[str] | None = None, age: int | None = None, count: str | None = None
-) -> Plate:
+) -> FigureLayout:
     """Each scenario's mean less the baseline's, with its paired error."""
-    return _plate(results, "difference", kin, age, count)
+    return _layout(results, "difference", kin, age, count)

@@ -2,29 +2,39 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from experiments.agreement.comparison import Comparison
-from experiments.figures.plates import Panel
+from analytic import Expectation
+from experiments.figures.layout import Panel
 from experiments.figures.style import words
+from kinsim.answers.text import main_kin, typical_age
 from kinsim.errors import InputError, unknown
-from kinsim.vocabulary.kin import parse_kin
-from kinsim.vocabulary.question import Names
-from kinsim.vocabulary.text import main_kin, typical_age
+from kinsim.questions import Question
+from kinsim.simulation import Simulation
+from kinsim.vocabulary.kin import Names, parse_kin
 
 _TOO_RARE = 1e-4  # kin whose mean never reaches this get a panel only if they are asked for
+
+
+@runtime_checkable
+class Compared(Protocol):
+    """A simulation beside its expectation, as `experiments.compare` gives them."""
+
+    simulated: Simulation
+    expected: Expectation
+    question: Question
 
 
 class View:
     """`cells` maps each kin's name to its cell; `slots` are Focal's `ages`, in years."""
 
     def __init__(
-        self, comparison: Comparison, kin: Names | None = None, count: str | None = None, year: int | None = None
+        self, comparison: Compared, kin: Names | None = None, count: str | None = None, year: int | None = None
     ) -> None:
-        if not isinstance(comparison, Comparison):
+        if not isinstance(comparison, Compared):
             raise InputError("This figure takes the result of experiments.compare.")
         self.simulated, self.expected, self.question = (comparison.simulated, comparison.expected, comparison.question)
         question = self.question
@@ -36,29 +46,31 @@ class View:
             raise unknown("year in this run:", year, years)
         has_focals = self.simulated.n_focals.reshape(-1, len(question.ages)).any(axis=1)
         place = years.index(year) if year is not None else int(has_focals.argmax())
-        self.year_names = [f"{'cohort' if question.cohorts else 'period'} {each}" for each in years]
+        self.year_names = [f"{'cohort' if question.cohorts else 'period'} {label}" for label in years]
         self.year_name = self.year_names[place] if years else ""
         one_of_several = f" (one of {len(years)} in this run)" if len(years) > 1 else ""
         self.when = f", {self.year_name}{one_of_several}" if years else ""
         self.slots = np.arange(len(question.ages)) + place * len(question.ages)
         self.ages = np.array(question.ages) * question.rates.step
-        every = {each.name: cell for cell, (each, counted) in enumerate(question.cells) if counted == self.count}
+        all_cells = {
+            kin_set.name: cell for cell, (kin_set, counted) in enumerate(question.cells) if counted == self.count
+        }
         if kin is None:
             largest = np.nan_to_num(np.fmax(self.expected.means, self.simulated.means)[:, self.slots]).max(axis=1)
-            names = [name for name in main_kin(list(every), most=8) if largest[every[name]] > _TOO_RARE]
+            names = [name for name in main_kin(list(all_cells), most=8) if largest[all_cells[name]] > _TOO_RARE]
         else:
-            names = [each.name for each in parse_kin(kin)]
+            names = [kin_set.name for kin_set in parse_kin(kin)]
         for name in names:
-            if name not in every:
-                raise unknown("kin in this run:", name, list(every))
-        self.cells = {name: every[name] for name in names}
+            if name not in all_cells:
+                raise unknown("kin in this run:", name, list(all_cells))
+        self.cells = {name: all_cells[name] for name in names}
         self._is_chosen = kin is not None
         self.model = "Exact" if self.expected.model == "exact" else "Caswell's model"
 
     def slot_at(self, age: int | None) -> tuple[int, int]:
         """An age, by default a typical one at which Focals were seen, and its slot."""
-        seen = self.ages[self.simulated.n_focals[self.slots] > 0].tolist() or self.ages.tolist()
-        age = typical_age(seen) if age is None else age
+        with_focals = self.ages[self.simulated.n_focals[self.slots] > 0].tolist() or self.ages.tolist()
+        age = typical_age(with_focals) if age is None else age
         if age not in self.ages:
             raise unknown("age in this run:", age, self.ages.tolist())
         return age, int(self.slots[self.ages.tolist().index(age)])

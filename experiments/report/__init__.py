@@ -1,5 +1,8 @@
-"""`report.html`: one self-contained page for a run, a check, a sweep or a study."""
+"""`report.html`: one self-contained page for a run, a check, a sweep or a study.
 
-from experiments.report.contents import check_report, run_report, sweep_report
+The functions are imported on first use, so that matplotlib is loaded only once the tables are safe.
+"""
 
-__all__ = ["check_report", "run_report", "sweep_report"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,10 +9,10 @@ from typing import Any
 from experiments import figures
 from experiments.agreement.comparison import Comparison
 from experiments.agreement.tables import TableCheck
+from experiments.overview import overview_of
 from experiments.report.findings import check_findings, run_findings, sweep_findings
 from experiments.report.page import Section, render
 from experiments.results import Results
-from experiments.sweeps.overview import slice_of
 
 _MOST_OVERVIEWS = 4
 _SPREAD = (
@@ -39,21 +39,21 @@ def run_report(comparison: Comparison, record: Mapping[str, Any], description: s
     question, simulated = comparison.question, comparison.simulated
     overviews = islice(product(question.cohorts or question.periods or [None], question.counts), _MOST_OVERVIEWS)
     sections = [
-        Section(figures.kin_by_age.plate(comparison, count=count, year=year), "" if place else _SPREAD)
+        Section(figures.kin_by_age.layout(comparison, count=count, year=year), "" if place else _SPREAD)
         for place, (year, count) in enumerate(overviews)
     ]
     sections += [
-        Section(figures.variances.plate(comparison), _VARIANCE),
-        Section(figures.histograms.plate(comparison)),
-        Section(figures.kinlessness.plate(comparison), "The Poisson approximation is exp(-mean)."),
-        Section(figures.composition.plate(comparison)),
+        Section(figures.variances.layout(comparison), _VARIANCE),
+        Section(figures.histograms.layout(comparison)),
+        Section(figures.kinlessness.layout(comparison), "The Poisson approximation is exp(-mean)."),
+        Section(figures.composition.layout(comparison)),
         Section(
-            figures.correlations.plate(comparison),
+            figures.correlations.layout(comparison),
             "Women who have many of one kin tend to have many of those born through them.",
         ),
-        Section(figures.caswell_gap.plate(comparison), _GAP),
-        Section(figures.residuals.plate(comparison), _RESIDUALS),
-        Section(figures.schedules.plate(question.rates)),
+        Section(figures.caswell_gap.layout(comparison), _GAP),
+        Section(figures.residuals.layout(comparison), _RESIDUALS),
+        Section(figures.schedules.layout(question.rates)),
     ]
     title = f"The kin of {simulated.n:,} simulated women"
     about = f"{description} Focal is the woman whose kin are counted. Kin are women, related through women.".strip()
@@ -65,21 +65,21 @@ def run_report(comparison: Comparison, record: Mapping[str, Any], description: s
 
 def check_report(check: TableCheck, record: Mapping[str, Any]) -> str:
     sections = [
-        Section(figures.table_means.plate(check), "Kin that disagree come first."),
-        Section(figures.table_errors.plate(check)),
-        Section(figures.schedules.plate(check.question.rates)),
+        Section(figures.table_means.layout(check), "Kin that disagree come first."),
+        Section(figures.table_errors.layout(check)),
+        Section(figures.schedules.layout(check.question.rates)),
     ]
     repeat = f"kinsim check {shlex.quote(record['table'])} run.json"
     return render(f"A check of {Path(record['table']).name}", record, check_findings(check), sections, repeat=repeat)
 
 
 def sweep_report(folder: Path, record: dict[str, Any], description: str) -> str:
-    results, chosen = Results(folder, record), slice_of(folder)
+    results, chosen = Results(folder, record), overview_of(folder)
     is_simulated = "se" in chosen.rows.columns
     measures = ["se"] * (is_simulated and "swept_n" in record["labels"]) + ["mean", "variance", "p_none"]
-    sections = [Section(figures.sweep_results.plate(results, measure)) for measure in measures]
+    sections = [Section(figures.sweep_results.layout(results, measure)) for measure in measures]
     paired = "Scenarios share their random numbers, so the whiskers are the paired error." * is_simulated
-    sections.append(Section(figures.sweep_differences.plate(results), paired))
+    sections.append(Section(figures.sweep_differences.layout(results), paired))
     table = chosen.rows.select(
         "scenario", "kin", "age_focal", "^(cohort|period|mean)$", "^expected_(mean|variance|p_none)$"
     )

@@ -5,11 +5,11 @@ import polars as pl
 
 from experiments.agreement.comparison import Comparison
 from experiments.agreement.tables import TableCheck
-from experiments.agreement.wording import MODEL_NAMES, of_cohort
 from experiments.figures.counts import spread_of
 from experiments.figures.style import words
 from experiments.figures.view import View
-from experiments.sweeps.overview import Slice
+from experiments.overview import SweepOverview
+from experiments.wording import MODEL_NAMES, of_cohort
 
 _PHRASES = {
     "living": "living {}",
@@ -61,8 +61,8 @@ def _findings_of_one_year(view: View) -> list[str]:
         f"{none:.0%} of women have no {_kin(name, view.count)} at that age. "
         f"The Poisson approximation from the mean gives {np.exp(-mean):.0%}.",
     ]
-    ratios = {each: simulated.variances[cell, slot] / simulated.means[cell, slot] for each, cell in cells.items()}
-    most = max(ratios, key=lambda each: ratios[each])
+    ratios = {kin: simulated.variances[cell, slot] / simulated.means[cell, slot] for kin, cell in cells.items()}
+    most = max(ratios, key=lambda kin: ratios[kin])
     opening = f"{words(most)} vary most for their number: their" if len(ratios) > 1 else "Their"
     findings.append(f"{opening} variance is {ratios[most]:.2f} times their mean, where a Poisson count's would be 1.")
     exact, caswell = (means[list(cells.values()), slot] for means in expected.both_models())
@@ -87,7 +87,7 @@ def check_findings(check: TableCheck) -> list[str]:
     ]
 
 
-def sweep_findings(chosen: Slice) -> list[str]:
+def sweep_findings(chosen: SweepOverview) -> list[str]:
     findings = _findings_of_slice(chosen.rows, chosen.age, chosen.counted)
     return [f"{chosen.cohort.capitalize()}: {finding}" for finding in findings] if chosen.cohort else findings
 
@@ -111,7 +111,7 @@ def _findings_of_slice(rows: pl.DataFrame, age: int, count: str) -> list[str]:
     errors = rows.filter(kin=first["kin"])["se"].drop_nulls().to_numpy()
     if gain > 1.5:
         findings.append(
-            f"Scenarios share their luck. Independent runs would need {gain:.1f} times the Focals "
+            f"Scenarios use common random numbers. Independent runs would need {gain:.1f} times the Focals "
             "to measure a typical difference as well."
         )
     elif len(errors):

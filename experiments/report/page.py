@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from experiments.figures.plates import PANEL_SIZE, Plate, legend_entries
-from kinsim.vocabulary.text import html_table
+from experiments.figures.layout import PANEL_SIZE, FigureLayout, legend_entries
+from kinsim.answers.text import html_table
 
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "kinsim"}
 _MARGINS = (0.78, 0.5, 0.12, 0.3)  # inches: left, bottom, right, top
@@ -22,7 +22,7 @@ _TITLE_LINE = 0.18
 
 
 class Section(NamedTuple):
-    plate: Plate
+    layout: FigureLayout
     text: str = ""
 
 
@@ -35,11 +35,11 @@ def picture(fig: Figure, **options: Any) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _panels(plate: Plate) -> tuple[list[dict[str, str]], list[Axes]]:
+def _panels(layout: FigureLayout) -> tuple[list[dict[str, str]], list[Axes]]:
     pictures, axes = [], []
-    width, height = plate.size
-    for panel in plate.panels:
-        fig = Figure(figsize=plate.size)
+    width, height = layout.size
+    for panel in layout.panels:
+        fig = Figure(figsize=layout.size)
         axes.append(ax := fig.add_subplot())
         panel.paint(ax, width)
         if height <= PANEL_SIZE[1] + 0.2:  # ordinary labels fit fixed margins, which saves measuring them
@@ -73,13 +73,19 @@ def render(
     table: pl.DataFrame | None = None,
     repeat: str,
 ) -> str:
-    """The page. Plates without panels are left out."""
+    """The page. Layouts without panels are left out."""
     shown = []
-    for plate, text in sections:
-        if plate.panels:
-            pictures, axes = _panels(plate)
+    for layout, text in sections:
+        if layout.panels:
+            pictures, axes = _panels(layout)
             shown.append(
-                {"title": plate.title, "text": text, "pictures": pictures, "keys": _keys(axes), "width": plate.size[0]}
+                {
+                    "title": layout.title,
+                    "text": text,
+                    "pictures": pictures,
+                    "keys": _keys(axes),
+                    "width": layout.size[0],
+                }
             )
     loader = jinja2.PackageLoader("experiments.report", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(

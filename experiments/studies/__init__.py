@@ -3,9 +3,12 @@
 from importlib import import_module
 from pathlib import Path
 
-from experiments.agreement.comparison import DEFAULT_ALPHA, require_alpha
-from experiments.results import Results, assumed, load, publish, record_of, require_free
-from experiments.studies.bench import Bench
+from experiments.agreement.comparison import require_alpha
+from experiments.folders import publish, require_free
+from experiments.records import assumed, record_of
+from experiments.results import Results, load
+from experiments.studies.case_study import CaseStudy
+from kinsim import defaults
 from kinsim.errors import unknown
 from kinsim.simulation.run import resolved_seed
 
@@ -22,7 +25,7 @@ def study(
     n: int = DEFAULT_FOCALS,
     seed: int | None = None,
     workers: int | None = None,
-    alpha: float = DEFAULT_ALPHA,
+    alpha: float = defaults.ALPHA,
     report: bool = True,
     progress: bool | None = None,
 ) -> Results:
@@ -46,11 +49,13 @@ def study(
     require_free(out, overwrite)
     paper = import_module(f"experiments.studies.{STUDIES[name]}")
     seed = resolved_seed(seed)
-    with Bench(name, paper.NEEDS, data, paper.N_RUNS, alpha, progress, n=n, seed=seed, workers=workers) as bench:
-        paper.redo(bench)
+    with CaseStudy(
+        name, paper.DATA_FILES, data, paper.N_RUNS, alpha, progress, n=n, seed=seed, workers=workers
+    ) as case_study:
+        paper.redo(case_study)
     settings = {"n": n, "seed": seed, "alpha": alpha}
-    assumptions = assumed(bench.assumptions, bench.notes)
-    record = record_of("study", settings, bench.hashes(), study=name, verdict=bench.verdict(), **assumptions)
+    assumptions = assumed(case_study.assumptions, case_study.notes)
+    record = record_of("study", settings, case_study.hashes(), study=name, verdict=case_study.verdict(), **assumptions)
     repeat = f"kinsim study {name} --data DIR -n {n} --seed {seed} --alpha {alpha:g}"
-    drawings = bench.drawings(paper.TITLE, record, repeat if report else None)
-    return load(publish(out, bench.tables(), drawings, record, overwrite))
+    drawings = case_study.drawings(paper.TITLE, record, repeat if report else None)
+    return load(publish(out, case_study.tables(), drawings, record, overwrite))

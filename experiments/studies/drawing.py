@@ -1,4 +1,4 @@
-"""Plates from a study's tidy tables: a panel for each value of some columns, and curves or layers within it."""
+"""Layouts from a study's tidy tables: a panel for each value of some columns, and curves or layers within it."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from experiments.figures import style
 from experiments.figures.counts import as_percent
+from experiments.figures.layout import FigureLayout, Panel
 from experiments.figures.makeup import draw_stack
-from experiments.figures.plates import Panel, Plate
 from kinsim.rates import Rates
 
 _AXES = {
@@ -22,7 +22,7 @@ _AXES = {
 _DASHES = ("-", "--", ":")
 
 
-def _plate(
+def _layout(
     title: str,
     rows: pl.DataFrame,
     heading: str,
@@ -30,11 +30,11 @@ def _plate(
     x: str,
     ylabel: str,
     columns: int,
-) -> Plate:
+) -> FigureLayout:
     """`heading` is a format over the columns; rows with the same heading share a panel."""
     headings = pl.Series("heading", [style.words(heading.format_map(row)) for row in rows.iter_rows(named=True)])
     parts = rows.with_columns(headings).partition_by("heading", maintain_order=True)
-    return Plate(
+    return FigureLayout(
         title, [Panel(part["heading"][0], partial(draw, part), _AXES[x], ylabel) for part in parts], columns=columns
     )
 
@@ -48,15 +48,15 @@ def curves(
     ylabel: str,
     by: Sequence[tuple[str, str]],
     columns: int = 0,
-) -> Plate:
+) -> FigureLayout:
     """Expected curves with simulated dots. `by` has a (column, label format) for colour, and optionally dashes."""
     levels = [rows[column].unique(maintain_order=True).to_list() for column, _ in by]
     error = "se" if value in ("mean", "share") else f"{value}_se"
 
     def draw(part: pl.DataFrame, ax: Axes) -> None:
         for key, curve in part.sort(x).partition_by([column for column, _ in by], as_dict=True).items():
-            places = [level.index(each) for level, each in zip(levels, key, strict=True)]
-            label = ", ".join(form.format(each) for (_, form), each in zip(by, key, strict=True))
+            places = [level.index(label) for level, label in zip(levels, key, strict=True)]
+            label = ", ".join(form.format(part) for (_, form), part in zip(by, key, strict=True))
             colour, across = style.PALETTE[places[0]], curve[x].to_numpy()
             if "upper" in curve.columns:
                 spread = f"{label}: 90% of women"
@@ -92,12 +92,12 @@ def curves(
         if value == "share":
             as_percent(ax)
 
-    return _plate(title, rows, heading, draw, x, ylabel, columns)
+    return _layout(title, rows, heading, draw, x, ylabel, columns)
 
 
 def layers(
     title: str, rows: pl.DataFrame, rates: Rates, heading: str, x: str, value: str, ylabel: str, columns: int = 0
-) -> Plate:
+) -> FigureLayout:
     """Expected kin stacked by `stage_kin`, with dots on the simulated tops."""
     stages = pl.DataFrame({"stage_kin": rates.stages})
 
@@ -110,7 +110,7 @@ def layers(
             ax.set_ylim(0, 1.02)
             as_percent(ax)
 
-    return _plate(title, rows, heading, draw, x, ylabel, columns)
+    return _layout(title, rows, heading, draw, x, ylabel, columns)
 
 
 def only(rows: pl.DataFrame, kin: Sequence[str]) -> pl.DataFrame:

@@ -3,20 +3,20 @@
 import polars as pl
 
 from experiments.agreement.comparison import Comparison
-from experiments.studies.bench import Bench, Need, beside, with_spread
+from experiments.studies.case_study import CaseStudy, DataFile, beside, with_spread
 from experiments.studies.drawing import curves, layers
 from kinsim.rates import Rates
 from kinsim.readers import read_rates
 
 TITLE = "Sisters across the regions of England and Wales, after Butterick et al. (2025)"
-NEEDS = {
-    "constant": Need(
+DATA_FILES = {
+    "constant": DataFile(
         ["rates.csv"],
         "age, stage, survival, daughters; made by Butterick et al. from Office for National Statistics data, "
         "github.com/ButterickJoe/Simulation_Age_Stage_Kinship",
     ),
-    "changing": Need(["rates_by_year.csv"], "the same by year, from Butterick et al."),
-    "transitions": Need(["transitions.csv"], "age, from, to, probability, from Butterick et al."),
+    "changing": DataFile(["rates_by_year.csv"], "the same by year, from Butterick et al."),
+    "transitions": DataFile(["transitions.csv"], "age, from, to, probability, from Butterick et al."),
 }
 HOME, HOMES = 3, (1, 3, 7)  # Focal's cluster of birth
 COHORT, COHORTS = 1993, (1993, 2013, 2033)
@@ -27,60 +27,60 @@ _CONSTANT, _CHANGING = "constant rates", f"cohort {COHORT}"
 _NUMBER = "Mean number of kin"
 
 
-def redo(bench: Bench) -> None:
-    moves = bench.paths["transitions"][0]
-    constant, changing = (read_rates(bench.paths[key][0], transitions=moves) for key in ("constant", "changing"))
-    run = _sisters(bench, _CONSTANT, constant, None)
-    bench.add("older_sisters_at_20", run.structure.filter(kin=_OLDER, age_focal=20))
-    _sisters(bench, _CHANGING, changing, COHORT)
-    run = bench.run("periods", changing, kin=_YOUNGER, birth_stage=HOME, period=PERIODS)
-    bench.add("younger_sisters_by_period", beside(run, "by_stage"))
+def redo(study: CaseStudy) -> None:
+    moves = study.paths["transitions"][0]
+    constant, changing = (read_rates(study.paths[key][0], transitions=moves) for key in ("constant", "changing"))
+    run = _sisters(study, _CONSTANT, constant, None)
+    study.add("older_sisters_at_20", run.structure.filter(kin=_OLDER, age_focal=20))
+    _sisters(study, _CHANGING, changing, COHORT)
+    run = study.run("periods", changing, kin=_YOUNGER, birth_stage=HOME, period=PERIODS)
+    study.add("younger_sisters_by_period", beside(run, "by_stage"))
     for home in HOMES:
-        _staying(bench, "staying_by_period", changing, home, period=LATER_PERIODS, ages=[5, 85])
-        _staying(bench, "staying_by_cohort", changing, home, cohort=COHORTS)
-    _figures(bench, constant)
+        _staying(study, "staying_by_period", changing, home, period=LATER_PERIODS, ages=[5, 85])
+        _staying(study, "staying_by_cohort", changing, home, cohort=COHORTS)
+    _figures(study, constant)
 
 
-def _sisters(bench: Bench, case: str, rates: Rates, cohort: int | None) -> Comparison:
-    bench.describe(rates)
-    run = bench.run(case, rates, kin=_SISTERS, birth_stage=HOME, cohort=cohort)
-    bench.add("sisters_by_cluster", by_cluster := beside(run, "by_stage"), case=case)
-    bench.add("sisters", with_spread(run), case=case)
+def _sisters(study: CaseStudy, case: str, rates: Rates, cohort: int | None) -> Comparison:
+    study.describe(rates)
+    run = study.run(case, rates, kin=_SISTERS, birth_stage=HOME, cohort=cohort)
+    study.add("sisters_by_cluster", by_cluster := beside(run, "by_stage"), case=case)
+    study.add("sisters", with_spread(run), case=case)
     for kin in _SISTERS:
         row = run.summary.filter(kin=kin, age_focal=20).select("expected_mean", "mean", "se").row(0)
-        bench.headline(f"{kin.replace('_', ' ')} at age 20", case, *row)
+        study.headline(f"{kin.replace('_', ' ')} at age 20", case, *row)
     at_home = by_cluster.filter(kin=_YOUNGER, age_focal=60, stage_kin=HOME)
     share = at_home.select("expected_share", "share", "share_se").row(0)
-    bench.headline("share of younger sisters in Focal's cluster of birth, at age 60", case, *share)
-    bench.findings.append(
+    study.headline("share of younger sisters in Focal's cluster of birth, at age 60", case, *share)
+    study.findings.append(
         f"With {case}, {share[0]:.0%} of the living younger sisters of a woman of 60 who was born in "
         f"cluster {HOME} are in that cluster."
     )
     return run
 
 
-def _staying(bench: Bench, table: str, rates: Rates, home: int, **when: object) -> None:
+def _staying(study: CaseStudy, table: str, rates: Rates, home: int, **when: object) -> None:
     labels = {_YOUNGER: "All younger sisters", f"{_YOUNGER}[stage={home}]": "Those in Focal's cluster of birth"}
-    run = bench.run(f"cluster {home}, {table}", rates, kin=list(labels), birth_stage=home, **when)
-    bench.add(table, run.summary.with_columns(sisters=pl.col("kin").replace(labels)), birth_stage=home)
+    run = study.run(f"cluster {home}, {table}", rates, kin=list(labels), birth_stage=home, **when)
+    study.add(table, run.summary.with_columns(sisters=pl.col("kin").replace(labels)), birth_stage=home)
 
 
-def _figures(bench: Bench, rates: Rates) -> None:
+def _figures(study: CaseStudy, rates: Rates) -> None:
     def stacked(name: str, title: str, rows: pl.DataFrame, heading: str, x: str = "age_focal") -> None:
-        bench.figure(name, layers(f"{title}; Focal born in cluster {HOME}", rows, rates, heading, x, "mean", _NUMBER))
+        study.figure(name, layers(f"{title}; Focal born in cluster {HOME}", rows, rates, heading, x, "mean", _NUMBER))
 
-    constant, changing = (bench.table("sisters_by_cluster").filter(case=case) for case in (_CONSTANT, _CHANGING))
-    at_20, by_period = bench.table("older_sisters_at_20"), bench.table("younger_sisters_by_period")
+    constant, changing = (study.table("sisters_by_cluster").filter(case=case) for case in (_CONSTANT, _CHANGING))
+    at_20, by_period = study.table("older_sisters_at_20"), study.table("younger_sisters_by_period")
     stacked("figures_05_06", "Figures 5 and 6. Sisters by cluster, with constant rates", constant, "{kin}")
     stacked("figure_07", "Figure 7. Older sisters by age and cluster", at_20, "Focal aged 20 to 24", "age_kin")
     stacked("figures_08_09", f"Figures 8 and 9. Sisters by cluster, for the cohort of {COHORT}", changing, "{kin}")
     stacked("figure_10", "Figure 10. Younger sisters by cluster in three periods", by_period, "{period}")
 
-    rows = bench.table("staying_by_period").sort("age_focal", maintain_order=True)
+    rows = study.table("staying_by_period").sort("age_focal", maintain_order=True)
     title, heading = "Figure 11. Younger sisters who stay, by period", "Cluster {birth_stage}, Focal aged {age_focal}"
-    bench.figure("figure_11", curves(title, rows, heading, "period", "mean", _NUMBER, [("sisters", "{}")]))
-    rows = bench.table("staying_by_cohort").filter(pl.col("kin") != _YOUNGER)
+    study.figure("figure_11", curves(title, rows, heading, "period", "mean", _NUMBER, [("sisters", "{}")]))
+    rows = study.table("staying_by_cohort").filter(pl.col("kin") != _YOUNGER)
     title, by = "Figure 12. Younger sisters in Focal's cluster of birth, by cohort", [("cohort", "Cohort {}")]
-    bench.figure("figure_12", curves(title, rows, "Born in cluster {birth_stage}", "age_focal", "mean", _NUMBER, by))
+    study.figure("figure_12", curves(title, rows, "Born in cluster {birth_stage}", "age_focal", "mean", _NUMBER, by))
     title, by = "The spread between women, which the paper does not give", [("case", "With {}")]
-    bench.figure("spread", curves(title, bench.table("sisters"), "{kin}", "age_focal", "mean", "Number of kin", by))
+    study.figure("spread", curves(title, study.table("sisters"), "{kin}", "age_focal", "mean", "Number of kin", by))

@@ -1,1 +1,1 @@
-"""Parameter experiments: scenarios that share their luck, run in pieces that survive an interruption."""
+"""Parameter experiments: scenarios with common random numbers, each saved as it finishes."""

@@ -1,5 +1,6 @@
 """The scenarios of a config: its named `[[scenarios]]`, times the grid of its `[sweep]`."""
 
+from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import product
@@ -9,8 +10,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from experiments.config import Config, checked
-from experiments.options import INCIDENTAL, SETTINGS
+from experiments.config import Config
+from experiments.setting_types import Origin
+from experiments.settings import INCIDENTAL, Settings, form_of
 from kinsim import limits
 from kinsim.errors import InputError, listing
 
@@ -33,54 +35,66 @@ class Design(NamedTuple):
 
     @property
     def keys(self) -> list[str]:
-        return list(dict.fromkeys([*(key for each in self.named for key in each if key != "name"), *self.sweep]))
+        return list(dict.fromkeys([*(key for changes in self.named for key in changes if key != "name"), *self.sweep]))
 
     def labels(self) -> pl.DataFrame:
         """A row for each scenario: its name, and its value of each swept key."""
         columns = [pl.Series("scenario", [scenario.name for scenario in self.scenarios])]
         for key in self.keys:
-            values = [scenario.config.get(key) for scenario in self.scenarios]
+            values = [scenario.config.settings.given(key).get(key) for scenario in self.scenarios]
             if all(len(value) == 1 for value in values if isinstance(value, list)):
                 values = [value[0] if isinstance(value, list) else value for value in values]
-            if SETTINGS[key].kind == "file" or any(isinstance(value, list) for value in values):
+            if form_of(key).is_input_file or any(isinstance(value, list) for value in values):
                 values = [None if value is None else _text(key, value) for value in values]
             columns.append(pl.Series(f"swept_{key}" if key in _TAKEN_NAMES else key, values))
         return pl.DataFrame(columns)
 
 
 def design_of(config: Config) -> Design:
-    where = f"{config.source}: "
     if not (config.sweep or config.scenarios):
         raise InputError(
-            f"{where}there is nothing to sweep. Add a [sweep] table, such as tfr = [1.5, 2.0], or [[scenarios]]."
+            f"{config.source}: there is nothing to sweep. "
+            "Add a [sweep] table, such as tfr = [1.5, 2.0], or [[scenarios]]."
         )
-
-    def settings(values: Mapping[str, Any], place: str) -> dict[str, Any]:
-        if fixed := values.keys() & _FIXED:
-            raise InputError(f"{where}{listing(sorted(fixed))} is the same for a whole sweep. Move it to the top.")
-        return checked(values, f"{where}{place}", config.folder)
-
-    sweep = {
-        key: [settings({key: value}, "[sweep] ").get(key) for value in _values(values, f"{where}[sweep] {key}")]
-        for key, values in config.sweep.items()
-    }
-    named = []
-    for number, each in enumerate(config.scenarios, start=1):
-        name = str(each.get("name", f"scenario {number}"))
-        named.append({"name": name} | settings({k: v for k, v in each.items() if k != "name"}, f"scenario {name}, "))
-        if both := named[-1].keys() & sweep.keys():
-            raise InputError(f"{where}{listing(sorted(both))} is set by [sweep] and by scenario {name}. Keep one.")
+    sweep = {key: _swept_values(config, key) for key in config.sweep}
+    named = [_named_scenario(config, number, table) for number, table in enumerate(config.scenarios, start=1)]
     size = max(len(named), 1) * prod(map(len, sweep.values()))
-    limits.require_at_most(size, MOST_SCENARIOS, f"{where}scenarios", "Sweep fewer values.")
-    scenarios, uses = [], dict[str, int]()
-    for each, point in product(named or [{}], product(*sweep.values())):
-        changes = each | dict(zip(sweep, point, strict=True))
-        name = ", ".join(
-            [*([changes.pop("name")] if each else []), *(f"{key}={_text(key, changes[key])}" for key in sweep)]
+    limits.require_at_most(size, MOST_SCENARIOS, f"{config.source}: scenarios", "Sweep fewer values.")
+
+    scenarios, n_uses = [], Counter[str]()
+    for named_changes, point in product(named or [{}], product(*sweep.values())):
+        changes = named_changes | dict(zip(sweep, point, strict=True))
+        name_parts = [changes.pop("name")] if named_changes else []
+        name = ", ".join([*name_parts, *(f"{key}={_text(key, changes[key])}" for key in sweep)])
+        n_uses[name] += 1
+        scenarios.append(
+            Scenario(name if n_uses[name] == 1 else f"{name} ({n_uses[name]})", config.overridden(changes))
         )
-        uses[name] = uses.get(name, 0) + 1
-        scenarios.append(Scenario(name if uses[name] == 1 else f"{name} ({uses[name]})", config.overridden(changes)))
     return Design(sweep, named, scenarios)
+
+
+def _checked(config: Config, changes: Mapping[str, Any], place: str) -> dict[str, Any]:
+    if fixed := changes.keys() & _FIXED:
+        raise InputError(
+            f"{config.source}: {listing(sorted(fixed))} is the same for a whole sweep. Move it to the top."
+        )
+    settings = Settings.checked(changes, Origin(config.folder, f"{config.source}: {place}"))
+    return settings.given(*changes) if changes else {}
+
+
+def _swept_values(config: Config, key: str) -> list[Any]:
+    values = _values(config.sweep[key], f"{config.source}: [sweep] {key}")
+    return [_checked(config, {key: value}, "[sweep] ").get(key) for value in values]
+
+
+def _named_scenario(config: Config, number: int, table: Mapping[str, Any]) -> dict[str, Any]:
+    name = str(table.get("name", f"scenario {number}"))
+    changes = _checked(config, {key: value for key, value in table.items() if key != "name"}, f"scenario {name}, ")
+    if both := changes.keys() & config.sweep.keys():
+        raise InputError(
+            f"{config.source}: {listing(sorted(both))} is set by [sweep] and by scenario {name}. Keep one."
+        )
+    return {"name": name} | changes
 
 
 def _values(values: Any, where: str) -> list[Any]:
@@ -101,8 +115,8 @@ def _values(values: Any, where: str) -> list[Any]:
 def _text(key: str, value: Any) -> str:
     if isinstance(value, list):
         return ",".join(_text(key, item) for item in value)
-    if SETTINGS[key].kind == "file":
+    if form_of(key).is_input_file:
         return str(Path(*Path(value).parts[-2:]))
-    return (
-        f"{value:.12g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -8,18 +8,18 @@ import polars as pl
 
 from analytic import Expectation
 from experiments.agreement.comparison import compare
-from kinsim.counting import histograms
+from kinsim.counting import pairs
+from kinsim.questions import Asked, Question, ask
 from kinsim.rates import Rates
-from kinsim.simulation import simulate
-from kinsim.simulation.paired import Baseline
-from kinsim.simulation.run import DEFAULT_FOCALS
-from kinsim.vocabulary.question import Asked, ask
+from kinsim.simulation import Simulation
+from kinsim.simulation.paired import Baseline, can_be_paired
+from kinsim.simulation.run import RunPlan, plan_run
 
 PAIRED_SUMS = {
-    "sum_products": histograms.PRODUCTS,
-    "sum_own": histograms.OWN_SUM,
-    "sum_baseline": histograms.OTHER_SUM,
-    "n_both": histograms.BOTH_SEEN,
+    "sum_products": pairs.PRODUCTS,
+    "sum_own": pairs.SCENARIO_SUM,
+    "sum_baseline": pairs.BASELINE_SUM,
+    "n_both": pairs.BOTH_SEEN,
 }
 
 
@@ -37,29 +37,13 @@ class Piece(NamedTuple):
     verdict: str
 
 
-@lru_cache(maxsize=1)
-def _baseline(question: Any, seed: int, n: int) -> Baseline:
-    return Baseline(question, seed, n)
-
-
-def _size(task: Task) -> int | None:
-    """The families of a network run of fixed size."""
-    settings = task.simulation or {}
-    if settings.get("engine", "network") != "network" or "precision" in settings:
-        return None
-    return settings.get("n", DEFAULT_FOCALS["network"])
-
-
 def compute(task: Task, baseline: Task, alpha: float) -> Piece:
     question = ask(task.rates, task.asked)
     extra: dict[str, Any] = {"time_place": np.arange(question.n_slots) // len(question.ages)}
     if task.simulation is None:
         return Piece(question.frame(**Expectation(question)._expected_columns(), **extra), None, "")
-    simulated, n, baseline_n = None, _size(task), _size(baseline)
-    if n is not None and baseline_n is not None and baseline.simulation is not None:
-        partner = _baseline(ask(baseline.rates, baseline.asked), baseline.simulation["seed"], baseline_n)
-        simulated = partner.simulate_beside(question, task.simulation["seed"], n, task.simulation.get("workers"))
-    simulated = simulated or simulate(task.rates, progress=False, **task.simulation, **task.asked)
+    baseline_plan = plan_run(ask(baseline.rates, baseline.asked), **baseline.simulation or {})
+    simulated = _simulate(plan_run(question, **task.simulation), baseline_plan)
     sums = simulated.tallies.paired
     extra |= {name: np.nan if sums is None else sums[place].astype(float) for name, place in PAIRED_SUMS.items()}
     comparison = compare(simulated, alpha=alpha)
@@ -67,29 +51,42 @@ def compute(task: Task, baseline: Task, alpha: float) -> Piece:
     return Piece(summary, comparison.agrees, comparison.verdict)
 
 
+def _simulate(scenario: RunPlan, baseline: RunPlan) -> Simulation:
+    if can_be_paired(scenario, baseline):
+        return _baseline(baseline.question, baseline.options.seed, baseline.n).simulate_beside(scenario)
+    return scenario.carry_out(progress=False)
+
+
+@lru_cache(maxsize=1)
+def _baseline(question: Question, seed: int, n: int) -> Baseline:
+    return Baseline(question, seed, n)
+
+
 def differences(summary: pl.LazyFrame, baseline: pl.LazyFrame, is_simulated: bool) -> pl.LazyFrame:
     """A scenario's means less the baseline's. Where the two share families, the error is the paired one."""
-    keys = ["kin", "count", "age_focal", "time_place"]
-    both = summary.join(baseline, on=keys, suffix="_baseline", maintain_order="left")
-    expected = {"expected_difference": pl.col("expected_mean") - pl.col("expected_mean_baseline")}
-    times = [name for name in ("cohort", "period") if name in summary.collect_schema()]
+    keys = ["kin", "count", "age_focal"]
+    years = [name for name in ("cohort", "period") if name in summary.collect_schema()]
+    expected = (pl.col("expected_mean") - pl.col("expected_mean_baseline")).alias("expected_difference")
+    both = summary.join(baseline, on=[*keys, "time_place"], suffix="_baseline", maintain_order="left")
     if not is_simulated:
         empty = pl.lit(None, pl.Float64)
-        return both.select(
-            *keys[:3], *(empty.alias(name) for name in ("difference", "se")), **expected, **{t: t for t in times}
-        )
-    mean, other, shared = pl.col("mean"), pl.col("mean_baseline"), pl.col("n_both")
-    products = (
-        pl.col("sum_products") - other * pl.col("sum_own") - mean * pl.col("sum_baseline") + mean * other * shared
-    )
-    covariance = products / pl.col("n") / pl.col("n_baseline") * shared / (shared - 1)
-    unpaired = pl.col("se") ** 2 + pl.col("se_baseline") ** 2
-    paired = unpaired - 2 * pl.when(shared > 1).then(covariance).otherwise(0)
+        return both.select(*keys, empty.alias("difference"), empty.alias("se"), expected, *years)
+    unpaired_variance = pl.col("se") ** 2 + pl.col("se_baseline") ** 2
+    variance = unpaired_variance - 2 * _covariance_of_means()
     return both.select(
-        *keys[:3],
-        difference=mean - other,
-        se=pl.when(paired < 1e-11 * unpaired).then(0.0).otherwise(paired.sqrt()),
-        **expected,
-        unpaired_se=unpaired.sqrt(),
-        **{name: name for name in times},
+        *keys,
+        (pl.col("mean") - pl.col("mean_baseline")).alias("difference"),
+        pl.when(variance < 1e-11 * unpaired_variance).then(0.0).otherwise(variance.sqrt()).alias("se"),
+        expected,
+        unpaired_variance.sqrt().alias("unpaired_se"),
+        *years,
     )
+
+
+def _covariance_of_means() -> pl.Expr:
+    """The sum of (x - mean x)(y - mean y) over the Focals seen in both, divided by the two sample sizes."""
+    mean, baseline_mean, n_both = pl.col("mean"), pl.col("mean_baseline"), pl.col("n_both")
+    cross_terms = baseline_mean * pl.col("sum_own") + mean * pl.col("sum_baseline")
+    centred = pl.col("sum_products") - cross_terms + mean * baseline_mean * n_both
+    covariance = centred / pl.col("n") / pl.col("n_baseline") * n_both / (n_both - 1)
+    return pl.when(n_both > 1).then(covariance).otherwise(0)

@@ -8,9 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from experiments.config import read_record
-from experiments.results import RECORD, UNFINISHED_SWEEP, earlier_files, remove
+from experiments.folders import UNFINISHED_SWEEP, earlier_files, holds_results, remove
+from experiments.records import RECORD, read_record, recorded_settings
 from experiments.sweeps.pieces import Piece
+from kinsim.errors import InputError
 from kinsim.files import replacing
 
 _VERDICT_KEY = "kinsim.verdict"
@@ -21,27 +22,58 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self._pieces = folder, folder / UNFINISHED_SWEEP
 
-    def earlier(self) -> dict[str, Any] | None:
-        """The record of what is in the folder, finished or not."""
-        paths = [path for path in (self.folder / RECORD, self._pieces / RECORD) if path.is_file()]
-        return read_record(paths[0]) if paths else None
-
     @property
     def is_finished(self) -> bool:
         return (self.folder / RECORD).is_file()
 
-    def start(self, record: dict[str, Any]) -> None:
+    def record_to_resume(self, overwrite: bool) -> dict[str, Any] | None:
+        """That of the sweep in the folder, finished or not. `overwrite` gives up all but one that was interrupted."""
+        paths = [path for path in (self.folder / RECORD, self._pieces / RECORD) if path.is_file()]
+        if not paths or (overwrite and self.is_finished):
+            return None
+        try:
+            return read_record(paths[0])
+        except InputError:
+            if overwrite:
+                return None
+            raise
+
+    def resume_or_start(self, earlier: dict[str, Any] | None, record: dict[str, Any], overwrite: bool) -> None:
+        """Keep what is in the folder only if it belongs to the sweep that this record describes."""
+        if difference := self._difference(earlier, record):
+            if not overwrite and (earlier or holds_results(self.folder)):
+                raise InputError(
+                    f"{self.folder} holds results {difference}. Choose another --out, or start again with --overwrite."
+                )
+            self._start(record)
+        elif earlier and self.is_finished:
+            if self._pieces.exists():
+                remove(self._pieces)
+            for path in (self.folder / name for name in earlier.get("files", [])):
+                if not path.exists():
+                    raise InputError(f"{path} is missing. Start again with --overwrite.")
+
+    def _difference(self, earlier: dict[str, Any] | None, record: dict[str, Any]) -> str | None:
+        """How what is in the folder differs from this sweep, if it does."""
+        if earlier is None or earlier.get("command") != "sweep":
+            return "of another kind"
+        new = record["config"]
+        old = recorded_settings(earlier) if "keep_age_groups" in new else earlier["config"]
+        if keys := [key for key in {**old, **new} if json.dumps(old.get(key)) != json.dumps(new.get(key))]:
+            return f"of a config that has since changed in: {', '.join(keys)}"
+        if paths := [path for path, digest in record["inputs"].items() if earlier["inputs"].get(path) != digest]:
+            return f"from before {Path(paths[0]).name} changed"
+        if not self.is_finished and earlier["versions"].get("kinsim") != record["versions"].get("kinsim"):
+            return f"that kinsim {earlier['versions'].get('kinsim')} left unfinished"
+        return None
+
+    def _start(self, record: dict[str, Any]) -> None:
         """Clear all earlier results, their records first, so that no kill can leave them looking valid."""
-        earlier = earlier_files(self.folder)
-        for path in (self._pieces / RECORD, self.folder / RECORD, *earlier):
+        for path in (self._pieces / RECORD, self.folder / RECORD, *earlier_files(self.folder)):
             if path.exists():
                 remove(path)
         with replacing(self._pieces / RECORD) as temporary:
             temporary.write_text(json.dumps(record), encoding="utf-8")
-
-    def drop_pieces(self) -> None:
-        if self._pieces.exists():
-            remove(self._pieces)
 
     def _path(self, index: int) -> Path:
         return self._pieces / f"{index:05}.parquet"
@@ -70,6 +102,6 @@ def write_stacked(part: Callable[[int], pl.LazyFrame], n_parts: int, path: Path)
         empty = pl.concat([empty, pl.DataFrame(schema=part(index).collect_schema())], how="diagonal_relaxed")
     with TemporaryDirectory(dir=path.parent) as folder:
         paths = [Path(folder, f"{index}.parquet") for index in range(n_parts)]
-        for index, each in enumerate(paths):
-            pl.concat([empty, part(index).collect()], how="diagonal_relaxed").write_parquet(each)
+        for index, part_path in enumerate(paths):
+            pl.concat([empty, part(index).collect()], how="diagonal_relaxed").write_parquet(part_path)
         pl.scan_parquet(paths, glob=False).sink_parquet(path, row_group_size=_ROWS_IN_MEMORY)

@@ -7,19 +7,19 @@ import mesa
 import numpy as np
 import polars as pl
 
-from kinsim import limits
+from kinsim import defaults, limits
 from kinsim.abm.agent import Woman
 from kinsim.arrays import Floats
+from kinsim.checks import whole_number
 from kinsim.pedigree import Pedigree
 from kinsim.rates import Rates, StageMatrices
-from kinsim.rates.checks import whole_number
 
 BYTES_PER_LIFE = 1500
 
 Chances = dict[int, float]
 
 
-class OwnRates(NamedTuple):
+class StateRates(NamedTuple):
     """The rates of one age and stage in the present step."""
 
     birth_probability: float
@@ -67,18 +67,18 @@ class Population(mesa.Model):
         start: int = 0,
         structure: Floats | None = None,
         seed: int | None = None,
-        max_memory: float = limits.MEMORY_GB,
+        max_memory: float = defaults.MEMORY_GB,
     ) -> None:
         super().__init__(rng=None if seed is None else int(seed))
         self.rates, self.now, self.max_memory = rates, start, max_memory
         self.records: list[Record] = []
         self.births = self.deaths = 0
-        self._own_rates: dict[tuple[int, int], OwnRates] = {}
-        self._period = int(rates.period_of(start))
+        self._rates_by_state: dict[tuple[int, int], StateRates] = {}
+        self._period = int(rates.process.period_of(start))
         self._require_room(whole_number(n_founders, "n_founders", least=1))
         if structure is None:
-            (structure,), _ = rates.genealogy.path(start, start)
-        for state in self.rng.choice(rates.n_states, size=n_founders, p=structure).tolist():
+            structure = rates.projection.structure(start)
+        for state in self.rng.choice(rates.states.size, size=n_founders, p=structure).tolist():
             agent(self, *divmod(state, rates.n_stages))
         reported = {"year": "year", "women": "n_alive", "births": "births", "deaths": "deaths"}
         self.datacollector = mesa.DataCollector(reported)
@@ -86,7 +86,7 @@ class Population(mesa.Model):
 
     @property
     def year(self) -> int:
-        return self.rates.year_at(self.now)
+        return self.rates.calendar.year_at(self.now)
 
     @property
     def n_alive(self) -> int:
@@ -106,8 +106,8 @@ class Population(mesa.Model):
 
     def step(self) -> None:
         """Every woman takes one step. Those born in it wait for the next."""
-        if (period := int(self.rates.period_of(self.now))) != self._period:
-            self._period, self._own_rates = period, {}
+        if (period := int(self.rates.process.period_of(self.now))) != self._period:
+            self._period, self._rates_by_state = period, {}
         self.now += 1
         alive, recorded = len(self.agents), len(self.records)
         self.agents.do("step")
@@ -128,13 +128,13 @@ class Population(mesa.Model):
         self.records.append(Record(number, mother, lineage, birth, [(birth, woman.stage)]))
         return self.records[-1]
 
-    def rates_at(self, age: int, stage: int) -> OwnRates:
+    def rates_at(self, age: int, stage: int) -> StateRates:
         """The rates of an age and stage in the present step."""
-        if (age, stage) not in self._own_rates:
-            self._own_rates[age, stage] = self._look_up(min(age, self.rates.n_ages - 1), stage)
-        return self._own_rates[age, stage]
+        if (age, stage) not in self._rates_by_state:
+            self._rates_by_state[age, stage] = self._look_up(min(age, self.rates.n_ages - 1), stage)
+        return self._rates_by_state[age, stage]
 
-    def _look_up(self, age: int, stage: int) -> OwnRates:
+    def _look_up(self, age: int, stage: int) -> StateRates:
         rates, place = self.rates, (self._period, age, stage)
 
         def column(matrices: StageMatrices) -> Chances:
@@ -146,11 +146,11 @@ class Population(mesa.Model):
         if rates.births == "parity":
             after_birth = higher
         elif rates.by_parity and higher != stage:  # parity moves at its own rates, whatever she bears
-            advance = float(rates.process.daughters[place] / rates.female_share[self._period])
+            advance = float(rates.process.children[place] / rates.female_share[self._period])
             next_stage = {stage: 1 - advance, higher: advance}
         litter = dict(enumerate(rates.process.litters.probabilities[place].tolist()))
         event, survival = float(rates.process.event[place]), float(rates.survival[place])
-        return OwnRates(event, litter, column(rates.newborn_stages), next_stage, after_birth, survival)
+        return StateRates(event, litter, column(rates.newborn_stages), next_stage, after_birth, survival)
 
     def draw(self, chances: Chances) -> int | None:
         """One of the outcomes, or None with whatever probability they leave."""
@@ -167,13 +167,15 @@ class Population(mesa.Model):
         """Everyone who has lived so far."""
         rates, records = self.rates, self.records
         table = pl.DataFrame(
-            [(each.id, each.mother, each.birth, each.death, each.lineage) for each in records],
+            [(record.id, record.mother, record.birth, record.death, record.lineage) for record in records],
             schema=dict.fromkeys(("id", "mother", "birth", "death", "lineage"), pl.Int64),
             orient="row",
-        ).with_columns(birth=rates.year_at(pl.col("birth")), death=rates.year_at(pl.col("death")))
+        ).with_columns(birth=rates.calendar.year_at(pl.col("birth")), death=rates.calendar.year_at(pl.col("death")))
         if rates.stages:
-            ids, since, stage = np.array([(each.id, *spell) for each in records for spell in each.stages]).T
-            spells = pl.DataFrame({"since": rates.year_at(since), "stage": pl.Series(rates.stages).gather(stage)})
+            ids, since, stage = np.array([(record.id, *spell) for record in records for spell in record.stages]).T
+            spells = pl.DataFrame(
+                {"since": rates.calendar.year_at(since), "stage": pl.Series(rates.stages).gather(stage)}
+            )
             histories = spells.group_by(pl.Series("id", ids), maintain_order=True).agg(stages=pl.struct(pl.all()))
             table = table.with_columns(histories["stages"])
-        return Pedigree(table, end=int(rates.year_at(self.now)), step=rates.step)
+        return Pedigree(table, end=int(rates.calendar.year_at(self.now)), step=rates.step)

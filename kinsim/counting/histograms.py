@@ -4,18 +4,20 @@ The ends of all spans in a batch are sorted by age. Going through them in that o
 k - 1 and k changes the number of Focals who have at least k, from that age on.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Integers
+from kinsim import limits
+from kinsim.arrays import Integers, widened
 from kinsim.compiled import kernel
-from kinsim.counting.records import Scratch
+from kinsim.lives.workspace import Workspace
 
 _CHANGE = np.dtype([("focal", np.uint32), ("cell", np.uint16), ("step", np.int16)])
 
 
-class Changes(NamedTuple):
+class CountChanges(NamedTuple):
     """Steps of +1 and -1 in Focals' counts. Those at time t are `changes[start[t]:start[t + 1]]`."""
 
     start: Integers
@@ -23,31 +25,57 @@ class Changes(NamedTuple):
     n_seen: Integers  # [focal]
     largest: int  # no count exceeds this
 
-    def copy(self) -> "Changes":
+    @classmethod
+    def of(
+        cls, spans: np.ndarray, focals: np.ndarray, n_cells: int, n_times: int, workspace: Workspace
+    ) -> "CountChanges":
+        start = np.zeros(n_times + 3, dtype=np.int64)
+        changes = workspace.array("changes", _CHANGE, 2 * len(spans))[: 2 * len(spans)]
+        largest = _sort_by_time(spans, workspace.zeros("counts", len(focals), n_cells), start, changes)
+        return cls(start[: n_times + 1], changes[: start[n_times]], focals["n_seen"].copy(), largest)
+
+    def copy(self) -> "CountChanges":
         return self._replace(changes=self.changes.copy())
 
 
-def zero_counts(n_focals: int, n_cells: int, scratch: Scratch, name: str = "counts") -> Integers:
-    counts = scratch.array(name, np.int32, n_focals * n_cells)[: n_focals * n_cells]
-    counts.fill(0)
-    return counts.reshape(n_focals, n_cells)
+class HistogramCounter:
+    """One thread's part of the histograms of one cohort."""
 
+    def __init__(self, n_cells: int, n_times: int) -> None:
+        self._n_seen_for = np.zeros(n_times + 1, dtype=np.int64)  # Focals, by the number of times that they are seen
+        self._at_least = np.zeros((n_times, n_cells, 1), dtype=np.int64)
 
-def sort_changes(spans: np.ndarray, focals: np.ndarray, n_cells: int, n_times: int, scratch: Scratch) -> Changes:
-    start = np.zeros(n_times + 3, dtype=np.int64)
-    changes = scratch.array("changes", _CHANGE, 2 * len(spans))[: 2 * len(spans)]
-    largest = _sort(spans, zero_counts(len(focals), n_cells, scratch), start, changes)
-    return Changes(start[: n_times + 1], changes[: start[n_times]], focals["n_seen"].copy(), largest)
+    def add(self, changes: CountChanges, workspace: Workspace) -> None:
+        n_times, n_cells, width = self._at_least.shape
+        if changes.largest >= width:
+            size = 32 * n_cells * n_times * changes.largest
+            limits.require_memory(size, "The histograms", "Ask for fewer or closer kin, or fewer ages.")
+            self._at_least = widened(self._at_least, changes.largest + 1)
+        _add_changes(changes, workspace.zeros("counts", len(changes.n_seen), n_cells), self._at_least)
+        self._n_seen_for += np.bincount(changes.n_seen, minlength=n_times + 1)
+
+    @staticmethod
+    def total(counters: Sequence["HistogramCounter"], times: Integers) -> Integers:
+        """`[cell, time, k]`: the Focals with k kin, up to the largest k that any has."""
+        width = max(counter._at_least.shape[-1] for counter in counters) + 1
+        at_least = np.sum([widened(counter._at_least, width) for counter in counters], axis=0).cumsum(axis=0)
+        n_seen_for = np.sum([counter._n_seen_for for counter in counters], axis=0)
+        n_still_seen = (n_seen_for.sum() - n_seen_for.cumsum())[:-1]
+        at_least[:, :, 0] = n_still_seen[:, None]
+        histogram = -np.diff(at_least[times], axis=-1).swapaxes(0, 1)
+        largest = int(np.flatnonzero(histogram.any(axis=(0, 1))).max(initial=0))
+        return histogram[..., : largest + 1]
 
 
 @kernel
-def _sort(spans: np.ndarray, counts: Integers, start: Integers, changes: np.ndarray) -> int:
+def _sort_by_time(spans: np.ndarray, n_spans: Integers, start: Integers, changes: np.ndarray) -> int:
+    """A counting sort of the spans' ends. Returns the most spans that any Focal has in one cell."""
     largest = 0
     for span in spans:
         start[span["start"] + 2] += 1
         start[span["stop"] + 2] += 1
-        counts[span["focal"], span["cell"]] += 1
-        largest = max(largest, counts[span["focal"], span["cell"]])
+        n_spans[span["focal"], span["cell"]] += 1
+        largest = max(largest, n_spans[span["focal"], span["cell"]])
     for time in range(1, len(start)):
         start[time] += start[time - 1]
     for span in spans:
@@ -59,36 +87,10 @@ def _sort(spans: np.ndarray, counts: Integers, start: Integers, changes: np.ndar
 
 
 @kernel
-def add_changes(sorted_changes: Changes, counts: Integers, at_least: Integers) -> None:
+def _add_changes(by_time: CountChanges, counts: Integers, at_least: Integers) -> None:
     """Add to `at_least[time, cell, k]` the change, at each time, in the Focals who have k or more."""
-    for time in range(len(sorted_changes.start) - 1):
-        for change in sorted_changes.changes[sorted_changes.start[time] : sorted_changes.start[time + 1]]:
+    for time in range(len(by_time.start) - 1):
+        for change in by_time.changes[by_time.start[time] : by_time.start[time + 1]]:
             before = counts[change["focal"], change["cell"]]
             counts[change["focal"], change["cell"]] = after = before + change["step"]
             at_least[time, change["cell"], max(before, after)] += change["step"]
-
-
-PRODUCTS, OWN_SUM, OTHER_SUM, BOTH_SEEN = range(4)
-
-
-@kernel
-def add_products(own: Changes, other: Changes, counts: Integers, others: Integers, sums: Integers) -> None:
-    """For the same Focals in two scenarios, add to `sums[what, cell, time]` the changes in four totals.
-
-    Over the Focals seen in both, they are: the product of the two counts, each count, and 1.
-    """
-    for time in range(min(len(own.start), len(other.start)) - 1):
-        for what, mine, theirs, my_counts, their_counts in (
-            (OWN_SUM, own, other, counts, others),
-            (OTHER_SUM, other, own, others, counts),
-        ):
-            for change in mine.changes[mine.start[time] : mine.start[time + 1]]:
-                focal, cell, step = change["focal"], change["cell"], change["step"]
-                if focal < len(theirs.n_seen):
-                    my_counts[focal, cell] += step
-                    sums[PRODUCTS, cell, time] += step * their_counts[focal, cell]
-                    sums[what, cell, min(time, theirs.n_seen[focal])] += step
-                    sums[what, cell, theirs.n_seen[focal]] -= step
-    for focal in range(min(len(own.n_seen), len(other.n_seen))):
-        sums[BOTH_SEEN, 0, 0] += 1
-        sums[BOTH_SEEN, 0, min(own.n_seen[focal], other.n_seen[focal])] -= 1

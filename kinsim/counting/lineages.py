@@ -1,13 +1,36 @@
 """Sums by founder lineage. Relatives in a population are not independent, but lineages are."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel
 
-# What is summed over the Focals of a lineage: 1, her count, its square, and 1 if it is 0.
+# What is summed over the Focals of a lineage: 1, the count, its square, and 1 if it is 0.
 SEEN, COUNT, SQUARE, NONE = range(4)
 N_SUMS = 4
+
+
+class LineageCounter:
+    """One thread's part of the sums of one cohort."""
+
+    def __init__(self, n_cells: int, n_times: int) -> None:
+        self._products = np.zeros((N_SUMS, N_SUMS, n_cells, n_times))
+        self._sizes = np.zeros((2, n_times), dtype=np.int64)
+
+    def add(self, spans: np.ndarray, focals: np.ndarray) -> None:
+        counts, sums = np.zeros(self._products.shape[2:]), np.zeros(self._products.shape[1:])
+        _add_lineages(spans, focals, counts, sums, self._products, self._sizes)
+
+    @staticmethod
+    def total(counters: Sequence["LineageCounter"], times: Integers) -> tuple[Floats, Integers]:
+        """The products `[sum, sum, cell, time]`, and the sizes `[number of lineages | most Focals in one, time]`."""
+        upper_triangle = np.sum([counter._products for counter in counters], axis=0)[..., times]
+        off_diagonal = 1 - np.eye(N_SUMS)[:, :, None, None]
+        products = upper_triangle + upper_triangle.swapaxes(0, 1) * off_diagonal
+        n_lineages, largest = np.array([counter._sizes[:, times] for counter in counters]).swapaxes(0, 1)
+        return products, np.array([n_lineages.sum(axis=0), largest.max(axis=0)])
 
 
 @inlined
@@ -29,7 +52,7 @@ def _close_lineage(sums: Floats, products: Floats, sizes: Integers) -> None:
 
 
 @kernel
-def add_lineages(
+def _add_lineages(
     spans: np.ndarray, focals: np.ndarray, counts: Floats, sums: Floats, products: Floats, sizes: Integers
 ) -> None:
     """Add each lineage's products of sums to the upper triangle of `products[sum, sum, cell, time]`.

@@ -10,16 +10,17 @@ import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel
-from kinsim.counting.records import LINE, NOBODY, OLDER, YOUNGER
+from kinsim.counting.networks import LINE, OLDER, YOUNGER
 from kinsim.engines import streams
-from kinsim.engines.laws import cumulated
-from kinsim.engines.lives import Nursery, add_woman, enter
-from kinsim.engines.streams import derive, search, uniform
-from kinsim.rates.caswell import Premises
+from kinsim.engines.choices import cumulated
+from kinsim.engines.register import Register, add_child, enter, set_start
+from kinsim.engines.streams import derive, pick, uniform
+from kinsim.lives.records import NOBODY
+from kinsim.rates.caswell import InitialConditions
 
 
-class Mothers(NamedTuple):
-    """Cumulative probabilities of his premises. One more stage than the rates have means no mother."""
+class MotherTables(NamedTuple):
+    """His initial conditions, as cumulative probabilities. One more stage than the rates have means no mother."""
 
     age: Floats
     stage: Floats
@@ -27,49 +28,54 @@ class Mothers(NamedTuple):
     mates: Floats
 
     @classmethod
-    def of(cls, given: Premises) -> "Mothers":
-        absent = ~given.mother_stage.any(axis=1, keepdims=True)
-        stage = np.concatenate([given.mother_stage, absent], axis=1)
-        return cls(*map(cumulated, (given.mother_age, stage, given.newborn_stage, given.litter_mates)))
+    def of(cls, initial: InitialConditions) -> "MotherTables":
+        is_absent = ~initial.mother_stage.any(axis=1, keepdims=True)
+        stage = np.concatenate([initial.mother_stage, is_absent], axis=1)
+        return cls(*map(cumulated, (initial.mother_age, stage, initial.newborn_stage, initial.litter_mates)))
 
 
-def with_pasts(daughter_types: Integers, depth: int) -> Integers:
+def with_pasts(child_types: Integers, depth: int) -> Integers:
     """The table with a type for the past of each ancestor, and a last one for an absent mother."""
-    extra = np.full((depth + 1, daughter_types.shape[1]), NOBODY, dtype=daughter_types.dtype)
-    extra[:depth, LINE] = daughter_types[1 : depth + 1, OLDER]
-    return np.concatenate([daughter_types, extra])
-
-
-@inlined
-def _pick(cumulative: Floats, key: np.uint64, stream: int, counter: int) -> int:
-    return search(cumulative, 0, len(cumulative), uniform(key, stream, counter))
+    extra = np.full((depth + 1, child_types.shape[1]), NOBODY, dtype=child_types.dtype)
+    extra[:depth, LINE] = child_types[1 : depth + 1, OLDER]
+    return np.concatenate([child_types, extra])
 
 
 @kernel
-def draw_mothers(given: Mothers, nursery: Nursery, daughter_types: Integers, n: int, until: int) -> None:
-    """Give each of the first n women her line. After them come the pasts, level by level, then the ancestors."""
-    depth, absent = (len(nursery.resume) // n - 1) // 2, len(daughter_types) - 1
-    for family in range(n):
-        key, time = nursery.women[family]["key"], nursery.women[family]["birth"]
+def draw_mothers(tables: MotherTables, register: Register, child_types: Integers, n_families: int, until: int) -> None:
+    """Give each Focal her line. After the Focals come the pasts, level by level, and then the ancestors."""
+    depth, absent_type = (len(register.starts) // n_families - 1) // 2, len(child_types) - 1
+    for family in range(n_families):
+        key, time = register.people[family]["key"], register.people[family]["birth"]
         for up in range(1, depth + 1):
-            key = derive(key, streams.MOTHER, 0)
-            age = _pick(given.age, key, streams.MOTHER_STATE, 0)
-            stage = _pick(given.stage[age], key, streams.MOTHER_STATE, 1)
-            past, mother = up * n + family, (depth + up) * n + family
-            kin, stage = (up, stage) if stage < len(given.newborn_stage) else (absent, 0)
-            enter(nursery.women[mother], key, NOBODY, family, time - age, stage, kin)
-            resume = nursery.resume[mother]
-            resume["age"], resume["event_age"], resume["until"] = age, age, until
+            key = derive(key, streams.PARENT, 0)
+            age = pick(tables.age, key, streams.PARENT_STATE, 0)
+            stage = pick(tables.stage[age], key, streams.PARENT_STATE, 1)
+            kin_type, stage = (up, stage) if stage < len(tables.newborn_stage) else (absent_type, 0)
+            mother = (depth + up) * n_families + family
+            enter(register.people[mother], key, NOBODY, family, time - age, stage, kin_type)
+            set_start(register, mother, age, age, until)
 
-            own = derive(key, streams.PAST, 0)
-            stage = _pick(given.newborn_stage, own, streams.BIRTH_STAGE, 0)
-            enter(nursery.women[past], own, NOBODY, family, time - age, stage, absent - depth + up - 1)
-            resume = nursery.resume[past]
-            resume["age"], resume["event_age"], resume["until"] = 0, 0, time
+            past, past_key, past_type = (
+                up * n_families + family,
+                derive(key, streams.PAST, 0),
+                absent_type - depth + up - 1,
+            )
+            birth_stage = pick(tables.newborn_stage, past_key, streams.BIRTH_STAGE, 0)
+            enter(register.people[past], past_key, NOBODY, family, time - age, birth_stage, past_type)
+            set_start(register, past, 0, 0, time)
 
-            for mate in range(_pick(given.mates, key, streams.MATES, 0)):
-                own = derive(key, streams.MATES, 1 + mate)
-                kin = daughter_types[up, OLDER if uniform(own, streams.SIDE, 0) < 0.5 else YOUNGER]
-                if kin != NOBODY:
-                    add_woman(nursery, own, mother, time, _pick(given.newborn_stage, own, streams.BIRTH_STAGE, 0), kin)
+            _add_litter_mates(tables, register, mother, time, child_types[up])
             time -= age
+
+
+@inlined
+def _add_litter_mates(tables: MotherTables, register: Register, mother: int, time: int, type_by_side: Integers) -> None:
+    """Each is as likely to count as older as younger."""
+    key = register.people[mother]["key"]
+    for mate in range(pick(tables.mates, key, streams.MATES, 0)):
+        mate_key = derive(key, streams.MATES, 1 + mate)
+        kin_type = type_by_side[OLDER if uniform(mate_key, streams.SIDE, 0) < 0.5 else YOUNGER]
+        if kin_type != NOBODY:
+            stage = pick(tables.newborn_stage, mate_key, streams.BIRTH_STAGE, 0)
+            add_child(register, mate_key, mother, time, stage, kin_type)

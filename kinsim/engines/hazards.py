@@ -1,6 +1,6 @@
 """Cumulative hazards, and the age at which one passes a target.
 
-A woman draws an exponential number, and an event comes in the step in which her hazard has grown by that much.
+A person draws an exponential number, and an event comes in the step in which their hazard has grown by that much.
 A guide table (Chen and Asau 1974) finds that step in about one look, however many ages there are.
 """
 
@@ -20,7 +20,7 @@ _GUIDED = 8.0  # few targets lie higher
 class Hazards(NamedTuple):
     """A row for each cohort, stage and kind of event."""
 
-    summed: Floats  # [row, age]: over the steps before that age. An infinite one closes each row.
+    cumulative: Floats  # [row, age]: over the steps before that age. An infinite one closes each row.
     guide: Integers  # [row, bin]: no target in this bin is passed at a younger age
     bins_per_unit: Floats  # [row]
 
@@ -28,13 +28,19 @@ class Hazards(NamedTuple):
     def of(cls, chances: Floats) -> "Hazards":
         """From the chance of an event in each step, `[row, age]`."""
         with np.errstate(divide="ignore"):
-            summed = np.minimum(-np.log1p(-chances.clip(0, 1)), CERTAIN).cumsum(axis=1)
-        bins_per_unit = (N_BINS - 0.001) / summed[:, -1].clip(1e-30, _GUIDED)
-        bins = np.minimum(summed * bins_per_unit[:, None], N_BINS).astype(np.int64)
-        rows = np.arange(len(summed))[:, None] * (N_BINS + 2)
-        entries = np.bincount((rows + bins + 1).ravel(), minlength=rows.size * (N_BINS + 2)).reshape(len(rows), -1)
-        guide = entries.cumsum(axis=1)[:, :-1].clip(max=np.iinfo(np.uint16).max).astype(np.uint16)
-        return cls(np.pad(summed, [(0, 0), (1, 1)], constant_values=(0, np.inf)), guide, bins_per_unit)
+            cumulative = np.minimum(-np.log1p(-chances.clip(0, 1)), CERTAIN).cumsum(axis=1)
+        bins_per_unit = (N_BINS - 0.001) / cumulative[:, -1].clip(1e-30, _GUIDED)
+        closed = np.pad(cumulative, [(0, 0), (1, 1)], constant_values=(0, np.inf))
+        return cls(closed, _guide(cumulative * bins_per_unit[:, None]), bins_per_unit)
+
+
+def _guide(hazards_in_bins: Floats) -> Integers:
+    """`[row, bin]`: the number of ages whose cumulative hazard lies in a lower bin."""
+    n_rows, width = len(hazards_in_bins), N_BINS + 2
+    next_bin = np.minimum(hazards_in_bins, N_BINS).astype(np.int64) + 1
+    places = np.arange(n_rows)[:, None] * width + next_bin
+    n_ages_by_bin = np.bincount(places.ravel(), minlength=n_rows * width).reshape(n_rows, width)
+    return n_ages_by_bin.cumsum(axis=1)[:, :-1].clip(max=np.iinfo(np.uint16).max).astype(np.uint16)
 
 
 @inlined
@@ -42,7 +48,7 @@ def age_at(hazards: Hazards, row: int, target: float) -> int:
     """The age at the start of the step in which the hazard passes the target; beyond the table if it never does."""
     one = np.uint64(1)
     age = np.uint64(hazards.guide[row, np.uint8(min(target * hazards.bins_per_unit[row], N_BINS))])
-    age += np.uint64(hazards.summed[row, age + one] <= target)
-    if hazards.summed[row, age + one] <= target:  # many ages share this bin, or the target lies beyond the guide
-        age = np.uint64(search(hazards.summed[row], age + one, hazards.summed.shape[1], target)) - one
+    age += np.uint64(hazards.cumulative[row, age + one] <= target)
+    if hazards.cumulative[row, age + one] <= target:  # many ages share this bin, or the target lies beyond the guide
+        age = np.uint64(search(hazards.cumulative[row], age + one, hazards.cumulative.shape[1], target)) - one
     return unsigned(age)

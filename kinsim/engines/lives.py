@@ -1,171 +1,111 @@
-"""The one routine that draws a life, for both compiled engines."""
+"""The one routine that draws a life, for both compiled engines.
 
-from typing import NamedTuple
+A life jumps from event to event. Death, the next birth event and the next move each have a clock: an exponential
+number, added to the cumulative hazard at the present age, gives a target, and the event comes in the step in which the
+hazard passes it. A new stage has other hazards, to which the clocks carry over what is left of their numbers.
+"""
 
 import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
-from kinsim.counting.records import LIFE, LINE, NEVER, NOBODY, SPELL, Lives, Scratch
+from kinsim.counting.networks import LINE
 from kinsim.engines import streams
+from kinsim.engines.choices import choose
 from kinsim.engines.hazards import age_at
-from kinsim.engines.laws import BEARING, DYING, MOVING, N_CLOCKS, Choices, Law
-from kinsim.engines.streams import derive, exponential, search, uniform
+from kinsim.engines.life_tables import LifeTables, cohort_of, hazard_rows, period_and_age_class
+from kinsim.engines.register import PEOPLE, Register, add_child, change_stage
+from kinsim.engines.streams import derive, exponential, uniform
+from kinsim.lives.records import NEVER, NOBODY
 
-WOMEN, SPELLS = range(2)
 EVERYONE = 2**31
-# How a life that does not start at birth goes on: from which age, from which age she can have another event, and
-# until what time she is followed.
-RESUME = np.dtype([("age", np.int32), ("event_age", np.int32), ("until", np.int32)])
-_COUNTERS_PER_LITTER = 1 << 12  # or more where litters are larger, so that each daughter has a counter of her own
-
-
-class Nursery(NamedTuple):
-    """Room for lives. When it is full, `used` goes on counting and the last record is overwritten."""
-
-    women: np.ndarray
-    spells: np.ndarray
-    used: Integers  # [WOMEN | SPELLS]
-    resume: np.ndarray  # for the first women; all others start at birth
-
-    @classmethod
-    def of(cls, scratch: Scratch, n_women: int, n_spells: int, n_resumed: int) -> "Nursery":
-        women, spells = (scratch.array("women", LIFE, n_women + 1), scratch.array("spells", SPELL, n_spells + 1))
-        resume = scratch.array("resume", RESUME, n_resumed)[:n_resumed]
-        return cls(women, spells, np.array([n_resumed, 0]), resume)
-
-    @property
-    def overflowed(self) -> bool:
-        return bool(self.used[WOMEN] >= len(self.women) or self.used[SPELLS] >= len(self.spells))
-
-    def drawn(self) -> Lives:
-        return Lives(self.women[: self.used[WOMEN]], self.spells[: self.used[SPELLS]])
-
-
-@inlined
-def enter(woman: np.void, key: np.uint64, mother: int, family: int, birth: int, stage: int, kin: int) -> None:
-    """Fill in the record of a woman whose life is yet to be drawn."""
-    woman["key"], woman["mother"], woman["family"], woman["kin"] = key, mother, family, kin
-    woman["birth"], woman["since"], woman["stage"], woman["earlier"] = birth, birth, stage, NOBODY
-
-
-@inlined
-def add_woman(nursery: Nursery, key: np.uint64, mother: int, birth: int, stage: int, kin: int) -> None:
-    woman = nursery.women[min(nursery.used[WOMEN], len(nursery.women) - 1)]
-    enter(woman, key, mother, nursery.women[mother]["family"], birth, stage, kin)
-    nursery.used[WOMEN] += 1
-
-
-@inlined
-def add_spell(nursery: Nursery, stage: int, since: int, earlier: int) -> int:
-    place = min(nursery.used[SPELLS], len(nursery.spells) - 1)
-    spell = nursery.spells[place]
-    spell["stage"], spell["since"], spell["earlier"] = stage, since, earlier
-    nursery.used[SPELLS] += 1
-    return place
-
-
-@inlined
-def change_stage(nursery: Nursery, woman: np.void, stage: int, time: int) -> None:
-    woman["earlier"] = add_spell(nursery, woman["stage"], woman["since"], woman["earlier"])
-    woman["stage"], woman["since"] = stage, time
-
-
-@inlined
-def choose(choices: Choices, row: int, age: int, group: int, key: np.uint64, stream: int, counter: int) -> int:
-    first, beyond = choices.start[group], choices.start[group + 1]
-    if beyond - first > 1:
-        first = search(choices.cumulative[row, age], first, beyond, uniform(key, stream, counter))
-    return choices.outcome[first]
-
-
-@inlined
-def row_of(law: Law, birth: int) -> int:
-    return min(max(birth - law.first_cohort, 0), law.n_cohorts - 1)
-
-
-@inlined
-def class_of(law: Law, birth: int, age: int) -> tuple[int, int]:
-    """The period and age class of a woman's step from this age."""
-    return min(max(birth + age + 1, 0), len(law.litter) - 1), min(age, law.litter.shape[1] - 1)
-
-
-@inlined
-def bear(
-    law: Law, nursery: Nursery, sizes: Floats, mother: int, age: int, stage: int, kin: int, key: np.uint64, event: int
-) -> None:
-    """Add the daughters of one event, with their number drawn from `sizes[period, age class, stage]`."""
-    birth = nursery.women[mother]["birth"]
-    period, age_class = class_of(law, birth, age)
-    chance, size = uniform(key, streams.LITTER, event), 0
-    first_counter = event * max(_COUNTERS_PER_LITTER, sizes.shape[-1])
-    while sizes[period, age_class, stage, size] <= chance:
-        own_key = derive(key, streams.DAUGHTER, first_counter + size)
-        own_stage = choose(law.newborn, period, age_class, stage, own_key, streams.BIRTH_STAGE, 0)
-        add_woman(nursery, own_key, mother, birth + age + 1, own_stage, kin)
-        size += 1
-
-
-@inlined
-def _rows(law: Law, cohort: int, stage: int) -> tuple[int, int, int]:
-    """A stage's rows of the hazards: of dying, of bearing and of moving."""
-    first = (cohort * len(law.after_event) + stage) * N_CLOCKS
-    return unsigned(first + DYING), unsigned(first + BEARING), unsigned(first + MOVING)
-
-
-@inlined
-def _live(law: Law, nursery: Nursery, index: int, age: int, event_age: int, until: int, kin: int) -> None:
-    """Draw the rest of one life up to time `until`, and add her daughters as women of type `kin`.
-
-    Three clocks run at once, each towards a target on its own hazard. A new stage carries over what is left.
-    """
-    woman, hazards, summed = nursery.women[index], law.hazards, law.hazards.summed
-    key, birth, stage, cohort = woman["key"], woman["birth"], woman["stage"], row_of(law, woman["birth"])
-    last_age, has_moves = min(until - birth, summed.shape[1] - 2), len(law.moves.outcome) > 0
-    dying, bearing, moving = _rows(law, cohort, stage)
-    n_events = n_moves = 0
-    death = summed[dying, age] + exponential(key, streams.DEATH, 0)
-    event = summed[bearing, event_age] + exponential(key, streams.EVENT, 0)
-    move = summed[moving, age] + exponential(key, streams.MOVE, 0) if has_moves else 0.0
-    while kin != NOBODY or law.events_change_stage or has_moves:
-        event_due = age_at(hazards, bearing, event)
-        move_due = age_at(hazards, moving, move) if has_moves else unsigned(NEVER)
-        # An event needs her alive at the start of its step; a move needs her alive at the end.
-        due, age = min(event_due, move_due), unsigned(min(event_due, move_due + 1))
-        if due >= last_age or summed[dying, age] > death:
-            break
-        death -= summed[dying, age]
-        if event_due <= move_due:
-            if kin != NOBODY:
-                bear(law, nursery, law.litter, index, age, stage, kin, key, n_events)
-            n_events += 1
-            new = law.after_event[stage]
-            dying, bearing, moving = _rows(law, cohort, new)
-            event = summed[bearing, age + 1] + exponential(key, streams.EVENT, n_events)
-        else:
-            period, age_class = class_of(law, birth, due)
-            new = choose(law.moves, period, age_class, stage, key, streams.DESTINATION, n_moves)
-            n_moves += 1
-            event -= summed[bearing, age]
-            dying, bearing, moving = _rows(law, cohort, new)
-            event += summed[bearing, age]
-            move = summed[moving, age] + exponential(key, streams.MOVE, n_moves)
-        death += summed[dying, age]
-        if new != stage:
-            change_stage(nursery, woman, new, birth + due + 1)
-            stage = unsigned(new)
-    age = age_at(hazards, dying, death)
-    woman["death"] = birth + age + 1 if age < last_age else NEVER
+_COUNTERS_PER_LITTER = 1 << 12  # or more where litters are larger, so that each child has a counter of its own
 
 
 @kernel
-def live(law: Law, nursery: Nursery, daughter_types: Integers, first: int, beyond: int, until: int) -> None:
-    """Draw the lives from `first` up to `beyond`. With EVERYONE, daughters are drawn too as they are added."""
+def draw_lives(
+    tables: LifeTables, register: Register, child_types: Integers, first: int, stop: int, until: int
+) -> None:
+    """Draw the lives from `first` up to `stop`. With EVERYONE, children are drawn too as they are added."""
     index = first
-    while index < min(beyond, nursery.used[WOMEN]) and nursery.used[WOMEN] < len(nursery.women):
-        age, event_age, end = 0, 0, until
-        if index < len(nursery.resume):
-            resume = nursery.resume[index]
-            age, event_age, end = resume["age"], resume["event_age"], resume["until"]
-        _live(law, nursery, index, age, event_age, end, daughter_types[nursery.women[index]["kin"], LINE])
+    while index < min(stop, register.n_used[PEOPLE]) and register.n_used[PEOPLE] < len(register.people):
+        age, first_event_age, end = 0, 0, until
+        if index < len(register.starts):
+            start = register.starts[index]
+            age, first_event_age, end = start["age"], start["first_event_age"], start["until"]
+        child_type = child_types[register.people[index]["kin_type"], LINE]
+        _draw_life(tables, register, index, age, first_event_age, end, child_type)
         index += 1
+
+
+@inlined
+def _draw_life(
+    tables: LifeTables, register: Register, index: int, age: int, first_event_age: int, until: int, child_type: int
+) -> None:
+    """Draw one life from an age up to the time `until`. Its children are added unless their type is NOBODY."""
+    person, hazards, cumulative = register.people[index], tables.hazards, tables.hazards.cumulative
+    key, birth, stage = person["key"], person["birth"], person["stage"]
+    cohort, last_age = cohort_of(tables, birth), min(until - birth, cumulative.shape[1] - 2)
+    has_moves = len(tables.moves.outcome) > 0
+
+    dying, bearing, moving = hazard_rows(tables, cohort, stage)
+    death_target = cumulative[dying, age] + exponential(key, streams.DEATH, 0)
+    event_target = cumulative[bearing, first_event_age] + exponential(key, streams.EVENT, 0)
+    move_target = cumulative[moving, age] + exponential(key, streams.MOVE, 0) if has_moves else 0.0
+    n_events = n_moves = 0
+
+    while child_type != NOBODY or tables.events_change_stage or has_moves:
+        event_age = age_at(hazards, bearing, event_target)
+        move_age = age_at(hazards, moving, move_target) if has_moves else unsigned(NEVER)
+        step_age = min(event_age, move_age)
+        # An event needs the person alive at the start of its step, and a move at the end.
+        age = unsigned(min(event_age, move_age + 1))
+        if step_age >= last_age or cumulative[dying, age] > death_target:
+            break
+        death_left = death_target - cumulative[dying, age]
+        if event_age <= move_age:
+            if child_type != NOBODY:
+                add_litter(tables, register, tables.litter, index, age, stage, child_type, key, n_events)
+            n_events += 1
+            new_stage = tables.after_event[stage]
+            dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
+            event_target = cumulative[bearing, age + 1] + exponential(key, streams.EVENT, n_events)
+        else:
+            period, age_class = period_and_age_class(tables, birth, step_age)
+            new_stage = choose(tables.moves, period, age_class, stage, key, streams.DESTINATION, n_moves)
+            n_moves += 1
+            event_left = event_target - cumulative[bearing, age]
+            dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
+            event_target = event_left + cumulative[bearing, age]
+            move_target = cumulative[moving, age] + exponential(key, streams.MOVE, n_moves)
+        death_target = death_left + cumulative[dying, age]
+        if new_stage != stage:
+            change_stage(register, person, new_stage, birth + step_age + 1)
+            stage = unsigned(new_stage)
+
+    age_at_death = age_at(hazards, dying, death_target)
+    person["death"] = birth + age_at_death + 1 if age_at_death < last_age else NEVER
+
+
+@inlined
+def add_litter(
+    tables: LifeTables,
+    register: Register,
+    sizes: Floats,
+    parent: int,
+    age: int,
+    stage: int,
+    child_type: int,
+    key: np.uint64,
+    event: int,
+) -> None:
+    """Add the children of a parent's event of this number. `sizes[period, age class, stage]` is cumulative."""
+    parents_birth = register.people[parent]["birth"]
+    period, age_class = period_and_age_class(tables, parents_birth, age)
+    first_counter = event * max(_COUNTERS_PER_LITTER, sizes.shape[-1])
+    chance, n_born = uniform(key, streams.LITTER, event), 0
+    while sizes[period, age_class, stage, n_born] <= chance:
+        child_key = derive(key, streams.CHILD, first_counter + n_born)
+        child_stage = choose(tables.newborn, period, age_class, stage, child_key, streams.BIRTH_STAGE, 0)
+        add_child(register, child_key, parent, parents_birth + age + 1, child_stage, child_type)
+        n_born += 1

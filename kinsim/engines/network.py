@@ -1,26 +1,89 @@
-"""The network engine: an independent family for each Focal."""
+"""The network engine: an independent family for each Focal.
+
+A batch of families is drawn in three steps: enter the Focals, draw their lines backwards, and then draw every life
+forwards, which adds children and draws theirs in turn. Only the kin types that the question needs are born.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from kinsim import limits
-from kinsim.arrays import Floats
+from kinsim import defaults, limits
+from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import kernel
-from kinsim.counting.records import NOBODY, RELATION, Kindred, Lives, Scratch, daughter_types, focals_of
-from kinsim.counting.tallies import n_times
+from kinsim.counting.networks import RELATION, KinNetworks, child_types, focals_of
 from kinsim.engines import streams
-from kinsim.engines.ancestors import chain_of, draw_ancestors
-from kinsim.engines.caswell import Mothers, draw_mothers, with_pasts
+from kinsim.engines.ancestor_tables import AncestorTables
+from kinsim.engines.ancestors import draw_ancestors
+from kinsim.engines.caswell import MotherTables, draw_mothers, with_pasts
+from kinsim.engines.choices import cumulated
 from kinsim.engines.family_size import rough_family_size
-from kinsim.engines.laws import Cohorts, ages_to_table, cumulated, focal_process, law_of
-from kinsim.engines.lives import EVERYONE, SPELLS, WOMEN, Nursery, enter, live
-from kinsim.rates.caswell import premises
+from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
+from kinsim.engines.lives import EVERYONE, draw_lives
+from kinsim.engines.register import Register, enter, registered, set_start
+from kinsim.lives.records import NOBODY, Lives
+from kinsim.lives.workspace import Workspace
+from kinsim.pedigree.scope import Scope
+from kinsim.questions import FocalCohort, Question
+from kinsim.rates import Process
+from kinsim.rates.caswell import initial_conditions
 from kinsim.vocabulary.kin import births_back
-from kinsim.vocabulary.question import Cohort, Question
 
 _LIVES_PER_BATCH = 16_000  # so that a batch stays in a core's cache
 _LARGEST_BATCH = 1024
+_PEDIGREE_BYTES_PER_LIFE = 200
+
+
+class _ExactLine:
+    """Focal's line in the exact model. The register starts with the Focals, and then come their ancestors."""
+
+    stage_lag = 0
+
+    def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
+        self.child_types, self.tables = child_types(question.types), LifeTables.of(process, grid)
+        self.focal_tables = LifeTables.of(_outliving_the_rates(process), grid)
+        self.n_living_as_focal, self.n_entered = 1, 1 + max(kin.up for kin in question.types)
+        self._chain = AncestorTables.of(question.projection, process, grid, n_parent_ages)
+
+    def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
+        draw_ancestors(self.tables, self._chain, register, self.child_types, n_families, until, needs_whole_lives)
+
+
+class _CaswellLine:
+    """Focal's line in Caswell's model, in which each ancestor's past is a separate life, like Focal's."""
+
+    stage_lag = 1
+
+    def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
+        initial, depth = initial_conditions(question.rates), max(kin.up for kin in question.types)
+        self.child_types, self.tables = with_pasts(child_types(question.types), depth), LifeTables.of(process, grid)
+        self.focal_tables = LifeTables.of(replace(initial.focal_process, litters=process.litters), grid)
+        self.n_living_as_focal, self.n_entered = 1 + depth, 1 + 2 * depth
+        self._mothers = MotherTables.of(initial)
+
+    def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
+        draw_mothers(self._mothers, register, self.child_types, n_families, until)
+
+
+def _outliving_the_rates(process: Process) -> Process:
+    """Focal's survival, relative to the best of that age. Those who last are distributed as true survivors are."""
+    return replace(process, survival=divide(process.survival, process.survival.max(axis=2, keepdims=True)))
+
+
+def _line_of(question: Question) -> _ExactLine | _CaswellLine:
+    """With tables for all the cohorts and ages that a family can reach."""
+    process, types = question.process, question.types
+    first_birth, last_birth = question.by_cohort[0].birth, question.by_cohort[-1].birth
+    n_parent_ages = question.genealogy.n_parent_ages(last_birth) if births_back(types) else 1
+    steps_before_focal = (births_back(types) + 1) * max(n_parent_ages, process.n_ages)
+    longest_followed = steps_before_focal + question.last_time + 1 - first_birth
+    n_ages = max(ages_to_table(process, longest_followed, question.ages[-1]), n_parent_ages + 1)
+    if not any(kin.down for kin in types):
+        process = process.with_single_births()
+    line = _CaswellLine if question.model == "caswell" else _ExactLine
+    return line(question, process, LexisGrid.of(process, n_ages, last_birth), n_parent_ages)
 
 
 class Families:
@@ -30,103 +93,86 @@ class Families:
 
     def __init__(self, question: Question, seed: int, last: int, first: int = 0, batch_size: int = 0) -> None:
         self.question, self.seed, self.first, self.last = question, seed, first, last
-        rates, types = question.rates, question.types
-        self._root, self._depth = streams.root_key(seed), max(kin.up for kin in types)
-        self.lives_per_family = rough_family_size(question)
-        limits.require_at_most(self.lives_per_family, limits.FAMILY_SIZE, "Women in one family", "Ask for closer kin.")
-        fitting = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self.lives_per_family, 1)))
-        self.batch_size = batch_size or min(fitting, _LARGEST_BATCH)
+        self.end = question.last_time + 1  # the time up to which `whole_lives` follows everyone
+        self._family_size = rough_family_size(question)
+        limits.require_at_most(self._family_size, limits.FAMILY_SIZE, "People in one family", "Ask for closer kin.")
+        fitting_the_cache = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self._family_size, 1)))
+        self.batch_size = batch_size or min(fitting_the_cache, _LARGEST_BATCH)
+        self._root_key, self._line = streams.root_key(seed), _line_of(question)
         births = [cohort.birth for cohort in question.by_cohort]
-        self._end = int((question.slot_births + question.slot_ages).max()) + 1
-
-        n_mother_ages = rates.genealogy.n_mother_ages(births[-1]) if self._depth else 1
-        longest = self._end - births[0] + (births_back(types) + 1) * max(n_mother_ages, rates.n_ages)
-        n_ages = max(ages_to_table(rates, longest, question.ages[-1]), n_mother_ages + 1)
-        cohorts = Cohorts.of(rates, n_ages, births[-1])
-        process = rates.process if any(kin.down for kin in types) else rates.process.with_single_births()
-        self._law, self._types = law_of(process, cohorts), daughter_types(types)
-        self._stages = {birth: cumulated(question.newborn_shares(birth)) for birth in births}
-        if question.model == "caswell":
-            given = premises(rates)
-            self._focal_law = law_of(given.focal._replace(litters=process.litters), cohorts)
-            self._mothers, self._types = Mothers.of(given), with_pasts(self._types, self._depth)
-        else:
-            self._focal_law = law_of(focal_process(process), cohorts)
-            self._chain = chain_of(rates, process, cohorts, n_mother_ages)
+        self._birth_stages = {birth: cumulated(question.focal_birth_stages(birth)) for birth in births}
 
     def asking(self, question: Question) -> "Families":
         """The same families, for other kin or ages."""
         return Families(question, self.seed, self.last, self.first)
 
+    def at_most(self, n: int) -> "Families":
+        return self if self.last - self.first <= n else Families(self.question, self.seed, self.first + n, self.first)
+
     def batches(self) -> Sequence[int]:
+        """Each is named by its first family."""
         return range(self.first, self.last, self.batch_size)
 
-    def kindred(self, cohort: Cohort, batch: int, scratch: Scratch) -> Kindred:
-        n = min(self.batch_size, self.last - batch)
-        lives = self._draw(cohort.birth, batch, n, cohort.birth + int(cohort.ages[-1]) + 1, scratch)
-        focals = focals_of(lives.women, np.arange(n), cohort.birth + int(cohort.ages[0]), n_times(cohort))
-        relations = scratch.array("relations", RELATION, len(lives.women))
-        relations = relations[: _list_relations(lives.women, len(self.question.types), relations)]
-        return Kindred(*lives, focals, relations, int(self.question.model == "caswell"))
-
-    def require_room_for_pedigree(self) -> None:
-        size = 200 * self.lives_per_family * (self.last - self.first) * len(self._stages)
-        limits.require_memory(size, "The pedigree", "Lower -n, or ask for fewer kin.")
-
-    def pieces(self) -> list[tuple[Lives, np.ndarray]]:
-        """All the lives, followed to one common end, each piece with the places of its Focals."""
-        self.require_room_for_pedigree()
-        pieces, scratch = [], Scratch()
-        for place, birth in enumerate(self._stages):
-            for batch in self.batches():
-                n = min(self.batch_size, self.last - batch)
-                lives = Lives(*map(np.copy, self._draw(birth, batch, n, self._end, scratch, whole=True)))
-                lives.women["family"] += batch + place * self.last
-                pieces.append((lives, np.arange(n)))
-        return pieces
+    def networks(self, cohort: FocalCohort, batch: int, workspace: Workspace) -> KinNetworks:
+        first_seen, last_seen = (cohort.birth + int(age) for age in cohort.ages[[0, -1]])
+        lives = self._draw(cohort.birth, batch, last_seen + 1, workspace, needs_whole_lives=False)
+        focals = focals_of(lives.people, np.arange(self._size_of(batch)), first_seen, cohort.n_times)
+        relations = workspace.array("relations", RELATION, len(lives.people))
+        n_relations = _list_relations(lives.people, len(self.question.types), relations)
+        return KinNetworks(*lives, focals, relations[:n_relations], self._line.stage_lag)
 
     @property
-    def end(self) -> int:
-        """The time up to which `pieces` follows everyone."""
-        return self._end
+    def scope(self) -> Scope:
+        return Scope(kin=[kin.name for kin in self.question.types])
 
-    def _draw(self, birth: int, first: int, n: int, until: int, scratch: Scratch, whole: bool = False) -> Lives:
-        caswell = self.question.model == "caswell"
-        n_focal_lives = n * (1 + self._depth * caswell)
-        n_women = n_spells = n_focal_lives + n * self._depth
-        while True:
-            nursery = Nursery.of(scratch, n_women, n_spells, n_focal_lives + n * self._depth)
-            _enter_focals(nursery, self._root, first, n, birth, self._stages[birth], until)
-            if caswell:
-                draw_mothers(self._mothers, nursery, self._types, n, until)
-            else:
-                draw_ancestors(self._law, self._chain, nursery, self._types, n, until, whole)
-            live(self._focal_law, nursery, self._types, 0, n_focal_lives, until)
-            live(self._law, nursery, self._types, n_focal_lives, EVERYONE, until)
-            if not nursery.overflowed:
-                return nursery.drawn()
-            n_women, n_spells = (2 * int(nursery.used[what]) for what in (WOMEN, SPELLS))
-            limits.require_memory(100 * (n_women + n_spells), "One batch of families", "Ask for closer kin.")
+    def require_room_for_pedigree(self) -> None:
+        n_lives = self._family_size * (self.last - self.first) * len(self._birth_stages)
+        limits.require_memory(_PEDIGREE_BYTES_PER_LIFE * n_lives, "The pedigree", "Lower -n, or ask for fewer kin.")
+
+    def whole_lives(self) -> list[tuple[Lives, Integers]]:
+        """All the lives, followed to one common end, each batch with the places of its Focals."""
+        self.require_room_for_pedigree()
+        batches, workspace = [], Workspace()
+        for place, birth in enumerate(self._birth_stages):
+            for batch in self.batches():
+                lives = self._draw(birth, batch, self.end, workspace, needs_whole_lives=True).copy()
+                lives.people["family"] += batch + place * self.last
+                batches.append((lives, np.arange(self._size_of(batch))))
+        return batches
+
+    def _size_of(self, batch: int) -> int:
+        return min(self.batch_size, self.last - batch)
+
+    def _draw(self, birth: int, batch: int, until: int, workspace: Workspace, needs_whole_lives: bool) -> Lives:
+        draw = partial(self._fill, birth=birth, batch=batch, until=until, needs_whole_lives=needs_whole_lives)
+        return registered(draw, self._size_of(batch) * self._line.n_entered, workspace, defaults.MEMORY_GB)
+
+    def _fill(self, register: Register, birth: int, batch: int, until: int, needs_whole_lives: bool) -> None:
+        line, n_families = self._line, self._size_of(batch)
+        _enter_focals(register, self._root_key, batch, n_families, birth, self._birth_stages[birth], until)
+        line.draw(register, n_families, until, needs_whole_lives)
+        n_as_focal = n_families * line.n_living_as_focal
+        draw_lives(line.focal_tables, register, line.child_types, 0, n_as_focal, until)
+        draw_lives(line.tables, register, line.child_types, n_as_focal, EVERYONE, until)
 
 
 @kernel
 def _enter_focals(
-    nursery: Nursery, root: np.uint64, first: int, n: int, birth: int, stages: Floats, until: int
+    register: Register, root_key: np.uint64, first: int, n_families: int, birth: int, birth_stages: Floats, until: int
 ) -> None:
-    for family in range(n):
-        key = streams.derive(root, streams.FAMILY, first + family)
-        stage = streams.search(stages, 0, len(stages), streams.uniform(key, streams.BIRTH_STAGE, 0))
-        enter(nursery.women[family], key, NOBODY, family, birth, stage, 0)
-        resume = nursery.resume[family]
-        resume["age"], resume["event_age"], resume["until"] = 0, 0, until
+    for family in range(n_families):
+        key = streams.derive(root_key, streams.FAMILY, first + family)
+        stage = streams.pick(birth_stages, key, streams.BIRTH_STAGE, 0)
+        enter(register.people[family], key, NOBODY, family, birth, stage, 0)
+        set_start(register, family, 0, 0, until)
 
 
 @kernel
-def _list_relations(women: np.ndarray, n_types: int, relations: np.ndarray) -> int:
-    """Each woman was drawn as a known relative of one Focal. Types beyond `n_types` are not kin."""
+def _list_relations(people: np.ndarray, n_types: int, relations: np.ndarray) -> int:
+    """Everyone was drawn as a known relative of one Focal. Types beyond `n_types` are not kin."""
     n_listed = 0
-    for index, woman in enumerate(women):
+    for index, person in enumerate(people):
         relation = relations[n_listed]
-        relation["focal"], relation["life"], relation["kin"] = woman["family"], index, woman["kin"]
-        n_listed += woman["kin"] < n_types
+        relation["focal"], relation["life"], relation["kin_type"] = person["family"], index, person["kin_type"]
+        n_listed += person["kin_type"] < n_types
     return n_listed

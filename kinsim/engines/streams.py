@@ -1,8 +1,8 @@
 """Keyed random numbers.
 
-A woman's key is a hash of her mother's key and her place among the daughters; a family's or a founder's is a hash
-of the seed and its number. Each draw is a hash of a key, the kind of decision and a counter. So no draw depends
-on which others were made, and two scenarios with one seed share their luck. The hash is SplitMix64's.
+A child's key is a hash of the parent's key and the child's place among the births; a family's or a founder's is a hash
+of the seed and its number. Each draw is a hash of a key, a stream (the kind of decision) and a counter. So no draw
+depends on which others were made, and two scenarios with one seed use common random numbers. The hash is SplitMix64's.
 """
 
 import numpy as np
@@ -18,10 +18,10 @@ from kinsim.compiled import inlined
     MOVE,
     DESTINATION,
     LITTER,
-    DAUGHTER,
+    CHILD,
     BIRTH_STAGE,
-    MOTHER,
-    MOTHER_STATE,
+    PARENT,
+    PARENT_STATE,
     PAST,
     PAST_STEP,
     PAST_ORIGIN,
@@ -40,6 +40,7 @@ def root_key(seed: int) -> np.uint64:
 
 @inlined
 def derive(key: np.uint64, stream: int, counter: int) -> np.uint64:
+    """A new key, which is also 64 random bits."""
     value = key + np.uint64(counter * _N_STREAMS + stream + 1) * _GOLDEN
     value = (value ^ (value >> np.uint64(30))) * _MIX_1
     value = (value ^ (value >> np.uint64(27))) * _MIX_2
@@ -87,9 +88,9 @@ def exponential(key: np.uint64, stream: int, counter: int) -> float:
 
 
 @inlined
-def search(rising: Floats, first: int | np.uint64, beyond: int, value: float) -> int:
-    """The first index from `first` whose entry is above the value, or else `beyond - 1`. It has no branches."""
-    base, size = np.uint64(first), np.uint64(beyond) - np.uint64(first)
+def search(rising: Floats, first: int | np.uint64, stop: int, value: float) -> int:
+    """The first index from `first` whose entry is above the value, or else `stop - 1`. It has no branches."""
+    base, size = np.uint64(first), np.uint64(stop) - np.uint64(first)
     while size > np.uint64(1):
         half = size >> np.uint64(1)
         # A comparison would be compiled into a branch. The sign bit of a difference, spread over a word, is not.
@@ -97,3 +98,9 @@ def search(rising: Floats, first: int | np.uint64, beyond: int, value: float) ->
         base += half >> np.uint64(is_above & 63)
         size -= half
     return np.int64(base)  # type: ignore[return-value]
+
+
+@inlined
+def pick(cumulative: Floats, key: np.uint64, stream: int, counter: int) -> int:
+    """An index, drawn with these cumulative probabilities."""
+    return search(cumulative, 0, len(cumulative), uniform(key, stream, counter))

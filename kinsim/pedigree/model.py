@@ -4,24 +4,27 @@ import json
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import polars as pl
 
 from kinsim import limits
 from kinsim.arrays import Flags, Integers
-from kinsim.counting.records import Lives, Scratch, focals_of
-from kinsim.counting.relations import Tree
-from kinsim.counting.spans import Rules, count_spans, find_spans
+from kinsim.calendar import Calendar
+from kinsim.checks import as_list, whole_number
+from kinsim.counting.networks import focals_of
+from kinsim.counting.relations import LinkedLives
+from kinsim.counting.spans import CountingRules, count_spans, find_spans
 from kinsim.errors import InputError
 from kinsim.files import as_polars, replacing
+from kinsim.lives.records import Lives
+from kinsim.lives.workspace import Workspace
+from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables
-from kinsim.pedigree.table import Calendar
-from kinsim.rates import Rates, Stage
-from kinsim.rates.checks import whole_number
-from kinsim.vocabulary.kin import DEFAULT_KIN, TYPES, KinSet, births_back, parse_counts, parse_kin, with_links
-from kinsim.vocabulary.question import Names, Numbers
+from kinsim.pedigree.scope import Scope
+from kinsim.rates import Rates, Stage, States
+from kinsim.vocabulary.kin import DEFAULT_KIN, TYPES, KinSet, Names, Numbers, Term, parse_counts, parse_kin, with_links
 
 if TYPE_CHECKING:
     import networkx
@@ -29,18 +32,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _METADATA_KEY = "kinsim.pedigree"
 _FOCALS_AT_ONCE = 2048
-
-
-class Scope(NamedTuple):
-    """The kin of its Focals that a simulated pedigree holds in full. None sets no limit."""
-
-    kin: Sequence[str] | None = None  # the types that a network run drew
-    births_back: int | None = None  # the births along Focal's line that a population goes back
-
-    def holds(self, kin: KinSet) -> bool:
-        types = [term.kin for term in kin.terms]
-        is_drawn = self.kin is None or all(each.name in self.kin for each in types)
-        return is_drawn and (self.births_back is None or births_back(types) <= self.births_back)
 
 
 class Pedigree:
@@ -67,29 +58,29 @@ class Pedigree:
     def _adopt(self, table: pl.DataFrame, source: str, end: int | None, step: int, stages: Any) -> None:
         end = None if end is None else whole_number(end, "The end")
         step = whole_number(step, "The step", least=1)
-        self.__dict__["table"] = table = tables.checked(table, source, end, step)
-        found = tables.stage_labels(table, source)
+        self.__dict__["table"] = table = checks.checked(table, source, end, step)
+        found = checks.stage_labels(table, source)
         self.stages: tuple[Stage, ...] | None = tuple(stages) if stages else found
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
         self.end: int = last if end is None else end
         self._calendar = Calendar(self.end, step)
-        self._tree = Tree(tables.to_lives(table, self._calendar, self.stages))
+        self._linked = LinkedLives(tables.to_lives(table, self._calendar, self.stages))
         is_focal = table["focal"].cast(pl.Boolean).fill_null(False) if "focal" in table.columns else None
         self._is_focal: Flags = np.ones(len(table), dtype=bool) if is_focal is None else is_focal.to_numpy()
 
     @classmethod
-    def _of_run(cls, pieces: Sequence[tuple[Lives, Integers]], rates: Rates, end: int, scope: Scope) -> Self:
+    def _of_run(cls, batches: Sequence[tuple[Lives, Integers]], rates: Rates, end: int, scope: Scope) -> Self:
         pedigree = cls.__new__(cls)
         pedigree._scope = scope
-        lives, pedigree._is_focal = tables.joined(pieces)
-        pedigree._tree, pedigree.stages = Tree(lives), rates.stages
-        pedigree._calendar, pedigree.end = Calendar(rates.year_at(0), rates.step), int(rates.year_at(end))
+        lives, pedigree._is_focal = tables.joined(batches)
+        pedigree._linked, pedigree.stages = LinkedLives(lives), rates.stages
+        pedigree._calendar, pedigree.end = rates.calendar, int(rates.calendar.year_at(end))
         return pedigree
 
     @cached_property
     def table(self) -> pl.DataFrame:
         """`id, mother, birth, death` and, from a simulation, `lineage`, `focal` and any `stages`."""
-        return tables.to_table(self._tree.lives, self._is_focal, self._calendar, self.stages)
+        return tables.to_table(self._linked.lives, self._is_focal, self._calendar, self.stages)
 
     @property
     def step(self) -> int:
@@ -132,7 +123,7 @@ class Pedigree:
 
     def _rows_of(self, ids: Iterable[Any]) -> Integers:
         wanted, known = list(ids), self.table["id"]
-        typed = pl.DataFrame({"id": tables.as_ids(pl.Series(wanted, strict=False), known.dtype)})
+        typed = pl.DataFrame({"id": checks.as_ids(pl.Series(wanted, strict=False), known.dtype)})
         rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")["index"]
         if rows.has_nulls():
             raise InputError(f"The pedigree has no woman {wanted[rows.is_null().arg_true()[0]]!r}.")
@@ -140,17 +131,16 @@ class Pedigree:
 
     def relatives(self, woman: Any, kin: Names | None = None) -> pl.DataFrame:
         """The rows of one woman's relatives, living or not, with their `kin` type. By default the named types."""
-        terms = [term for each in parse_kin(list(TYPES) if kin is None else kin) for term in each.terms]
-        if any(term[1:] != (0, None, None) for term in terms):
+        terms = [term for kin_set in parse_kin(list(TYPES) if kin is None else kin) for term in kin_set.terms]
+        if any(term != Term(term.kin) for term in terms):
             raise InputError("Relatives are listed for all time, without ages or stages. Use count_kin for those.")
         types = with_links(term.kin for term in terms)
-        focals = focals_of(self._tree.lives.women, self._rows_of([woman]), 0, 1)
-        found = self._tree.kindred(focals, types, Scratch()).relations
-        found = found[np.isin(found["kin"], [types.index(term.kin) for term in terms])]
-        names = pl.Series("kin", [types[index].name for index in found["kin"]], dtype=pl.String)
-        return (
-            self.table[found["life"].astype(np.int64)].rename({"kin": "own_kin"}, strict=False).insert_column(0, names)
-        )
+        focals = focals_of(self._linked.lives.people, self._rows_of([woman]), 0, 1)
+        relations = self._linked.networks(focals, types, Workspace()).relations
+        relations = relations[np.isin(relations["kin_type"], [types.index(term.kin) for term in terms])]
+        names = pl.Series("kin", [types[index].name for index in relations["kin_type"]], dtype=pl.String)
+        rows = self.table[relations["life"].astype(np.int64)]
+        return rows.rename({"kin": "own_kin"}, strict=False).insert_column(0, names)
 
     def count_kin(
         self,
@@ -175,53 +165,60 @@ class Pedigree:
         """
         if ages is not None and year is not None:
             raise InputError("Count kin at some ages or in one year, not both.")
-        sets, counts = self._countable(kin), parse_counts(count)
-        cells = [(each, name) for name in counts for each in sets]
+        kin_sets, counts = self._countable(kin), parse_counts(count)
         rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
-        last = self._calendar.times(self.end) - ("deaths" in counts)
-        if year is not None and self._calendar.times(whole_number(year, "The year")) > last:
-            raise InputError(f"The pedigree can be counted up to {self._calendar.years(last)}, not in {year}.")
-        women = self._tree.lives.women
-        if ages is None:
-            times = np.full(len(rows), last if year is None else self._calendar.times(year))
-        else:
-            years = [whole_number(age, "An age", least=0) for age in np.atleast_1d(np.array(ages))]
-            if any(age % self.step for age in years):
-                raise InputError(f"Ages in this pedigree are multiples of {self.step}. Give only those.")
-            steps = [age // self.step for age in years]
-            rows, times = (np.repeat(rows, len(steps)), (women["birth"][rows, None] + np.array(steps, int)).ravel())
-        birth = women["birth"][rows]
-        seen = (birth <= times) & (times < women["death"][rows]) & (times <= last)
-        rows, times, birth = rows[seen], times[seen], birth[seen]
-        found = self._count(cells, rows, times).reshape(len(counts), len(sets), len(rows))
+        last_time = self._calendar.time_of(self.end) - ("deaths" in counts)
+        rows, times = self._in_year(rows, year, last_time) if ages is None else self._at_ages(rows, ages)
+
+        people = self._linked.lives.people
+        is_seen = (people["birth"][rows] <= times) & (times < people["death"][rows]) & (times <= last_time)
+        rows, times = rows[is_seen], times[is_seen]
         ids = self.table["id"].gather(rows) if "table" in self.__dict__ else pl.Series(rows)
-        keys = pl.DataFrame({"id": ids, "age_focal": (times - birth).astype(np.int64) * self.step})
-        return pl.concat(
-            keys.select("id", pl.lit(name).alias("count"), "age_focal").hstack(
-                [pl.Series(each.name, column) for each, column in zip(sets, columns, strict=True)]
-            )
-            for name, columns in zip(counts, found, strict=True)
-        )
+        keys = pl.DataFrame({"id": ids, "age_focal": (times - people["birth"][rows]).astype(np.int64) * self.step})
+
+        cells = [(kin_set, name) for name in counts for kin_set in kin_sets]
+        numbers = self._count(cells, rows, times).reshape(len(counts), len(kin_sets), len(rows))
+        frames = []
+        for name, by_set in zip(counts, numbers, strict=True):
+            columns = [pl.Series(kin_set.name, column) for kin_set, column in zip(kin_sets, by_set, strict=True)]
+            frames.append(keys.select("id", pl.lit(name).alias("count"), "age_focal").hstack(columns))
+        return pl.concat(frames)
+
+    def _in_year(self, rows: Integers, year: int | None, last_time: int) -> tuple[Integers, Integers]:
+        """Each Focal once, with the time of the count."""
+        time = last_time if year is None else self._calendar.time_of(whole_number(year, "The year"))
+        if time > last_time:
+            raise InputError(f"The pedigree can be counted up to {self._calendar.year_at(last_time)}, not in {year}.")
+        return rows, np.full(len(rows), time)
+
+    def _at_ages(self, rows: Integers, ages: Numbers) -> tuple[Integers, Integers]:
+        """Each Focal once for each age, with the time at which it is reached."""
+        years = np.array([whole_number(age, "An age", least=0) for age in as_list(ages)], dtype=int)
+        if (years % self.step).any():
+            raise InputError(f"Ages in this pedigree are multiples of {self.step}. Give only those.")
+        times = self._linked.lives.people["birth"][rows, None] + years // self.step
+        return np.repeat(rows, len(years)), times.ravel()
 
     def _countable(self, kin: Names | None) -> Sequence[KinSet]:
-        sets = parse_kin(DEFAULT_KIN if kin is None else kin)
-        held = [each for each in sets if self._scope.holds(each)]
-        if not held or (kin is not None and len(held) < len(sets)):
-            missing = next(each.name for each in sets if each not in held)
+        wanted = parse_kin(DEFAULT_KIN if kin is None else kin)
+        held = [kin_set for kin_set in wanted if self._scope.holds(kin_set)]
+        if not held or (kin is not None and len(held) < len(wanted)):
+            missing = next(kin_set.name for kin_set in wanted if kin_set not in held)
             raise InputError(f"The run that made this pedigree left out some {missing}. Repeat it with these kin.")
         return held
 
-    def _count(self, cells: list[Any], rows: Integers, times: Integers) -> Integers:
-        """`[cell, focal]` for some women, each at her own time."""
+    def _count(self, cells: list[tuple[KinSet, str]], rows: Integers, times: Integers) -> Integers:
+        """`[cell, focal, 1]` for some people, each at their own time."""
         limits.require_memory(8 * len(cells) * len(rows), "These counts", "Ask for fewer Focals, ages or kin.")
         types = with_links(term.kin for kin, _ in cells for term in kin.terms)
-        rules, scratch = Rules.of(cells, types, self.step, self.stages), Scratch()
-        found = np.zeros((len(cells), len(rows), 1), dtype=np.int32)
+        rules, workspace = CountingRules.of(cells, types, States(1, self.step, self.stages)), Workspace()
+        numbers = np.zeros((len(cells), len(rows), 1), dtype=np.int32)
         for first in range(0, len(rows), _FOCALS_AT_ONCE):
             part = slice(first, first + _FOCALS_AT_ONCE)
-            kindred = self._tree.kindred(focals_of(self._tree.lives.women, rows[part], times[part], 1), types, scratch)
-            count_spans(find_spans(kindred, rules, scratch), first, found)
-        return found
+            focals = focals_of(self._linked.lives.people, rows[part], times[part], 1)
+            networks = self._linked.networks(focals, types, workspace)
+            count_spans(find_spans(networks, rules, workspace), first, numbers)
+        return numbers
 
     def to_networkx(self) -> "networkx.DiGraph":
         """A graph with an edge from each mother to each daughter. The other columns are node attributes."""

@@ -1,8 +1,14 @@
-"""The demographic rates that every engine and both models read."""
+"""The demographic rates that every engine and both models read.
 
-from kinsim.rates.checks import Stage
-from kinsim.rates.model import DEFAULT_FEMALE_SHARE, Rates
+`inputs` checks what the user gives, and `life_cycle` turns that into the `process` of one step. `projection` carries
+a population forwards by the process, and `genealogy` follows lines of descent back through it. `Rates` ties these
+together for the user.
+"""
+
 from kinsim.rates.process import Process
+from kinsim.rates.projection import Projection
+from kinsim.rates.rates import Rates
 from kinsim.rates.stage_matrices import StageMatrices
+from kinsim.rates.states import Stage, States
 
-__all__ = ["DEFAULT_FEMALE_SHARE", "Process", "Rates", "Stage", "StageMatrices"]
+__all__ = ["Process", "Projection", "Rates", "Stage", "StageMatrices", "States"]

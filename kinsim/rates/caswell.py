@@ -1,5 +1,6 @@
 """What Caswell's model takes as given, beyond U and F: the mother at Focal's birth, and Focal's own life."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,50 +9,66 @@ from scipy import sparse
 from kinsim import limits
 from kinsim.arrays import Floats, divide, frozen
 from kinsim.rates import powers
-from kinsim.rates.model import Rates, parity_transitions
+from kinsim.rates.genealogy import Genealogy
+from kinsim.rates.life_cycle import parity_transitions
 from kinsim.rates.process import Process
+from kinsim.rates.projection import Projection
+from kinsim.rates.rates import Rates
 
 
-class Premises(NamedTuple):
+class InitialConditions(NamedTuple):
     mother_age: Floats  # [age in steps]: pi^age, Caswell (2020) equation 15. An open class is spread by age.
     mother_stage: Floats  # [age, stage]: equations 29 and A.8. A row of zeros means that there is no mother.
     newborn_stage: Floats  # [stage]: phi_0, equation 25
     litter_mates: Floats  # [k]: P(k other daughters in Focal's litter), by the rule of the 2023 lecture
-    focal: Process  # a life that moves by G, equation 21, and does not end
+    focal_process: Process  # a life that moves by G, equation 21, and does not end
 
 
-def premises(rates: Rates) -> Premises:
-    """The premises that constant rates imply."""
-    newborns = rates.genealogy.newborns(0)
-    newborns /= newborns.sum()
-    measured = rates.measured_mothers_ages
-    women = _stable_by_age(rates, newborns, rates.genealogy.n_mother_ages(0) if measured is None else rates.n_ages)
-    age_class = np.minimum(np.arange(len(women)), rates.n_ages - 1)
-    mothers = women * rates.process.daughters[0, age_class]
-    mother_age = mothers.sum(axis=1) / mothers.sum() if measured is None else measured
-    mothers = np.where(mothers.any(axis=1, keepdims=True), mothers, women)
-    if rates.by_parity:
-        mothers[:, 0] = 0
-    mates = rates.process.litters.probabilities[0, 0, 0, 1:] if rates.births == "litter" else np.ones(1)
-    mother_stage = divide(mothers, mothers.sum(axis=1, keepdims=True))
-    return Premises(mother_age, mother_stage, newborns, mates / mates.sum(), _focal_process(rates))
+def initial_conditions(rates: Rates) -> InitialConditions:
+    """Those that constant rates imply."""
+    projection, measured_ages = rates.projection, rates.measured_mothers_ages
+    newborns = projection.newborns(0) / projection.newborns(0).sum()
+    n_ages = Genealogy(projection).n_parent_ages(0) if measured_ages is None else rates.n_ages
+    women = _stable_by_age(projection, newborns, n_ages)
+    mothers = women * rates.process.children[0, np.minimum(np.arange(n_ages), rates.n_ages - 1)]
+    return InitialConditions(
+        mother_age=mothers.sum(axis=1) / mothers.sum() if measured_ages is None else measured_ages,
+        mother_stage=_stages_of_mothers(mothers, women, rates.by_parity),
+        newborn_stage=newborns,
+        litter_mates=_litter_mates(rates),
+        focal_process=_focal_process(rates),
+    )
 
 
-def _stable_by_age(rates: Rates, newborns: Floats, n_ages: int) -> Floats:
+def _stable_by_age(projection: Projection, newborns: Floats, n_ages: int) -> Floats:
     """`[age in steps, stage]`, with an open class spread over its ages."""
-    limits.require_memory(32 * n_ages * rates.n_states, "Caswell's ages of mothers", "Close the model at a last age.")
-    (structure,), _ = rates.genealogy.path(0, 0)
-    ageing = rates.step_matrices(-1).transition @ sparse.diags_array((structure > 0) / rates.growth_rate)
-    cohort = powers.trajectory(ageing, np.pad(newborns, (0, rates.n_states - rates.n_stages)), n_ages)
+    process, stable = projection.process, projection.stable
+    limits.require_memory(32 * n_ages * process.n_states, "Caswell's ages of mothers", "Close the model at a last age.")
+    ageing = process.step(-1).transition @ sparse.diags_array((stable.structure > 0) / stable.growth)
+    cohort = powers.trajectory(ageing, np.pad(newborns, (0, process.n_states - process.n_stages)), n_ages)
     ages = np.arange(n_ages)
-    return cohort.reshape(n_ages, rates.n_ages, rates.n_stages)[ages, np.minimum(ages, rates.n_ages - 1)]
+    return cohort.reshape(n_ages, process.n_ages, process.n_stages)[ages, np.minimum(ages, process.n_ages - 1)]
+
+
+def _stages_of_mothers(mothers: Floats, women: Floats, by_parity: bool) -> Floats:
+    """At an age without births, which only measured ages can weight, a mother is like any woman."""
+    mothers = np.where(mothers.any(axis=1, keepdims=True), mothers, women)
+    if by_parity:
+        mothers[:, 0] = 0
+    return divide(mothers, mothers.sum(axis=1, keepdims=True))
+
+
+def _litter_mates(rates: Rates) -> Floats:
+    """A litter that is not empty, less Focal. It is not size-biased, and only the litter law has any."""
+    mates = rates.process.litters.probabilities[0, 0, 0, 1:] if rates.births == "litter" else np.ones(1)
+    return mates / mates.sum()
 
 
 def _focal_process(rates: Rates) -> Process:
     """Where survival differs by parity, G and F disagree on the chance of a birth, so the two come apart."""
-    process = rates.process._replace(survival=frozen(np.ones_like(rates.survival)))
-    if rates.births != "parity" or not rates.survival_differs_by_stage:
-        return process
-    moves = parity_transitions(process.event)
-    moves = moves.with_values(moves.values * rates.survival[:, :, moves.target]).normalised()
-    return process._replace(after_event=frozen(np.arange(rates.n_stages)), moves=moves)
+    immortal = replace(rates.process, survival=frozen(np.ones_like(rates.survival)))
+    if rates.births != "parity" or not rates.process.survival_differs_by_stage:
+        return immortal
+    moves = parity_transitions(immortal.event)
+    moves_of_survivors = moves.with_values(moves.values * rates.survival[:, :, moves.target]).normalised()
+    return replace(immortal, after_event=frozen(np.arange(rates.n_stages)), moves=moves_of_survivors)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinsim.arrays import Floats
+from kinsim.checks import numbers
 from kinsim.errors import InputError
-from kinsim.rates.checks import numbers
-from kinsim.rates.model import Rates, parity_transitions
+from kinsim.rates.life_cycle import parity_transitions
+from kinsim.rates.rates import Rates
 from kinsim.rates.stage_matrices import StageMatrices
 
 

@@ -1,4 +1,4 @@
-"""The number of daughters in a birth event. Arrays have the leading axes `[period, age, stage]`."""
+"""The number of children in a birth event. Arrays have the leading axes `[period, age, stage]`."""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
@@ -17,15 +17,15 @@ class Litters(ABC):
     @property
     @abstractmethod
     def largest(self) -> int:
-        """The most daughters that a litter can have."""
+        """The most children that a litter can have."""
 
     @property
     @abstractmethod
     def probabilities(self) -> Floats:
-        """`[..., k]`: P(k daughters | event)."""
+        """`[..., k]`: P(k children | event)."""
 
     def mates(self) -> Floats:
-        """`[..., k]`: P(k other daughters in the litter of a given daughter). She is more often in a large one."""
+        """`[..., k]`: P(k other children in the litter of a given child), who is more often in a large one."""
         size_biased = (self.probabilities * np.arange(self.largest + 1))[..., 1:]
         return size_biased / size_biased.sum(axis=-1, keepdims=True)
 
@@ -39,6 +39,10 @@ class ListedLitters(Litters):
     def __init__(self, probabilities: Floats, shape: tuple[int, ...]) -> None:
         self._probabilities = frozen(np.broadcast_to(probabilities, (*shape, probabilities.shape[-1])))
 
+    @classmethod
+    def of_one(cls, shape: tuple[int, ...]) -> "ListedLitters":
+        return cls(np.array([0.0, 1.0]), shape)
+
     @property
     def largest(self) -> int:
         return self._probabilities.shape[-1] - 1
@@ -49,7 +53,7 @@ class ListedLitters(Litters):
 
 
 class PoissonLitters(Litters):
-    """A Poisson number of daughters with this `mean`, given that it is not 0.
+    """A Poisson number of children with this `mean`, given that it is not 0.
 
     A fish may lay millions of eggs, so the sizes are listed only when an engine has to draw from them.
     """
@@ -67,7 +71,7 @@ class PoissonLitters(Litters):
     @cached_property
     def probabilities(self) -> Floats:
         remedy = "Simulate only ancestors, or use kinsim expect, which draws no litters."
-        limits.require_at_most(self.largest, limits.DRAWN_LITTER_SIZE, "Daughters in one simulated litter", remedy)
+        limits.require_at_most(self.largest, limits.DRAWN_LITTER_SIZE, "Children in one simulated litter", remedy)
         limits.require_memory(self.mean.size * self.largest * 32, "The litter sizes", remedy)
         mean, sizes = self.mean[..., None], np.arange(self.largest + 1)
         weights = np.exp(special.xlogy(sizes, mean) - mean - special.gammaln(sizes + 1)) * (sizes > 0)

@@ -6,11 +6,26 @@ old. Such runs are covered in leaps, by squaring M for as long as it stays small
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
-from kinsim.arrays import Floats
+from kinsim.arrays import Flags, Floats
 
 _STEPS_BEFORE_LEAPING = 256
 _MOST_ENTRIES = 40_000
+
+
+def reachable(matrix: sparse.sparray | Floats, origins: Flags) -> Flags:
+    """The states that a matrix `[to, from]` leads to from the origins, in any number of steps."""
+    if not origins.any():
+        return origins
+    graph = sparse.csr_matrix((sparse.csr_array(matrix) != 0).T, dtype=float)
+    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    return np.isfinite(csgraph.dijkstra(graph, indices=np.flatnonzero(origins), min_only=True))
+
+
+def spectral_radius(matrix: Floats) -> float:
+    """The factor by which a long run grows in each step."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
 def _is_worth_squaring(power: sparse.csr_array, n_steps_taken: int) -> bool:

@@ -1,43 +1,26 @@
-"""One step of a woman's life, as plain arrays and as sparse matrices.
+"""One step of a life, as plain arrays and as sparse matrices. Every engine and both models read only this.
 
-In a step a woman in state l has a birth event with probability b[l], which under the parity law advances her
-stage. Then she survives or dies, and if she survives she moves. With Q[k, l] = P(no event and state k) and
+In a step a person in state l has a birth event with probability b[l], which may change their stage, as it does under
+the parity law. Then they survive or die, and if they survive they move. With Q[k, l] = P(no event and state k) and
 B[k, l] = P(event and state k):
 
     U = Q + B        F = C diag(b * mean litter)
 
-A state is `age_class * n_stages + stage`. Matrices are `[to, from]`.
+A state is `age_class * n_stages + stage`. Matrices are `[to, from]`. Time is counted in steps, and time 0 is the end
+of the step that uses the first period's rates.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from kinsim.arrays import Floats, Integers
+from kinsim.arrays import Flags, Floats, Integers
 from kinsim.rates.litters import ListedLitters, Litters
+from kinsim.rates.powers import reachable
 from kinsim.rates.stage_matrices import StageMatrices
-
-
-class Process(NamedTuple):
-    """The rates in the order in which a step uses them. Arrays are `[period, age, stage]`."""
-
-    event: Floats
-    litters: Litters
-    daughters: Floats  # event * mean litter
-    newborn: StageMatrices  # a daughter's stage, from her mother's at the start of the step
-    after_event: Integers  # [stage]: the stage that an event leads to
-    survival: Floats  # from the stage after any event
-    moves: StageMatrices  # from that stage, given survival
-
-    def with_single_births(self) -> "Process":
-        """The same lives, for a simulation that draws no daughters and so needs no list of litter sizes."""
-        return self._replace(litters=ListedLitters(np.array([0.0, 1.0]), self.event.shape))
-
-    def next_age(self) -> Integers:
-        """The age class that each one leads to. The last leads to itself."""
-        n_ages = self.event.shape[1]
-        return np.minimum(np.arange(n_ages) + 1, n_ages - 1)
 
 
 class StepMatrices(NamedTuple):
@@ -52,22 +35,110 @@ class StepMatrices(NamedTuple):
     fertility: sparse.csr_array  # F
     dying: sparse.csr_array  # P(death), into the state after any event
 
-    @classmethod
-    def of(cls, process: Process, period: int) -> "StepMatrices":
-        n_ages, n_stages = process.event.shape[1:]
-        states = np.arange(n_ages * n_stages)
-        after = (np.arange(n_ages)[:, None] * n_stages + process.after_event).ravel()
-        advance = sparse.csr_array((np.ones(len(states)), (after, states)), shape=(len(states),) * 2)
-        event, survival = process.event[period].ravel(), process.survival[period].ravel()
-        survive = _scale_columns(process.moves.over_states(period, process.next_age()), survival)
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """The rates in the order in which a step uses them. Arrays are `[period, age, stage]`."""
+
+    event: Floats  # b
+    litters: Litters
+    children: Floats  # event * mean litter
+    newborn: StageMatrices  # a child's stage, from the parent's at the start of the step
+    after_event: Integers  # [stage]: the stage that an event leads to
+    survival: Floats  # from the stage after any event
+    moves: StageMatrices  # from that stage, given survival
+
+    @property
+    def n_periods(self) -> int:
+        return self.event.shape[0]
+
+    @property
+    def n_ages(self) -> int:
+        return self.event.shape[1]
+
+    @property
+    def n_stages(self) -> int:
+        return self.event.shape[2]
+
+    @property
+    def n_states(self) -> int:
+        return self.n_ages * self.n_stages
+
+    @property
+    def is_changing(self) -> bool:
+        return self.n_periods > 1
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether anyone outlives a step in the last age class."""
+        return bool(self.survival[:, -1].any())
+
+    @cached_property
+    def fertile_ages(self) -> range:
+        """The age classes from the first with any births to the last."""
+        ages = np.flatnonzero(self.event.any(axis=(0, 2)))
+        return range(ages[0], ages[-1] + 1)
+
+    @property
+    def is_fertile_for_ever(self) -> bool:
+        """Whether births go on in an open last age class, so that parents can be of any age."""
+        return self.is_open and self.fertile_ages.stop == self.n_ages
+
+    @cached_property
+    def survival_differs_by_stage(self) -> bool:
+        return bool(np.ptp(self.survival, axis=2).max() > 1e-15)
+
+    @cached_property
+    def occupied(self) -> Flags:
+        """`[state]`: whether anyone can be in it, in any period."""
+        any_move = self.moves.with_values(self.moves.values.max(axis=0, keepdims=True))
+        moving = any_move.over_states(0, self._next_age)
+        any_event = self.step(-1).advance @ sparse.diags_array(self.event.max(axis=0).ravel())
+        newborn_states = np.isin(np.arange(self.n_states), self.newborn.target)
+        return reachable(moving + moving @ any_event, newborn_states)
+
+    def with_single_births(self) -> "Process":
+        """The same lives, for a simulation that draws no children and so needs no list of litter sizes."""
+        return replace(self, litters=ListedLitters.of_one(self.event.shape))
+
+    def period_of(self, time: Any) -> Any:
+        """The period whose rates the step from `time` to `time + 1` uses. Takes arrays too."""
+        return np.minimum(np.maximum(time + 1, 0), self.n_periods - 1)
+
+    def step(self, time: int) -> StepMatrices:
+        """The sparse matrices of the step from `time` to `time + 1`."""
+        period = int(self.period_of(time))
+        if period not in self._steps:
+            self._steps[period] = self._matrices_of(period)
+        return self._steps[period]
+
+    @cached_property
+    def _steps(self) -> dict[int, StepMatrices]:
+        return {}
+
+    @property
+    def _next_age(self) -> Integers:
+        """The age class that each one leads to. The last leads to itself."""
+        return np.minimum(np.arange(self.n_ages) + 1, self.n_ages - 1)
+
+    def _matrices_of(self, period: int) -> StepMatrices:
+        states, shape = np.arange(self.n_states), (self.n_states, self.n_states)
+        event, survival = self.event[period].ravel(), self.survival[period].ravel()
+        after_event = (np.arange(self.n_ages)[:, None] * self.n_stages + self.after_event).ravel()
+
+        advance = sparse.csr_array((np.ones(self.n_states), (after_event, states)), shape=shape)
+        survive = _scale_columns(self.moves.over_states(period, self._next_age), survival)
         without_event = _scale_columns(survive, 1 - event)
         with_event = _scale_columns(survive @ advance, event)
-        newborn = process.newborn.over_states(period, np.zeros(n_ages, dtype=np.int64))
-        dead = np.concatenate([(1 - event) * (1 - survival), event * (1 - survival[after])])
-        dying = sparse.csr_array((dead, (np.concatenate([states, after]), np.tile(states, 2))), shape=advance.shape)
-        fertility = _scale_columns(newborn, process.daughters[period].ravel())
+
+        newborn = self.newborn.over_states(period, np.zeros(self.n_ages, dtype=np.int64))
+        fertility = _scale_columns(newborn, self.children[period].ravel())
+
+        chances_of_death = np.concatenate([(1 - event) * (1 - survival), event * (1 - survival[after_event])])
+        last_states = np.concatenate([states, after_event])
+        dying = sparse.csr_array((chances_of_death, (last_states, np.tile(states, 2))), shape=shape)
         transition = without_event + with_event
-        return cls(advance, survive, without_event, with_event, newborn, transition, fertility, dying)
+        return StepMatrices(advance, survive, without_event, with_event, newborn, transition, fertility, dying)
 
 
 def _scale_columns(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:

@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import linalg
 
 from kinsim.arrays import Flags, Floats
 from kinsim.errors import InputError
-from kinsim.rates.process import StepMatrices
+from kinsim.rates.powers import reachable, spectral_radius
+from kinsim.rates.process import Process, StepMatrices
 
 _TIE = 1e-9  # generation matrices closer than this to a second unit eigenvalue have no one stable structure
 
 
-class Stable(NamedTuple):
+class StablePopulation(NamedTuple):
     """`structure` is by state and sums to 1. It is 0 where `followed` is not set."""
 
     growth: float
@@ -29,17 +30,114 @@ class Stable(NamedTuple):
     unreplaced: Floats | None  # where such states exist, the structure that they tend to
 
 
-def reachable(matrix: sparse.sparray | Floats, origins: Flags) -> Flags:
-    """The states that a matrix `[to, from]` leads to from the origins, in any number of steps."""
-    if not origins.any():
-        return origins
-    graph = sparse.csr_matrix((sparse.csr_array(matrix) != 0).T, dtype=float)
-    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
-    return np.isfinite(csgraph.dijkstra(graph, indices=np.flatnonzero(origins), min_only=True))
+def stable_population(process: Process, starting_structure: Floats | None) -> StablePopulation:
+    """That of the first period. `starting_structure` weights the stages of newborns where the rates leave them open."""
+    step = process.step(-1)
+    birth_stages = _birth_stages(step, process.n_stages, starting_structure)
+    lives = _LivesOfNewborns(step, process.n_stages, birth_stages)
+    growth = lives.growth_factor()
+    start = None if starting_structure is None else starting_structure[birth_stages]
+    newborns = _newborn_shares(lives.next_generation(growth), start)
+
+    ever_fertile = process.children[:, -1].sum(axis=0) > 0
+    followed_last = lives.last_class.stages_to_follow(growth, ever_fertile)
+    structure = lives.structure(growth, newborns, followed_last)
+
+    n_younger_states = process.n_states - process.n_stages
+    followed = np.pad(followed_last | ~lives.last_class.entered, (n_younger_states, 0), constant_values=True)
+    unreplaced = None if followed.all() else np.pad(lives.last_class.long_run_shares(newborns), (n_younger_states, 0))
+    return StablePopulation(growth, lives.net_reproduction(), structure, followed, unreplaced)
 
 
-def spectral_radius(matrix: Floats) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+def _birth_stages(step: StepMatrices, n_stages: int, starting_structure: Floats | None) -> Flags:
+    """The stages that anyone is born into."""
+    stages = step.fertility[:n_stages].sum(axis=1) > 0
+    if starting_structure is not None:
+        first_newborns = np.pad(starting_structure > 0, (0, step.fertility.shape[1] - n_stages))
+        stages &= reachable(step.transition + step.fertility, first_newborns)[:n_stages]
+    if not stages.any():
+        raise InputError("Nobody is born in the first period, so it has no stable population. Start at a later year.")
+    return stages
+
+
+class _LastAgeClass:
+    """It may be open, so people `staying` in it can be of any age. `arrivals` is `[stage, stage at birth]`."""
+
+    def __init__(self, staying: Floats, arrivals: Floats) -> None:
+        self.staying, self.arrivals = staying, arrivals
+        self.entered = reachable(staying, arrivals.sum(axis=1) > 0)
+
+    def leading_to(self, targets: Flags) -> Flags:
+        return self.entered & reachable(self.staying.T, targets)
+
+    def persistence(self, stages: Flags) -> float:
+        """The factor by which those in some stages dwindle in each step, in the long run."""
+        return spectral_radius(self.staying[stages][:, stages])
+
+    def discounted_time(self, growth: float, stages: Flags) -> Floats:
+        """(L I - U)^-1 arrivals, within some stages: the steps spent there, discounted by growth L."""
+        time = np.zeros_like(self.arrivals)
+        discounting = growth * np.eye(stages.sum()) - self.staying[stages][:, stages]
+        time[stages] = np.linalg.solve(discounting, self.arrivals[stages])
+        return time
+
+    def stages_to_follow(self, growth: float, ever_fertile: Flags) -> Flags:
+        """All that are entered, unless barren ones outlast the population and so have no stable share."""
+        for stages in (self.entered, self.leading_to(ever_fertile)):
+            if self.persistence(stages) < growth * (1 - _TIE):
+                return stages
+        raise InputError(
+            "The first period has no stable population: those of the last age outlast it. "
+            "Close the table with a survival of 0 at the last age."
+        )
+
+    def long_run_shares(self, newborns: Floats) -> Floats:
+        time = self.discounted_time(self.persistence(self.entered) + _TIE, self.entered) @ newborns
+        return time / time.sum()
+
+
+class _LivesOfNewborns:
+    """What becomes of a newborn in each of the birth stages, and how many children it has at each age."""
+
+    def __init__(self, step: StepMatrices, n_stages: int, birth_stages: Flags) -> None:
+        fertility = step.fertility[:n_stages][birth_stages]
+        self._visits = first_visits(step.transition, np.eye(n_stages)[:, birth_stages], n_stages)
+        self._children_by_age = _children_by_age(fertility, self._visits)
+        self._fertile_ages = np.flatnonzero(self._children_by_age[:-1].any(axis=(1, 2)))
+        self.last_class = _LastAgeClass(step.transition[-n_stages:, -n_stages:].toarray(), self._visits[-1])
+        self._last_fertility = fertility[:, -n_stages:].toarray()
+        self._breeding = self.last_class.leading_to(self._last_fertility.sum(axis=0) > 0)
+        self._lowest_growth = self.last_class.persistence(self._breeding)
+
+    def next_generation(self, growth: float) -> Floats:
+        """K(L) = sum over ages a of L^-(a + 1) times the children born at age a."""
+        ages = self._fertile_ages
+        matrix = np.tensordot(growth ** -(ages + 1.0), self._children_by_age[ages], 1)
+        if self._breeding.any():
+            time_in_last_class = self.last_class.discounted_time(growth, self._breeding)
+            matrix = matrix + growth ** (1.0 - len(self._visits)) * self._last_fertility @ time_in_last_class
+        return matrix
+
+    def growth_factor(self) -> float:
+        """The L at which rho(K(L)) = 1."""
+        try:
+            with np.errstate(over="raise"):
+                return _root_of(lambda growth: spectral_radius(self.next_generation(growth)), self._lowest_growth)
+        except FloatingPointError:
+            raise InputError("Next to no daughter lives to give birth. Check the survival at young ages.") from None
+
+    def net_reproduction(self) -> float:
+        """R0 = rho(K(1))."""
+        return spectral_radius(self.next_generation(1.0)) if self._lowest_growth < 1 - _TIE else np.inf
+
+    def structure(self, growth: float, newborns: Floats, followed_last: Flags) -> Floats:
+        """z[a] is proportional to L^-a times the survivors to age a."""
+        survivors = self._visits.copy()
+        survivors[-1] = growth * self.last_class.discounted_time(growth, followed_last)
+        log_discount = -np.log(growth) * np.arange(len(survivors))
+        discount = np.exp(log_discount - log_discount.max())
+        structure = ((survivors @ newborns) * discount[:, None]).ravel().clip(min=0)
+        return structure / structure.sum()
 
 
 def first_visits(transition: sparse.csr_array, newborns: Floats, n_stages: int) -> Floats:
@@ -52,67 +150,8 @@ def first_visits(transition: sparse.csr_array, newborns: Floats, n_stages: int) 
     return solver.solve(origin).reshape(-1, n_stages, *newborns.shape[1:])
 
 
-def stable_population(step: StepMatrices, n_stages: int, start: Floats | None, ever_fertile: Flags) -> Stable:
-    """Solve for the stable population.
-
-    `start` weights the stages of newborns where the rates leave their shares open. `ever_fertile` marks the
-    stages of the last age class that give birth in any period.
-    """
-    fertility = step.fertility[:n_stages]
-    born = fertility.sum(axis=1) > 0
-    if start is not None:
-        origin = np.concatenate([start > 0, np.zeros(fertility.shape[1] - n_stages, dtype=bool)])
-        born &= reachable(step.transition + step.fertility, origin)[:n_stages]
-    if not born.any():
-        raise InputError("Nobody is born in the first period, so it has no stable population. Start at a later year.")
-    visits = first_visits(step.transition, np.eye(n_stages)[:, born], n_stages)
-    n_ages = len(visits)
-    last_fertility = fertility[born][:, -n_stages:].toarray()
-    offspring = _offspring_by_age(fertility[born], visits)
-    staying = step.transition[-n_stages:, -n_stages:].toarray()
-    entered = reachable(staying, visits[-1].sum(axis=1) > 0)
-    breeding = entered & reachable(staying.T, last_fertility.sum(axis=0) > 0)
-    fertile_ages = np.flatnonzero(offspring[:-1].any(axis=(1, 2)))
-
-    def in_open_class(growth: float, kept: Flags) -> Floats:
-        held = np.zeros_like(visits[-1])
-        held[kept] = np.linalg.solve(growth * np.eye(kept.sum()) - staying[kept][:, kept], visits[-1][kept])
-        return held
-
-    def generation(growth: float) -> Floats:
-        matrix = np.tensordot(growth ** -(fertile_ages + 1.0), offspring[fertile_ages], 1)
-        if breeding.any():
-            matrix = matrix + growth ** (1.0 - n_ages) * last_fertility @ in_open_class(growth, breeding)
-        return matrix
-
-    floor = spectral_radius(staying[breeding][:, breeding])
-    try:
-        with np.errstate(over="raise"):
-            growth = _growth_rate(lambda rate: spectral_radius(generation(rate)), floor)
-    except FloatingPointError:
-        raise InputError("Next to no daughter lives to give birth. Check the survival at young ages.") from None
-    newborns = _newborn_shares(generation(growth), None if start is None else start[born])
-    net_reproduction = spectral_radius(generation(1.0)) if floor < 1 - _TIE else np.inf
-
-    kept, unreplaced = entered, None
-    if spectral_radius(staying[entered][:, entered]) >= growth * (1 - _TIE):
-        kept = entered & reachable(staying.T, ever_fertile)
-        if spectral_radius(staying[kept][:, kept]) >= growth * (1 - _TIE):
-            raise InputError(
-                "The first period has no stable population: women of the last age outlast it. "
-                "Close the table with a survival of 0 at the last age."
-            )
-        limit = in_open_class(spectral_radius(staying[entered][:, entered]) + _TIE, entered) @ newborns
-        unreplaced = np.concatenate([np.zeros((n_ages - 1) * n_stages), limit / limit.sum()])
-    visits[-1] = growth * in_open_class(growth, kept)
-    discount = -np.log(growth) * np.arange(n_ages)
-    structure = ((visits @ newborns) * np.exp(discount - discount.max())[:, None]).ravel().clip(min=0)
-    followed = np.concatenate([np.ones((n_ages - 1) * n_stages, dtype=bool), kept | ~entered])
-    return Stable(growth, net_reproduction, structure / structure.sum(), followed, unreplaced)
-
-
-def _offspring_by_age(fertility: sparse.csr_array, visits: Floats) -> Floats:
-    """`[age, daughter's stage, mother's stage at birth]`: daughters born on reaching each age class."""
+def _children_by_age(fertility: sparse.csr_array, visits: Floats) -> Floats:
+    """`[age, child's stage, parent's stage at birth]`: children born on reaching each age class."""
     n_ages, n_stages, n_born = visits.shape
     entries = fertility.tocoo()
     by_age = sparse.csr_array(
@@ -122,8 +161,8 @@ def _offspring_by_age(fertility: sparse.csr_array, visits: Floats) -> Floats:
     return (by_age @ visits.reshape(n_ages * n_stages, n_born)).reshape(n_ages, n_born, n_born)
 
 
-def _growth_rate(radius: Callable[[float], float], floor: float) -> float:
-    """The rate above `floor` at which the falling function `radius` is 1."""
+def _root_of(radius: Callable[[float], float], floor: float) -> float:
+    """The growth above `floor` at which the falling function `radius` is 1."""
     high = max(1.0, 2 * floor)
     if radius(high) == 0:
         raise InputError(

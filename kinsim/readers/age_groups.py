@@ -39,11 +39,11 @@ def parse_ages(table: Table) -> list[AgeGroup]:
 
 def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, whose: str) -> Groups:
     """Order the rows of one year and stage. `known` marks the rows that have a value."""
-    seen: dict[AgeGroup, int] = {}
+    row_of: dict[AgeGroup, int] = {}
     for row in rows.tolist():
-        if seen.setdefault(ages[row], row) != row:
-            raise _repeat(table, seen[ages[row]], row, whose)
-    groups = sorted(_finest(seen, known), key=lambda group: -1 if group.first is None else group.first)
+        if row_of.setdefault(ages[row], row) != row:
+            raise _repeat(table, row_of[ages[row]], row, whose)
+    groups = sorted(_finest(row_of, known), key=lambda group: -1 if group.first is None else group.first)
     starts = [group.first for group in groups]
     if all(group.last in (None, group.first) for group in groups) and len(groups) > 1:
         widths = _implied_widths([start or 0 for start in starts])
@@ -59,14 +59,15 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
         end = (starts[place] or 0) + widths[place]
         if not widths[place] or following.first is None or following.first < end:
             raise InputError(
-                f"{table.at(seen[following])}: the ages overlap with those of row {_row(table, seen[group])}{whose}."
+                f"{table.at(row_of[following])}: the ages overlap with those of "
+                f"row {_row(table, row_of[group])}{whose}."
             )
         if following.first > end:
-            raise InputError(f"{table.at(seen[following])}: age {end} is missing{whose}. Ages must run without gaps.")
+            raise InputError(f"{table.at(row_of[following])}: age {end} is missing{whose}. Ages must run without gaps.")
     years = (starts[-1] or 0) + widths[-1]
     limits.require_at_most(years / min(widths), limits.AGE_CLASSES, f"{table.source}, age classes", "Check the ages.")
     return Groups(
-        np.array([seen[group] for group in groups]), np.array(starts), np.array(widths), groups[-1].last is None
+        np.array([row_of[group] for group in groups]), np.array(starts), np.array(widths), groups[-1].last is None
     )
 
 
@@ -91,11 +92,11 @@ def _finest(rows: dict[AgeGroup, int], known: Flags) -> list[AgeGroup]:
     for group in rows:
         if group.first is not None and group.last is not None and 0 < group.last - group.first < 100:
             singles = [AgeGroup(age, age) for age in range(group.first, group.last + 1)]
-            given = [single for single in singles if single in rows and known[rows[single]]]
-            if len(given) == len(singles) or (not known[rows[group]] and set(singles) <= set(rows)):
+            filled = [single for single in singles if single in rows and known[rows[single]]]
+            if len(filled) == len(singles) or (not known[rows[group]] and set(singles) <= set(rows)):
                 del kept[group]
-            elif set(singles) <= set(rows) or not given:
-                kept = {each: row for each, row in kept.items() if each not in singles}
+            elif set(singles) <= set(rows) or not filled:
+                kept = {other: row for other, row in kept.items() if other not in singles}
     return list(kept)
 
 

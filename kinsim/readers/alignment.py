@@ -9,9 +9,10 @@ import numpy as np
 
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, listing
+from kinsim.notes import Note
 from kinsim.rates import Stage
-from kinsim.rates.checks import require_size
-from kinsim.rates.indicators import LONG_LIFE
+from kinsim.rates.axes import require_size
+from kinsim.rates.description import LONG_LIFE
 from kinsim.readers.schedules import Key, Schedule, by_class
 from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table, matching
@@ -32,7 +33,7 @@ class Extent(NamedTuple):
 
 def align(
     deaths: Schedule, fertile: Schedule, moves: Collection[Table], asked_step: int | None
-) -> tuple[Extent, Floats, Floats, list[str]]:
+) -> tuple[Extent, Floats, Floats, list[Note]]:
     """The extent, survival and fertility as arrays `[period, age, stage]`, and notes on the years."""
     step = deaths.step if deaths.step == fertile.step else 1
     if moves and any(groups.step != step for groups, _ in deaths.parts.values()):
@@ -44,7 +45,7 @@ def align(
     if n_ages > 1 and asked_step not in (None, step):
         raise InputError(f"The ages are {step} years apart, so they cannot have that step. Leave out --step.")
     step = asked_step or step
-    dated = {each.table.source: each.years for each in (deaths, fertile) if each.years}
+    dated = {schedule.table.source: schedule.years for schedule in (deaths, fertile) if schedule.years}
     dated |= {table.source: np.unique(years_of(table)).tolist() for table in moves if "year" in table}
     years, notes = _common_years(dated, step) if dated else (None, [])
     extent = Extent(years, n_ages, step, _common_stages(deaths, fertile))
@@ -66,16 +67,16 @@ def places_among(stages: Sequence[Stage], wanted: Sequence[Stage]) -> list[int] 
 
 
 def _array(
-    schedule: Schedule, parts: Mapping[Key, Floats], extent: Extent, beyond: Literal["edge", "constant"]
+    schedule: Schedule, parts: Mapping[Key, Floats], extent: Extent, padding: Literal["edge", "constant"]
 ) -> Floats:
-    """A schedule without years or stages holds for all. `beyond` is how its ages are padded."""
+    """A schedule without years or stages holds for all. `padding` fills the ages after its last."""
     values = np.empty((len(extent.periods), extent.n_ages, len(extent.stages) or 1))
     places = places_among(schedule.stages or [], extent.stages) or [0] * values.shape[2]
     for period, year in enumerate(extent.periods):
         for stage, place in enumerate(places):
             part = parts[latest(schedule.years, year), schedule.stage_keys[place]][: extent.n_ages]
             missing = extent.n_ages - len(part)
-            values[period, :, stage] = np.pad(part, (0, missing), beyond) if missing else part
+            values[period, :, stage] = np.pad(part, (0, missing), padding) if missing else part
     return values
 
 
@@ -98,7 +99,7 @@ def _common_ages(
         deaths.note(f"it ends at age {(n_ages - 1) * step}, before fertility does; its last survival goes on.")
         n_ages = n_fertile + 1
     if step == 1 and LONG_LIFE <= n_fertile < n_ages and any(values[0] for values in fertility.values()):
-        fertile.note("there are births at age 0. An array starts at that age, so pad it with zeros.", warning=True)
+        fertile.note("there are births at age 0. An array starts at that age, so pad it with zeros.", is_warning=True)
     covered = {(groups.start[0], groups.start[-1] + groups.width[-1] - 1) for groups, _ in fertile.parts.values()}
     first, last = min(start for start, _ in covered), max(end for _, end in covered)
     if len(covered) > 1:
@@ -119,7 +120,7 @@ def _common_stages(deaths: Schedule, fertile: Schedule) -> list[Stage]:
     return fertile.stages
 
 
-def _common_years(dated: Mapping[str, list[int]], step: int) -> tuple[list[int], list[str]]:
+def _common_years(dated: Mapping[str, list[int]], step: int) -> tuple[list[int], list[Note]]:
     """The years that all dated inputs cover. An input with evenly spaced years holds each until its next."""
     spans = "; ".join(f"{source} has {listing(years, 8)}" for source, years in dated.items())
     spacing = {source: min((b - a for a, b in pairwise(years)), default=1) for source, years in dated.items()}
@@ -141,4 +142,4 @@ def _common_years(dated: Mapping[str, list[int]], step: int) -> tuple[list[int],
             notes.append(f"{source}: its years are {spacing[source]} apart, so each step takes the latest year so far.")
     if len({(years[0], years[-1]) for years in dated.values()}) > 1:
         notes.append(f"Only the years in common are used, {first} to {last}: {spans}.")
-    return list(range(first, last + 1, step)), notes
+    return list(range(first, last + 1, step)), list(map(Note, notes))

@@ -5,20 +5,21 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from kinsim.checks import whole_number
 from kinsim.errors import InputError, unknown
+from kinsim.notes import Note, warning
 from kinsim.rates import Rates
-from kinsim.rates.checks import require_scales, whole_number
-from kinsim.rates.indicators import long_steps_warning
+from kinsim.rates.changes import require_scales, with_scaled_hazard
+from kinsim.rates.description import long_steps_warning
 from kinsim.readers.alignment import align
 from kinsim.readers.layouts import CONDITIONAL_RATE
 from kinsim.readers.matrices import read_stage_only
 from kinsim.readers.names import COUNTRY_COLUMNS, FERTILITY_UNITS, MORTALITY_UNITS
 from kinsim.readers.saved import has_stage_matrices, saved_settings, saved_step
 from kinsim.readers.schedules import Schedule, read_fertility, read_mortality
-from kinsim.readers.sources import Opener, Source, in_year
+from kinsim.readers.sources import Source, TableOpener, in_year
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure
 from kinsim.readers.table import Table
 
@@ -88,13 +89,14 @@ def read_rates(
     _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf)
     require_scales(fertility_scale, mortality_scale)
     year = None if year is None else whole_number(year, "The year")
-    opener = Opener(country, sheet, encoding, years)
-    given: dict[str, Any] = {"births": births, "litter_sizes": litter_sizes, "female_share": female_share}
-    given = {name: value for name, value in given.items() if value is not None}
+    opener = TableOpener(country, sheet, encoding, years)
+    birth_law = _without_none(births=births, litter_sizes=litter_sizes, female_share=female_share)
     if matu is not None:
-        if any(each is not None for each in (transitions, newborn_stages, mothers_ages, year, country)):
+        if any(other is not None for other in (transitions, newborn_stages, mothers_ages, year, country)):
             raise InputError("--matu and --matf hold the whole model. Leave out other files, the year and the country.")
-        built = read_stage_only(matu, matf, starting_structure, opener, given | {"step": 1 if step is None else step})
+        built = read_stage_only(
+            matu, matf, starting_structure, opener, birth_law | {"step": 1 if step is None else step}
+        )
         return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
 
     of_deaths = _column(opener, rates if mortality is None else mortality, "mortality", mortality_unit)
@@ -114,7 +116,7 @@ def read_rates(
     extent, survival, fertility, notes = align(deaths, fertile, moves.values(), step)
     if is_life_table and fertile.unit == "daughters" and extent.step > 1 and extent.n_ages > 1:
         notes.append(long_steps_warning(extent.step))
-    arguments = saved_settings(fertile, extent, keep_law=litter_sizes is None) | given
+    arguments = saved_settings(fertile, extent, keep_law=litter_sizes is None) | birth_law
     for name, table in moves.items():
         arguments[name], more = read_moves(table, extent)
         notes += more
@@ -127,17 +129,21 @@ def read_rates(
     axes = (slice(None) if extent.years else 0, slice(None), slice(None) if extent.stages else 0)
     arguments |= {fertile.unit: fertility[axes] * fertility_scale, "by_parity": deaths.by_parity or fertile.by_parity}
     if deaths.unit == "mx":  # death rates per 1,000 leave nobody alive to give birth until they are scaled
-        survival, mortality_scale = np.where(survival > 0, survival**mortality_scale, 0), 1
+        survival, mortality_scale = with_scaled_hazard(survival, mortality_scale), 1
     arguments |= {"stages": extent.stages or None, "years": extent.years, "step": extent.step}
     return Rates(survival[axes], notes=list(dict.fromkeys(notes)), **arguments).scaled(mortality=mortality_scale)
 
 
+def _without_none(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
 def _require_one_form(**sources: Source) -> None:
-    given = [name for name, source in sources.items() if source is not None]
-    if given not in (["rates"], ["mortality", "fertility"], ["matu", "matf"]):
-        found = " with ".join(f"--{name}" for name in given) + (" alone" if len(given) == 1 else "")
+    names = list(_without_none(**sources))
+    if names not in (["rates"], ["mortality", "fertility"], ["matu", "matf"]):
+        found = " with ".join(f"--{name}" for name in names) + (" alone" if len(names) == 1 else "")
         wanted = "Give --rates, or --mortality and --fertility, or --matu and --matf"
-        raise InputError(f"{wanted}, not {found}." if given else f"{wanted}.")
+        raise InputError(f"{wanted}, not {found}." if names else f"{wanted}.")
 
 
 class _Column(NamedTuple):
@@ -156,7 +162,7 @@ def _is_life_table(mortality: _Column) -> bool:
     return mortality.unit in _LIFE_TABLE_UNITS or any(unit in mortality.table for unit in _LIFE_TABLE_UNITS)
 
 
-def _column(opener: Opener, source: Source, role: str, unit: str | None) -> _Column:
+def _column(opener: TableOpener, source: Source, role: str, unit: str | None) -> _Column:
     units, unnamed = _UNITS[role], _UNNAMED_UNITS[role]
     if unit is not None and unit not in units:
         raise unknown(f"{role} unit", unit, units)
@@ -166,20 +172,20 @@ def _column(opener: Opener, source: Source, role: str, unit: str | None) -> _Col
     return _Column(table, column, unit or unnamed.get(column, column))
 
 
-def _origin(role: str, schedule: Schedule) -> str:
+def _origin(role: str, schedule: Schedule) -> Note:
     """Which file was read as what. Its title shows up a wrong country or sex."""
     title = re.split(r"\t|\s*Last modified", schedule.table.title)[0]
     title = textwrap.shorten(title, 70, placeholder=" ...").strip(" ,")
     unit = "conditional rates by birth order" if CONDITIONAL_RATE in schedule.table else schedule.unit
     source = re.sub(r"^The (?=\w+ table$)", "the ", schedule.table.source)
-    return f"{role}: {unit} from {source}" + (f', "{title}".' if title else ".")
+    return Note(f"{role}: {unit} from {source}" + (f', "{title}".' if title else "."))
 
 
-def _unused(country: str | None, year: int | None, tables: list[Table]) -> list[str]:
+def _unused(country: str | None, year: int | None, tables: list[Table]) -> list[Note]:
     """A choice that no input offers may be a mistake, such as the wrong file."""
     notes = []
     if year is not None and not any("year" in table for table in tables):
-        notes.append(f"WARNING: no input has years, so the year {year} chooses nothing.")
+        notes.append(warning(f"No input has years, so the year {year} chooses nothing."))
     if country is not None and not any(column in table for table in tables for column in COUNTRY_COLUMNS):
-        notes.append(f"No input has a column of countries, so the country {country} chooses nothing.")
+        notes.append(Note(f"No input has a column of countries, so the country {country} chooses nothing."))
     return notes

@@ -85,7 +85,7 @@ def _damaged(source: str, error: BaseException) -> InputError:
 
 def _archive(data: bytes, source: str, encoding: str | None, depth: int) -> Sheets:
     archive = zipfile.ZipFile(io.BytesIO(data))
-    members = [each for each in archive.infolist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", each.filename)]
+    members = [entry for entry in archive.infolist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", entry.filename)]
     unpacked = sum(member.file_size for member in members)
     limits.require_at_most(unpacked, limits.FILE_BYTES, f"{source}, unpacked bytes", _TOO_LARGE)
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):

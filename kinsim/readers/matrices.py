@@ -6,19 +6,20 @@ import numpy as np
 
 from kinsim import limits
 from kinsim.arrays import Floats
+from kinsim.checks import numbers
 from kinsim.errors import InputError, listing
 from kinsim.files import unguarded
+from kinsim.notes import Note, warning
 from kinsim.rates import Rates, Stage
-from kinsim.rates.checks import numbers
 from kinsim.rates.from_matrices import rates_from_matrices
 from kinsim.readers.alignment import places_among
 from kinsim.readers.schedules import typed_labels
-from kinsim.readers.sources import Opener, Source, is_array
+from kinsim.readers.sources import Source, TableOpener, is_array
 from kinsim.readers.stages import read_starting_structure
 from kinsim.readers.table import Table, matching
 
 
-def read_stage_only(matu: Source, matf: Source, start: Source, opener: Opener, options: dict[str, Any]) -> Rates:
+def read_stage_only(matu: Source, matf: Source, start: Source, opener: TableOpener, options: dict[str, Any]) -> Rates:
     def matrix(source: Source, role: str) -> tuple[Floats, list[Stage] | None, str]:
         if is_array(source) or hasattr(source, "toarray"):
             return numbers(source, role), None, role
@@ -36,9 +37,10 @@ def read_stage_only(matu: Source, matf: Source, start: Source, opener: Opener, o
     stages = stages or others or list(range(1, len(np.atleast_1d(survival)) + 1))
     if start is not None:
         options["starting_structure"] = read_starting_structure(start, opener, stages)
-    notes = [f"Stage-only model from {survival_name} and {fertility_name}, read as [to, from]; F counts daughters."]
+    origin = f"Stage-only model from {survival_name} and {fertility_name}, read as [to, from]; F counts daughters."
+    notes = [Note(origin)]
     if np.atleast_2d(fertility)[1:].any() and not np.atleast_2d(survival)[1:].any():
-        notes.append("WARNING: only F leads beyond the first stage. Are --matu and --matf swapped?")
+        notes.append(warning("Only F leads beyond the first stage. Are --matu and --matf swapped?"))
     try:
         return rates_from_matrices(survival, fertility, stages=stages, notes=notes, **options)
     except InputError as error:

@@ -7,11 +7,10 @@ import numpy as np
 import polars as pl
 
 from kinsim.arrays import Floats
+from kinsim.checks import numbers, whole_number
 from kinsim.errors import InputError, listing
 from kinsim.files import replacing, write_csv
 from kinsim.rates import Rates, StageMatrices
-from kinsim.rates.checks import numbers, whole_number
-from kinsim.rates.indicators import stage_column
 from kinsim.readers.alignment import Extent, latest, places_among
 from kinsim.readers.names import MATRIX_PREFIXES
 from kinsim.readers.schedules import Schedule
@@ -35,10 +34,10 @@ def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> N
 def _tidy(rates: Rates) -> pl.DataFrame:
     """A row for each year, age and stage."""
     period, age, stage = np.indices(rates.survival.shape).reshape(3, -1)
-    columns: dict[str, Any] = {"year": rates.year_at(period)} if rates.years else {}
+    columns: dict[str, Any] = {"year": rates.calendar.year_at(period)} if rates.years else {}
     columns["age"] = age * rates.step
     if rates.stages:
-        columns["parity" if rates.by_parity else "stage"] = stage_column(rates, stage, "")
+        columns["parity" if rates.by_parity else "stage"] = rates.states.stage_column(stage)
     columns |= {"survival": rates.survival.ravel(), rates.fertility_unit: rates.fertility.ravel()}
     columns |= {"female_share": rates.female_share[period], "birth_law": rates.births}
     if rates.n_ages == 1:

@@ -10,9 +10,10 @@ import polars as pl
 
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.errors import InputError, listing
+from kinsim.notes import Note
 from kinsim.rates import Stage
-from kinsim.rates.checks import require_size
-from kinsim.rates.indicators import LONG_LIFE
+from kinsim.rates.axes import require_size
+from kinsim.rates.description import LONG_LIFE
 from kinsim.readers.age_groups import Groups, arrange, parse_ages
 from kinsim.readers.layouts import CONDITIONAL_RATE, OPTIONAL
 from kinsim.readers.names import MORTALITY_UNITS
@@ -35,7 +36,7 @@ class Schedule:
     years: list[int] | None
     stages: list[Stage] | None
     parts: dict[Key, tuple[Groups, Floats]]
-    notes: list[str]
+    notes: list[Note]
     in_single_years: bool = False  # whether even groups of one width are to be split
 
     @property
@@ -51,9 +52,9 @@ class Schedule:
         steps = {groups.step for groups, _ in self.parts.values()}
         return steps.pop() if len(steps) == 1 and not self.in_single_years else 1
 
-    def note(self, text: str, warning: bool = False) -> None:
+    def note(self, text: str, is_warning: bool = False) -> None:
         """Say something once, however many years and stages it holds for."""
-        if (note := "WARNING: " * warning + f"{self.table.source}: {text}") not in self.notes:
+        if (note := Note(f"{self.table.source}: {text}", is_warning)) not in self.notes:
             self.notes.append(note)
 
 
@@ -137,15 +138,17 @@ def read_mortality(table: Table, column: str, unit: str, scale: float, in_single
     schedule = _schedule(table, unit, values)
     schedule.in_single_years = in_single_years
     remaining = _years_remaining(table) if unit != "mx" else None
-    for key, (groups, given) in schedule.parts.items():
+    for key, (groups, by_age) in schedule.parts.items():
         if groups.start[0] != 0:
             raise InputError(
                 f"{table.at(groups.rows[0])}: mortality starts at age {groups.start[0]}. It must start at 0."
             )
-        survival = _survival(table, column, unit, groups, given)
+        survival = _survival(table, column, unit, groups, by_age)
         _require_believable(table, column, unit, groups, survival, scale)
-        if unit == "survival" and groups.start[-1] >= LONG_LIFE and _looks_cumulative(given):
-            schedule.note("survival only falls with age. If it is from birth, give --mortality-unit lx.", warning=True)
+        if unit == "survival" and groups.start[-1] >= LONG_LIFE and _looks_cumulative(by_age):
+            schedule.note(
+                "survival only falls with age. If it is from birth, give --mortality-unit lx.", is_warning=True
+            )
         schedule.parts[key] = (groups, _closed(schedule, column, groups, survival, remaining))
     return schedule
 
@@ -167,18 +170,18 @@ def _years_remaining(table: Table) -> Floats | None:
     return divide(1.0, table.numbers("mx", missing_allowed=True), otherwise=np.nan) if "mx" in table else None
 
 
-def _survival(table: Table, column: str, unit: str, groups: Groups, given: Floats) -> Floats:
+def _survival(table: Table, column: str, unit: str, groups: Groups, by_age: Floats) -> Floats:
     if unit == "lx":
-        if table.header.get(column, "").startswith("L") and given[0] > 0 and np.log10(given[0]) % 1:
+        if table.header.get(column, "").startswith("L") and by_age[0] > 0 and np.log10(by_age[0]) % 1:
             fault = "Lx is years lived, not survivors. Give lx, qx or mx; if these are survivors, name the column lx."
             table.refuse(_flagged(table, groups.rows[0]), column, fault)
-        table.refuse(_flagged(table, groups.rows[1:][np.diff(given) > 0]), column, "Survivors cannot rise with age.")
-        survival = np.append(divide(given[1:], given[:-1]), 0.0)
-        if len(given) > 1 and given[-1] > FEW_SURVIVORS * given[0] and not groups.ends_open:
+        table.refuse(_flagged(table, groups.rows[1:][np.diff(by_age) > 0]), column, "Survivors cannot rise with age.")
+        survival = np.append(divide(by_age[1:], by_age[:-1]), 0.0)
+        if len(by_age) > 1 and by_age[-1] > FEW_SURVIVORS * by_age[0] and not groups.ends_open:
             survival[-1] = survival[-2] ** (groups.width[-1] / groups.width[-2])
-        table.refuse(_flagged(table, groups.rows[np.isnan(given)]), column, "Fill it in.")
+        table.refuse(_flagged(table, groups.rows[np.isnan(by_age)]), column, "Fill it in.")
         return survival
-    return {"survival": given, "qx": 1 - given}[unit] if unit != "mx" else np.exp(-given * groups.width)
+    return {"survival": by_age, "qx": 1 - by_age}[unit] if unit != "mx" else np.exp(-by_age * groups.width)
 
 
 def _require_believable(table: Table, column: str, unit: str, groups: Groups, survival: Floats, scale: float) -> None:
@@ -236,22 +239,22 @@ def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedu
         table.refuse(values > 1, column, "A probability must be from 0 to 1. Per cent? Divide by 100.")
     schedule = _schedule(table, unit, values)
     optional = table.cells[OPTIONAL].is_not_null().to_numpy() if OPTIONAL in table else np.zeros(len(table), bool)
-    for key, (groups, given) in schedule.parts.items():
-        missing = np.isnan(given)
+    for key, (groups, by_age) in schedule.parts.items():
+        missing = np.isnan(by_age)
         if missing.any():
             fault = "A missing value is not taken as 0: fill it in, or choose another year."
             if len(unexcused := groups.rows[missing & ~optional[groups.rows]]):
                 table.refuse(_flagged(table, unexcused), column, fault)
             where = "where no women were exposed" if column == CONDITIONAL_RATE else "below age 15 or from age 50"
             schedule.note(f"rates that are missing {where} are read as 0.")
-        schedule.parts[key] = (groups, given := np.nan_to_num(given))
-        if unit == "asfr" and given.max() * scale > 1 and groups.start[given > 0][0] >= _LATE_MATURITY:
-            per = 1000 if given.max() > 40 else 100
+        schedule.parts[key] = (groups, by_age := np.nan_to_num(by_age))
+        if unit == "asfr" and by_age.max() * scale > 1 and groups.start[by_age > 0][0] >= _LATE_MATURITY:
+            per = 1000 if by_age.max() > 40 else 100
             fault = (
                 f"Rates per {per:,}? Divide by {per:,}, or give --fertility-scale {1 / per:g}. "
                 "For a species that bears so many, give daughters per step."
             )
-            table.refuse(_flagged(table, groups.rows[given.argmax()]), column, fault)
+            table.refuse(_flagged(table, groups.rows[by_age.argmax()]), column, fault)
     return schedule
 
 

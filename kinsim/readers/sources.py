@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from kinsim.arrays import Integers
+from kinsim.checks import numbers
 from kinsim.errors import InputError, listing
-from kinsim.rates.checks import numbers
 from kinsim.readers.grids import ROW, Grid, grid_of_frame, read_bytes, sheets_of
 from kinsim.readers.layouts import sex_named, tidied
 from kinsim.readers.names import COUNTRY_COLUMNS
@@ -45,7 +45,7 @@ def _tables(data: bytes, name: str, encoding: str | None, tidy: bool) -> dict[st
     return {sheet: table_of(grid) for sheet, grid in sheets_of(data, name, encoding).items()}
 
 
-class Opener(NamedTuple):
+class TableOpener(NamedTuple):
     """The choices that apply to every input."""
 
     country: str | None = None
@@ -145,9 +145,13 @@ def _women(table: Table) -> Table:
             raise InputError(f"{table.source} has the sexes {listing(sorted(labels))}. Label the women's rows female.")
         (sex,) = sexes.values()
     if sex == "male":
-        return table.noting(f"WARNING: {table.source} is for males only. kinsim follows women: use the female table.")
+        return table.noting(
+            f"{table.source} is for males only. kinsim follows women: use the female table.", is_warning=True
+        )
     if sex == "both" and ("sex" in table or "life table" in table.title.lower()):
-        return table.noting(f"WARNING: {table.source} is for both sexes together. A female table suits kinsim better.")
+        return table.noting(
+            f"{table.source} is for both sexes together. A female table suits kinsim better.", is_warning=True
+        )
     return table
 
 

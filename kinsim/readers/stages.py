@@ -8,10 +8,11 @@ import numpy as np
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
 from kinsim.errors import InputError, listing
+from kinsim.notes import Note
 from kinsim.rates import Stage, StageMatrices
 from kinsim.readers.age_groups import arrange, parse_ages
 from kinsim.readers.alignment import Extent
-from kinsim.readers.sources import Opener, Source, is_array, years_of
+from kinsim.readers.sources import Source, TableOpener, is_array, years_of
 from kinsim.readers.table import Table, matching
 
 ROUNDED_SUM = 0.002  # probabilities typed to three decimals may be this far from summing to 1
@@ -26,48 +27,66 @@ def stage_places(table: Table, column: str, stages: Sequence[Stage]) -> Integers
     return np.array([places[label] for label in labels])
 
 
-def read_moves(table: Table, extent: Extent) -> tuple[StageMatrices, list[str]]:
+def read_moves(table: Table, extent: Extent) -> tuple[StageMatrices, list[Note]]:
     """Matrices from rows of `from, to, probability` and optionally `age` and `year`, with any notes."""
     if not extent.stages:
         raise InputError(f"{table.source} is about stages, but the rates have none. Give them a stage column.")
-    n_stages, notes = len(extent.stages), list(table.notes)
-    source, target = (stage_places(table, column, extent.stages) for column in ("from", "to"))
-    probability = table.numbers("probability")
-    table.refuse((probability < 0) | (probability > 1), "probability", "It must be from 0 to 1.")
     row_years = years_of(table) if "year" in table else np.zeros(len(table), dtype=np.int64)
-    years, year = np.unique(row_years, return_inverse=True)
-    first, beyond = _age_classes(table, extent)
-    stages = np.arange(n_stages)
-    edges, edge = np.unique(np.append(source * n_stages + target, stages * (n_stages + 1)), return_inverse=True)
-    shape = (len(years), max(extent.n_ages, int(beyond.max())), len(edges))
-    limits.require_memory(48.0 * np.prod(shape, dtype=float), f"{table.source}", "Use fewer periods or stages.")
-    rows = np.repeat(np.arange(len(table)), beyond - first)
-    ages = first[rows] + np.arange(len(rows)) - np.repeat(np.cumsum(beyond - first) - (beyond - first), beyond - first)
-    cells = np.ravel_multi_index((year[rows], ages, edge[rows]), shape)
-    repeated = np.ones(len(rows), dtype=bool)
-    repeated[np.unique(cells, return_index=True)[1]] = False
-    table.refuse(np.isin(np.arange(len(table)), rows[repeated]), "to", "An earlier row has the same move. Keep one.")
-    values = np.zeros(shape)
-    values.flat[cells] = probability[rows]
-    outside = (np.arange(shape[1]) < first.min()) | (np.arange(shape[1]) >= beyond.max())
-    values[:, outside] = edges % (n_stages + 1) == 0
-    if outside.any():
-        notes.append(f"{table.source}: stages stay as they are at the ages that it does not cover.")
-    matrices = StageMatrices.from_edges(*np.divmod(edges, n_stages), values[:, : extent.n_ages], n_stages)
-    sums = matrices.column_sums()
-    if len(wrong := np.argwhere(np.abs(sums - 1) > ROUNDED_SUM)):
-        period, age, stage = wrong[0]
-        place = f" at age {age * extent.step}" * ("age" in table) + f" in {years[period]}" * ("year" in table)
-        raise InputError(
-            f"{table.source}: the probabilities from stage {extent.stages[stage]}{place} sum to "
-            f"{sums[period, age, stage]:.4g}. With that of staying, they must sum to 1."
-        )
+    years, period_of_row = np.unique(row_years, return_inverse=True)
+    matrices, covers_all_ages = _matrices(table, extent, period_of_row)
+    sums = _checked_column_sums(table, extent, matrices, years)
+
+    notes = list(table.notes)
+    if not covers_all_ages:
+        notes.append(Note(f"{table.source}: stages stay as they are at the ages that it does not cover."))
     if np.abs(sums - 1).max() > 1e-9:
-        notes.append(f"{table.source}: rounded probabilities are scaled to sum to 1.")
+        notes.append(Note(f"{table.source}: rounded probabilities are scaled to sum to 1."))
     values = matrices.values / np.where(np.abs(sums - 1) > 1e-12, sums, 1)[:, :, matrices.source]
     if "year" in table and extent.years:
         values = values[np.searchsorted(years, extent.years, side="right") - 1]
     return matrices.with_values(values), notes
+
+
+def _matrices(table: Table, extent: Extent, period_of_row: Integers) -> tuple[StageMatrices, bool]:
+    """For each of the table's own years, and whether its rows cover all ages. At other ages nobody moves."""
+    n_stages = len(extent.stages)
+    source, target = (stage_places(table, column, extent.stages) for column in ("from", "to"))
+    probability = table.numbers("probability")
+    table.refuse((probability < 0) | (probability > 1), "probability", "It must be from 0 to 1.")
+    first_age, stop_age = _age_classes(table, extent)
+
+    staying = np.arange(n_stages) * (n_stages + 1)
+    moves, move_of_row = np.unique(np.append(source * n_stages + target, staying), return_inverse=True)
+    shape = (period_of_row.max() + 1, max(extent.n_ages, int(stop_age.max())), len(moves))
+    limits.require_memory(48.0 * np.prod(shape, dtype=float), f"{table.source}", "Use fewer periods or stages.")
+
+    n_ages_of_row = stop_age - first_age
+    rows = np.repeat(np.arange(len(table)), n_ages_of_row)  # each row once for every age that it covers
+    ages = first_age[rows] + np.arange(len(rows)) - (np.cumsum(n_ages_of_row) - n_ages_of_row)[rows]
+    cells = np.ravel_multi_index((period_of_row[rows], ages, move_of_row[rows]), shape)
+    is_repeat = np.ones(len(rows), dtype=bool)
+    is_repeat[np.unique(cells, return_index=True)[1]] = False
+    table.refuse(np.isin(np.arange(len(table)), rows[is_repeat]), "to", "An earlier row has the same move. Keep one.")
+
+    values = np.zeros(shape)
+    values.flat[cells] = probability[rows]
+    is_uncovered = (np.arange(shape[1]) < first_age.min()) | (np.arange(shape[1]) >= stop_age.max())
+    values[:, is_uncovered] = np.isin(moves, staying)
+    matrices = StageMatrices.from_edges(*np.divmod(moves, n_stages), values[:, : extent.n_ages], n_stages)
+    return matrices, not is_uncovered.any()
+
+
+def _checked_column_sums(table: Table, extent: Extent, matrices: StageMatrices, years: Integers) -> Floats:
+    sums = matrices.column_sums()
+    if len(wrong := np.argwhere(np.abs(sums - 1) > ROUNDED_SUM)):
+        period, age, stage = wrong[0]
+        at_age = f" at age {age * extent.step}" if "age" in table else ""
+        in_year = f" in {years[period]}" if "year" in table else ""
+        raise InputError(
+            f"{table.source}: the probabilities from stage {extent.stages[stage]}{at_age}{in_year} sum to "
+            f"{sums[period, age, stage]:.4g}. With that of staying, they must sum to 1."
+        )
+    return sums
 
 
 def _age_classes(table: Table, extent: Extent) -> tuple[Integers, Integers]:
@@ -82,7 +101,7 @@ def _age_classes(table: Table, extent: Extent) -> tuple[Integers, Integers]:
     return first // extent.step, last // extent.step + 1
 
 
-def read_starting_structure(source: Source, opener: Opener, stages: Sequence[Stage]) -> Any:
+def read_starting_structure(source: Source, opener: TableOpener, stages: Sequence[Stage]) -> Any:
     """Each stage's share of births. A list, or a mapping by stage, is passed on as it is."""
     if is_array(source) or (isinstance(source, Mapping) and "share" not in source):
         return source

@@ -11,6 +11,7 @@ import polars as pl
 from kinsim.arrays import Flags, Floats
 from kinsim.errors import InputError, listing
 from kinsim.files import unguarded
+from kinsim.notes import Note
 from kinsim.readers.grids import NUMBER, ROW, Grid
 from kinsim.readers.names import known_name, plain, year_in
 
@@ -37,7 +38,7 @@ class Table:
     cells: pl.DataFrame
     above: Sequence[Row] = ()  # the rows before the header
     per: dict[str, float] = field(default_factory=dict)  # column -> what its values are per
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def __contains__(self, name: str) -> bool:
         return name in self.cells.columns
@@ -52,8 +53,8 @@ class Table:
     def with_cells(self, cells: pl.DataFrame) -> Self:
         return replace(self, cells=cells)
 
-    def noting(self, note: str) -> Self:
-        return replace(self, notes=(*self.notes, note))
+    def noting(self, text: str, is_warning: bool = False) -> Self:
+        return replace(self, notes=(*self.notes, Note(text, is_warning)))
 
     def at(self, index: int) -> str:
         return f"{self.source}, row {self.cells[ROW][int(index)]}"
@@ -147,7 +148,7 @@ def find_table(grid: Grid) -> Table:
         name = name if name and name not in names else f"#{column}"
         names[name], per[name] = cell or "", divisor
     cells = body.rename(dict(zip(body.columns[1:], names, strict=True)))
-    return Table(grid.source, names, cells, rows[: max(place, 0)], per, grid.notes)
+    return Table(grid.source, names, cells, rows[: max(place, 0)], per, tuple(map(Note, grid.notes)))
 
 
 def _score(row: Row) -> float:
@@ -192,15 +193,15 @@ def _without_notes(body: pl.DataFrame, header: list[str | None]) -> pl.DataFrame
 def _fitted(header: list[str | None], body: pl.DataFrame, source: str) -> list[str | None]:
     """R leaves its row names without a header cell. Any other number just beyond the header is an error."""
     width = max(place for place, cell in enumerate(header) if cell) + 1
-    beyond = body.columns[1 + width :]
-    if not beyond or not (spilled := body[beyond[0]].is_not_null()).any():
+    unnamed = body.columns[1 + width :]
+    if not unnamed or not (spilled := body[unnamed[0]].is_not_null()).any():
         return header
     first = body[:, 1].cast(pl.Int64, strict=False)
     numbered = first.to_list() == list(range(1, len(body) + 1))
     wide = all(map(year_in, header[:width])) or list(body[:, 1]) == header[:width]
-    if spilled.all() and (numbered or wide) and not any(body[name].is_not_null().any() for name in beyond[1:]):
+    if spilled.all() and (numbered or wide) and not any(body[name].is_not_null().any() for name in unnamed[1:]):
         return [None, *header[:-1]]
-    extra = body.filter(pl.col(beyond[0]).str.contains(r"^[-+]?\d[\d.,eE+-]*$"))
+    extra = body.filter(pl.col(unnamed[0]).str.contains(r"^[-+]?\d[\d.,eE+-]*$"))
     if extra.is_empty():
         return header  # remarks in the margin
     raise InputError(

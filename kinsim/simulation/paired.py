@@ -1,17 +1,29 @@
 """Simulating a scenario beside a baseline, family by family, so that their difference has a paired error."""
 
-from threading import local
-
-from kinsim.counting.histograms import Changes, sort_changes
-from kinsim.counting.records import Scratch
-from kinsim.counting.spans import find_spans
-from kinsim.counting.tallies import n_times, rules_of
+from kinsim.counting.histograms import CountChanges
+from kinsim.counting.spans import CountingRules, find_spans
+from kinsim.counting.tallies import tally
 from kinsim.engines.network import Families
+from kinsim.lives.workspace import WorkspaceByThread
+from kinsim.questions import Question
 from kinsim.simulation.result import Simulation
-from kinsim.simulation.run import resolved_workers, tally_families
-from kinsim.vocabulary.question import Question
+from kinsim.simulation.run import RunPlan
 
 _KEPT_BYTES = 2e8  # beyond this, the baseline's families are drawn again for each scenario
+
+
+def can_be_paired(scenario: RunPlan, baseline: RunPlan) -> bool:
+    """Whether both draw a fixed number of families, whose counts line up cell by cell and age by age."""
+    plans = (scenario, baseline)
+    if not all(plan.engine.draws_independent_families and plan.precision is None for plan in plans):
+        return False
+    return _layout(scenario.question) == _layout(baseline.question)
+
+
+def _layout(question: Question) -> tuple[object, ...]:
+    """The cells, the step and, for each cohort, its first age and which of the years asked that slot belongs to."""
+    cohorts = [(int(cohort.ages[0]), int(cohort.slots[0]) // len(question.ages)) for cohort in question.by_cohort]
+    return question.cells, question.rates.step, cohorts
 
 
 class Baseline:
@@ -19,33 +31,27 @@ class Baseline:
 
     def __init__(self, question: Question, seed: int, n: int) -> None:
         self._families = Families(question, seed, n)
-        self._rules, self._threads = rules_of(question), local()
-        self._kept: dict[tuple[int, int], Changes] = {}
-        self._bytes = 0
+        self._rules = CountingRules.of(question.cells, question.types, question.states)
+        self._threads = WorkspaceByThread()
+        self._kept: dict[tuple[int, int], CountChanges] = {}
+        self._n_bytes_kept = 0
 
-    def simulate_beside(self, question: Question, seed: int, n: int, workers: int | None) -> Simulation | None:
-        """A network run whose tallies hold its products with the baseline's; None if the two do not line up."""
-        own = self._families.question
-        if (own.cells, own.rates.step) != (question.cells, question.rates.step) or _layout(own) != _layout(question):
-            return None
-        families = Families(question, seed, n, batch_size=self._families.batch_size)
-        tallies = tally_families(families, resolved_workers(workers), False, self._changes)
-        return Simulation(families, tallies, "network", n, seed)
+    def simulate_beside(self, scenario: RunPlan) -> Simulation:
+        """A run whose tallies also hold its products with the baseline's."""
+        seed, workers = scenario.options.seed, scenario.options.workers
+        families = Families(scenario.question, seed, scenario.n, batch_size=self._families.batch_size)
+        tallies = tally(families, workers, False, "Families", baseline=self._changes)
+        return Simulation(families, tallies, scenario.engine.name, scenario.n, seed)
 
-    def _changes(self, place: int, batch: int) -> Changes | None:
-        families = self._families
-        if batch >= families.last or (place, batch) in self._kept:
+    def _changes(self, place: int, batch: int) -> CountChanges | None:
+        if batch >= self._families.last or (place, batch) in self._kept:
             return self._kept.get((place, batch))
-        cohort, scratch = (families.question.by_cohort[place], self._threads.__dict__.setdefault("scratch", Scratch()))
-        kindred = families.kindred(cohort, batch, scratch)
-        spans = find_spans(kindred, self._rules, scratch)
-        changes = sort_changes(spans, kindred.focals, len(families.question.cells), n_times(cohort), scratch)
-        if self._bytes < _KEPT_BYTES:
+        question, workspace = self._families.question, self._threads.workspace
+        cohort = question.by_cohort[place]
+        networks = self._families.networks(cohort, batch, workspace)
+        spans = find_spans(networks, self._rules, workspace)
+        changes = CountChanges.of(spans, networks.focals, len(question.cells), cohort.n_times, workspace)
+        if self._n_bytes_kept < _KEPT_BYTES:
             self._kept[place, batch] = changes.copy()
-            self._bytes += changes.changes.nbytes
+            self._n_bytes_kept += changes.changes.nbytes
         return changes
-
-
-def _layout(question: Question) -> list[tuple[int, int]]:
-    """For each cohort, its first age and which of the years asked that slot belongs to."""
-    return [(int(cohort.ages[0]), int(cohort.slots[0]) // len(question.ages)) for cohort in question.by_cohort]

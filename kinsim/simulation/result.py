@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from kinsim.answers.estimates import Estimate
+from kinsim.answers.measures import Measures
+from kinsim.answers.text import glance
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.counting import lineages
 from kinsim.counting.averages import average
-from kinsim.counting.census import Census, births_simulated
 from kinsim.counting.tallies import Tallies
+from kinsim.engines.census import Census
 from kinsim.engines.network import Families
 from kinsim.errors import InputError
-from kinsim.pedigree.model import Pedigree, Scope
-from kinsim.vocabulary.measures import Estimate, Measures
-from kinsim.vocabulary.question import Marks, Question
-from kinsim.vocabulary.text import glance
+from kinsim.pedigree import Pedigree
+from kinsim.questions import Marks, Question
 
 if TYPE_CHECKING:
     from kinsim.abm.model import Population
@@ -63,7 +64,7 @@ class Simulation(Measures):
 
     @cached_property
     def variances(self) -> Floats:
-        """`[cell, slot]`, between women. The error of the mean is added back, so that they are unbiased."""
+        """`[cell, slot]`, between Focals. The error of the mean is added back, so that they are unbiased."""
         return self._central_moment(2) + self.errors**2
 
     @cached_property
@@ -131,13 +132,11 @@ class Simulation(Measures):
 
     def _first(self, n: int) -> "Simulation":
         """For measures that need no more: at most the first n families. Its tallies are still those of all."""
-        if not isinstance(self.source, Families) or self.n <= n:
-            return self
-        return Simulation(Families(self.question, self.seed, n), self.tallies, self.engine, n, self.seed)
+        return Simulation(self.source.at_most(n), self.tallies, self.engine, self.n, self.seed)
 
     def _source_for(self, question: Question, marks: Sequence[Marks]) -> Families | Census:
         """The same Focals, with no more kin than these marks need."""
-        names = dict.fromkeys(kin.name for each in marks for kin in each.weights)
+        names = dict.fromkeys(kin.name for _, weights in marks for kin in weights)
         return self.source.asking(question.narrowed(list(names), marks[0].counted))
 
     def _title(self) -> str:
@@ -148,11 +147,7 @@ class Simulation(Measures):
 
 
 def pedigree_of(source: Families | Census) -> Pedigree:
-    if source.is_clustered:
-        scope = Scope(births_back=births_simulated(source.question))
-    else:
-        scope = Scope(kin=[kin.name for kin in source.question.types])
-    return Pedigree._of_run(source.pieces(), source.question.rates, source.end, scope)
+    return Pedigree._of_run(source.whole_lives(), source.question.rates, source.end, source.scope)
 
 
 def require_pedigree(model: str) -> None:

@@ -1,1 +1,1 @@
-"""The words in which questions are asked and answered: kin, counts, ages and measures."""
+"""The words in which questions are asked: names of kin, counts, and ages as people write them."""

@@ -13,11 +13,14 @@ from typing import NamedTuple
 from kinsim import limits
 from kinsim.errors import InputError, unknown
 
+Names = str | Iterable[str]
+Numbers = int | Iterable[int]
+
 
 class Side(IntEnum):
     """When a branch was born, relative to Focal's own line."""
 
-    LINE = 0  # no branch: Focal, her ancestors and her descendants
+    LINE = 0  # no branch: Focal, and Focal's ancestors and descendants
     OLDER = 1
     SAME_AGE = 2
     YOUNGER = 3
@@ -39,8 +42,8 @@ class KinType(NamedTuple):
         return _NAMES.get(self, f"up{self.up}_down{self.down}{side}")
 
     @property
-    def mother(self) -> "KinType":
-        """The type of this relative's mother."""
+    def parent(self) -> "KinType":
+        """The type of this relative's parent."""
         if self.down == 0:
             return KinType(self.up + 1, 0)
         return KinType(self.up, self.down - 1, self.side if self.down > 1 else Side.LINE)
@@ -187,7 +190,7 @@ def _types(name: str) -> tuple[KinType, ...]:
 
 
 def with_links(types: Iterable[KinType]) -> tuple[KinType, ...]:
-    """Some types and all those that link them to Focal. Focal comes first, and mothers before daughters."""
+    """Some types and all those that link them to Focal. Focal comes first, and parents before children."""
     linked = {FOCAL}
     for kin in types:
         linked |= {KinType(up, 0) for up in range(kin.up + 1)}
@@ -196,5 +199,5 @@ def with_links(types: Iterable[KinType]) -> tuple[KinType, ...]:
 
 
 def births_back(types: Sequence[KinType]) -> int:
-    """How many births along Focal's line, her own first, must be known to find these kin."""
+    """How many births along Focal's line, Focal's own first, must be known to find these kin."""
     return max(kin.up + (kin.up > 0 and kin.down > 0) for kin in types)

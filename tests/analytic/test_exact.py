@@ -18,6 +18,7 @@ def deathless(births, last=0.0):
     return Rates([1.0] * 59 + [last], daughters=[0] * 20 + [0.1] * 10 + [0] * 30, births=births)
 
 
+@pytest.mark.filterwarnings("ignore:At the survival of age:kinsim.InputWarning")
 @pytest.mark.parametrize("last", [0.0, 1.0], ids=["closed", "immortal"])
 @pytest.mark.parametrize(("births", "law"), [("poisson", stats.poisson(1.0)), ("bernoulli", stats.binom(9, 0.1))])
 def test_sisters_ever_born_without_deaths_have_the_textbook_law(births, law, last):

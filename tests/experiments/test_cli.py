@@ -12,7 +12,8 @@ import pytest
 import experiments
 import kinsim
 from experiments.config import load_config, shipped_configs
-from experiments.options import SETTINGS
+from experiments.settings import Settings
+from kinsim.simulation.run import RunPlan
 from tests.support import ROOT, changing, frail, shared, small
 
 QUICK = ("-n", 500, "--no-report")
@@ -109,14 +110,14 @@ def test_a_run_that_cannot_be_written_leaves_things_as_they_were(cli, rates, mon
 
 
 def test_disagreement_exits_with_one_even_when_quiet(cli, rates, monkeypatch):
-    simulate = kinsim.simulate
+    simulate = RunPlan.carry_out
 
     def faulty(*arguments, **options):
         run = simulate(*arguments, **options)
         run.tallies.histogram = run.tallies.histogram[..., ::-1]
         return run
 
-    monkeypatch.setattr(kinsim, "simulate", faulty)
+    monkeypatch.setattr(RunPlan, "carry_out", faulty)
     status, out, err = cli("run", *rates, *QUICK, "--seed", 1, "--quiet")
     assert (status, out, "DISAGREES" in err) == (1, "", True)
 
@@ -179,7 +180,7 @@ def test_a_config_saved_in_any_way_has_paths_relative_to_itself_and_yields_to_op
         'kin = "d, s"',
     ]
     (tmp_path / "my.toml").write_bytes("\r\n".join(lines).encode(encoding))
-    assert load_config(tmp_path / "my.toml", {"cohort": "1960,1970"}).settings == {
+    assert load_config(tmp_path / "my.toml", {"cohort": "1960,1970"}).settings.given() == {
         "rates": str(tmp_path / "data/rates.csv"),
         "female_share": [0.5],
         "n": 1000,
@@ -254,13 +255,13 @@ def test_repeated_options_add_up(cli, rates):
 
 
 def test_options_drop_only_the_settings_that_they_replace():
-    assert load_config({"transitions": "t.csv", "year": 2000}, {"rates": "a.csv"}).settings.keys() == {
+    assert load_config({"transitions": "t.csv", "year": 2000}, {"rates": "a.csv"}).settings.given().keys() == {
         "rates",
         "transitions",
         "year",
     }
-    assert load_config({"matu": "u.csv", "step": 2}, {"rates": "a.csv"}).settings.keys() == {"rates"}
-    assert load_config({"births": "parity"}, {"litter_sizes": "0.5,0.5"}).settings.keys() == {"litter_sizes"}
+    assert load_config({"matu": "u.csv", "step": 2}, {"rates": "a.csv"}).settings.given().keys() == {"rates"}
+    assert load_config({"births": "parity"}, {"litter_sizes": "0.5,0.5"}).settings.given().keys() == {"litter_sizes"}
 
 
 def test_help_imports_nothing_heavy():
@@ -269,9 +270,28 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True, env=os.environ | {"COLUMNS": "200"}
     )
     assert "--female-share" in done.stdout
-    assert not {"numpy", "polars", "numba", "matplotlib", "mesa"} & set(done.stdout.split())
+    assert not {"numpy", "polars", "numba", "matplotlib", "mesa"} & set(done.stdout.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize("command", ["run", "expect", "check", "sweep", "rates", "family", "study", "explore"])
+def test_help_on_a_narrow_terminal_has_the_common_options_first_and_every_flag_whole(cli, monkeypatch, command):
+    def flags_at(width):
+        monkeypatch.setenv("COLUMNS", str(width))
+        text = cli(command, "--help").out
+        assert not re.search("<bool>|\u2026", text)
+        assert (
+            next(line for line in text.splitlines() if line.endswith(":") and line != "Arguments:") == "Common options:"
+        )
+        return re.findall(r"^  (-[\w, /-]*?)(?:  | [A-Z]|$)", text, re.MULTILINE)
+
+    assert flags_at(60) == flags_at(200) != []
+
+
+def test_help_gives_the_defaults_of_the_python_calls(cli):
+    text = " ".join(cli("run", "--help").out.split())
+    assert f"At birth. [default: {kinsim.model_rates().life_expectancy:.0f}]" in text
 
 
 def test_the_docs_describe_every_setting():
     reference = (ROOT / "docs/commands.md").read_text()
-    assert [key for key in SETTINGS if f"`{key}`" not in reference] == []
+    assert [key for key in Settings.model_fields if f"`{key}`" not in reference] == []

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 import kinsim
 from experiments import compare, figures
+from experiments.records import record_of
 from experiments.report import run_report
-from experiments.results import record_of
 from tests.support import COUNTS, changing, frail, small
 
 STAGE_ONLY = kinsim.rates_from_matrices([[0.5, 0], [0.4, 0.85]], [[0, 0.25], [0, 0]], stages=["calf", "adult"])
@@ -44,16 +44,16 @@ def test_no_figure_has_overlapping_labels_an_empty_panel_or_a_bar_for_zero(rates
     for name in CALLS:
         assert_readable(
             getattr(figures, name)(
-                comparison, fig=Figure(figsize=getattr(figures, name).plate(comparison).inches, layout="constrained")
+                comparison, fig=Figure(figsize=getattr(figures, name).layout(comparison).inches, layout="constrained")
             )
         )
     families = [kinsim.simulate_family(rates, seed=1, id=k) for k in range(3)]
-    for plate in (
-        figures.schedules.plate(rates),
-        figures.family_tree.plate(families[0]),
-        figures.family_gallery.plate(families),
+    for layout in (
+        figures.schedules.layout(rates),
+        figures.family_tree.layout(families[0]),
+        figures.family_gallery.layout(families),
     ):
-        assert_readable(plate.draw(Figure(figsize=plate.inches, layout="constrained")))
+        assert_readable(layout.draw(Figure(figsize=layout.inches, layout="constrained")))
 
 
 def test_a_figure_draws_the_runs_own_numbers_into_the_users_axes():

@@ -12,6 +12,7 @@ import experiments
 import kinsim
 from experiments import report
 from kinsim.errors import LimitError
+from kinsim.simulation.run import RunPlan
 
 KINSIM = [sys.executable, "-m", "experiments"]
 LONG_CALLS = {
@@ -60,7 +61,7 @@ def test_a_run_whose_reader_leaves_is_saved(tmp_path):
 
 
 def test_an_oversized_pedigree_is_refused_before_anything_is_simulated(cli, monkeypatch):
-    monkeypatch.setattr(kinsim, "simulate", None)
+    monkeypatch.setattr(RunPlan, "carry_out", None)
     status, out, err = cli("run", "-n", "1e8", "--pedigree")
     assert (status, out, "The pedigree would need" in err) == (2, "", True)
 

@@ -55,7 +55,7 @@ def test_focal_counted_as_her_own_sister_is_caught():
 
 
 def test_sons_not_advancing_parity_is_caught():
-    daughters_only = PARITY.replace(birth_probability=PARITY.process.daughters[0], female_share=1)
+    daughters_only = PARITY.replace(birth_probability=PARITY.process.children[0], female_share=1)
     assert "daughters" in failing(compare(kinsim.simulate(daughters_only, n=N, seed=1), expected_kin(PARITY)))
 
 

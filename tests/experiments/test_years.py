@@ -9,8 +9,8 @@ import experiments
 import kinsim
 from analytic import expected_kin, sensitivities
 from experiments import check_table, compare, figures
+from experiments.overview import overview, overview_of
 from experiments.report.findings import run_findings, sweep_findings
-from experiments.sweeps.overview import overview, slice_of
 from tests.support import COUNTS, ENGINES, assert_agrees, changing
 
 CARRIED = "The rates of 2005 go on"
@@ -26,7 +26,7 @@ def test_every_finding_and_panel_about_one_of_several_cohorts_names_it():
     assert "of cohort 200" in comparison.verdict
     for name in ("kin_by_age", "variances", "histograms", "kinlessness", "composition", "correlations", "residuals"):
         figure, ax = getattr(figures, name), Figure(figsize=(9, 3)).add_subplot()
-        assert "cohort 2001 (one of 2 in this run)" in figure.plate(comparison).title
+        assert "cohort 2001 (one of 2 in this run)" in figure.layout(comparison).title
         figure(comparison, year=2003, ax=ax)
         assert ax.get_title("left").endswith("cohort 2003")
 
@@ -35,7 +35,11 @@ def test_a_sweep_over_several_periods_names_the_one_that_it_shows(tmp_path):
     kinsim.write_rates(changing(), tmp_path / "rates.csv")
     config = {"rates": tmp_path / "rates.csv", "period": [2004, 2001], "sweep": {"fertility_scale": [1, 0.9]}}
     results = experiments.sweep(config, out=tmp_path / "out", ages=3, analytic_only=True, no_report=True)
-    shown = [overview(results), figures.sweep_results.plate(results).title, *sweep_findings(slice_of(results.folder))]
+    shown = [
+        overview(results),
+        figures.sweep_results.layout(results).title,
+        *sweep_findings(overview_of(results.folder)),
+    ]
     assert all("ohort 2001, seen in 2004" in text for text in shown)
 
 

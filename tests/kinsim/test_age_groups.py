@@ -12,6 +12,9 @@ from analytic import expected_kin
 from experiments import load
 from tests.support import shared
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Births count at the end:kinsim.InputWarning"
+)  # the tests look for it in print
 AGES = np.arange(0, 101, 5)
 SURVIVAL = np.append(np.linspace(0.998, 0.6, 20), 0)
 ASFR = np.where((AGES >= 20) & (AGES < 40), 0.1, 0)
@@ -55,7 +58,7 @@ def test_matrix_entries_keep_their_step_and_can_be_split_on_request(table, is_bi
     rates = kinsim.read_rates(table)
     assert (rates.step, "2.5 years too long" in repr(rates)) == (5, is_biased)
     split = kinsim.read_rates(table, step=1)
-    assert (split.step, split.process.daughters.sum()) == (1, pytest.approx(rates.process.daughters.sum()))
+    assert (split.step, split.process.children.sum()) == (1, pytest.approx(rates.process.children.sum()))
 
 
 def test_rates_with_transitions_keep_their_step_with_a_warning():

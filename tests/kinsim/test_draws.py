@@ -15,11 +15,6 @@ def exponentials(key, n):
     return np.array([streams.exponential(key, streams.DEATH, counter) for counter in range(n)])
 
 
-@numba.njit
-def age_at(table, target):
-    return hazards.age_at(table, 0, target)
-
-
 def test_exponential_draws_fit_their_law_far_into_the_tail():
     n = 5_000_000
     edges = np.array([0, 0.001, 0.01, *np.arange(0.1, 7, 0.1), 7, 7.5, 8, 9, 10, 11, np.inf])
@@ -31,4 +26,4 @@ def test_exponential_draws_fit_their_law_far_into_the_tail():
 @given(st.lists(st.sampled_from([0, 1]) | st.floats(0, 1), min_size=1, max_size=40), st.floats(0, 45))
 def test_the_guide_table_finds_the_step_that_a_plain_search_does(chances, target):
     table = hazards.Hazards.of(np.array([chances], dtype=float))
-    assert age_at(table, target) == np.searchsorted(table.summed[0], target, side="right") - 1
+    assert hazards.age_at(table, 0, float(target)) == np.searchsorted(table.cumulative[0], target, side="right") - 1

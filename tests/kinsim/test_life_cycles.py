@@ -11,8 +11,9 @@ from analytic import expected_kin
 from experiments import compare, load
 from kinsim import limits
 from kinsim.engines.family_size import rough_family_size
+from kinsim.questions import ask
 from kinsim.rates import powers
-from kinsim.vocabulary.question import ask
+from kinsim.rates.genealogy import Genealogy
 from tests.life_cycles import ASKED, KINDS, life_cycle, trial
 from tests.support import assert_agrees, assert_within_error, shared
 
@@ -47,7 +48,7 @@ def test_a_spawners_rates_are_shown_and_its_kin_expected(cli):
 @pytest.mark.parametrize("model", ["exact", "caswell"])
 def test_mothers_who_are_thousands_of_steps_old_leave_the_right_living_kin(model):
     rates = two_stages(0.002, 0.9, 0.4)
-    assert rates.genealogy.n_mother_ages(0) > 30_000
+    assert Genealogy(rates.projection).n_parent_ages(0) > 30_000
     assert_agrees(compare(kinsim.simulate(rates, n=3000, seed=1, model=model, count="living,lost", ages=[0, 3])))
 
 

@@ -9,6 +9,10 @@ from polars.testing import assert_frame_equal
 import analytic
 import kinsim
 from experiments import compare
+from kinsim.engines.population import draw_population
+from kinsim.engines.population_plan import plan_population
+from kinsim.notes import silenced
+from kinsim.questions import ask
 from tests.support import (
     COUNTS,
     LAWS,
@@ -76,12 +80,16 @@ def test_measured_ages_of_mothers_are_simulated_under_caswells_model():
     assert dict(mothers.select("age_kin", "mean").rows()) == pytest.approx({2: 0.25, 4: 0.75})
 
 
+with silenced():  # nobody moves between these stages, on purpose
+    UNREACHABLE = kinsim.Rates([[0.9] * 3] * 3 + [[0] * 3], daughters=[[0.5, 0, 2]] * 4, starting_structure=[1, 0, 0])
+
+
 @pytest.mark.parametrize(
     "rates",
     [
         kinsim.Rates([1, 0.5, 0], daughters=[0, 0, 3]),
         kinsim.Rates([0.8, 0.9, 1.0], daughters=[0, 0.9, 0]),
-        kinsim.Rates([[0.9, 0.9, 0.9]] * 3 + [[0] * 3], daughters=[[0.5, 0, 2]] * 4, starting_structure=[1, 0, 0]),
+        UNREACHABLE,
         kinsim.rates_from_matrices([[0, 0], [0.3, 0.6]], [[0, 2.5], [0, 0]], step=2),
     ],
     ids=["periodic", "immortal old age in a shrinking population", "unreachable stages", "stage-only"],
@@ -148,12 +156,8 @@ def test_changing_mortality_only_above_eighty_leaves_every_birth_the_same(engine
     survival[:, 81:] *= 0.8
     harsher = rates.with_schedules(survival, rates.fertility)
     if engine == "population":  # founders are drawn from the stable structure, so hold them fixed
-        from kinsim.counting import census
-        from kinsim.engines.population import grow
-        from kinsim.vocabulary.question import ask
-
-        plan = census.plan(ask(rates, {}), 1000, 1, 1)
-        one, other = (pl.from_numpy(grow(each, plan, 1, 1, lambda: None)[0].women) for each in (rates, harsher))
+        plan = plan_population(ask(rates, {}), 1000, 1, 1)
+        one, other = (pl.from_numpy(draw_population(r.process, plan, 1, 1, False)[0].people) for r in (rates, harsher))
     else:
         one, other = (kinsim.simulate(each, n=20_000, seed=1).pedigree.table for each in (rates, harsher))
     assert_frame_equal(one.select("mother", "birth"), other.select("mother", "birth"))
@@ -179,5 +183,5 @@ def test_a_precision_is_met_by_a_run_that_its_n_repeats(engine):
 
 
 def test_a_family_too_large_to_draw_is_refused_at_once():
-    with pytest.raises(kinsim.InputError, match="Women in one family"):
+    with pytest.raises(kinsim.InputError, match="People in one family"):
         kinsim.simulate(kinsim.Rates([1, 1, 0], daughters=[0, 20, 20]), kin="up8_down8")

@@ -137,7 +137,7 @@ def test_every_engine_records_lives_that_are_possible(engine, model):
             assert mother["birth"] <= start
             assert mother["death"] is None or start < mother["death"]
             age = min(start - mother["birth"], rates.n_ages - 1)
-            assert rates.fertility[rates.period_of(start - 2000), age, stage_at(mother, start)] > 0
+            assert rates.fertility[rates.process.period_of(start - 2000), age, stage_at(mother, start)] > 0
             n_daughters[mother["id"]] += 1
     if rates.by_parity:
         for woman in women.values():

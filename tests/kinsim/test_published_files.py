@@ -60,6 +60,7 @@ def test_every_sheet_of_the_ons_workbook_gives_its_own_female_life_expectancy():
         read_rates(mortality=path, fertility=ANY_FERTILITY)
 
 
+@pytest.mark.filterwarnings("ignore:At the survival of age:kinsim.InputWarning")
 def test_death_rates_are_those_of_the_female_column():
     path = data("as-downloaded/ESP.Mx_1x1.txt")
     stated = [float(row[2]) for row in rows_of(path) if row[0] == "2018"]

@@ -43,7 +43,7 @@ def test_every_birth_law_keeps_the_mean_number_of_daughters(law):
     sizes = process.litters.probabilities
     np.testing.assert_allclose(sizes.sum(axis=-1), 1, atol=1e-15)
     mean = process.event * (sizes @ np.arange(sizes.shape[-1]))
-    np.testing.assert_allclose(mean, process.daughters, atol=1e-15)
+    np.testing.assert_allclose(mean, process.children, atol=1e-15)
 
 
 def test_another_law_on_parity_rates_keeps_both_matrices():
@@ -95,9 +95,10 @@ def test_stages_that_never_mix_need_a_starting_structure():
 
 def test_a_starting_structure_can_choose_the_slower_of_two_isolated_stages():
     arguments = {"survival": [[1, 1], [0, 0]], "daughters": [[0, 0], [4, 1]]}
-    assert Rates(**arguments).growth_rate == pytest.approx(2)
-    assert "nobody in stage 2" in repr(Rates(**arguments))
-    assert Rates(**arguments, starting_structure=[0, 1]).growth_rate == pytest.approx(1)
+    with pytest.warns(kinsim.InputWarning, match="Nobody moves"):
+        faster, slower = Rates(**arguments), Rates(**arguments, starting_structure=[0, 1])
+    assert (faster.growth_rate, slower.growth_rate) == pytest.approx((2, 1))
+    assert "nobody in stage 2" in repr(faster)
 
 
 @pytest.mark.parametrize("parity_progression", [True, False])
@@ -155,3 +156,13 @@ def test_rates_are_immutable_and_survive_pickling():
 def test_bad_rates_are_refused_with_the_place_and_the_remedy(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_likely_mistake_is_a_python_warning_once_at_the_callers_line():
+    with pytest.warns(kinsim.InputWarning, match="many live past 80") as caught:
+        rates = Rates([0.99] * 41, asfr=[0] * 20 + [0.1] * 20 + [0])
+    assert [warning.filename for warning in caught] == [__file__]
+    copy = pickle.loads(pickle.dumps(rates.scaled(fertility=1.1)))  # here any warning would be an error
+    assert "WARNING: At the survival of age 40" in repr(copy)
+    with pytest.warns(kinsim.InputWarning, match="2.5 years too long"):
+        small().replace(asfr=[0, 0.2, 0.2, 0, 0, 0, 0, 0], step=5)

@@ -16,6 +16,11 @@ import kinsim
 from kinsim import InputError, Rates, limits, read_rates, write_rates
 from tests.support import changing, frail, models, small
 
+# The tables here are small: asfr in five-year steps, and stages that are often given without their moves.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Births count at the end:kinsim.InputWarning"),
+    pytest.mark.filterwarnings("ignore:Nobody moves:kinsim.InputWarning"),
+]
 STAGES = ("Nord", "Süd")
 RATES = [("year", "age", "stage", "survival", "asfr")] + [
     (year, age, stage, round((0.99 - age / 500 - place / 100) * (age < 45), 4), (15 <= age < 40) * (year - 1994) / 100)
@@ -196,7 +201,8 @@ def test_different_years_and_ages_are_aligned_and_said_once():
 
 def test_a_male_table_is_pointed_out(file):
     table = file("Ruritania, Life tables (period 1x1), Males\n\nYear Age qx\n1990 0 0.1\n1990 1+ 1\n")
-    assert "WARNING: table.csv is for males only" in repr(read_rates(mortality=table, fertility=[1, 1]))
+    with pytest.warns(kinsim.InputWarning, match="table.csv is for males only"):
+        read_rates(mortality=table, fertility=[1, 1])
 
 
 def test_a_code_page_is_assumed_aloud_and_can_be_given(file):
@@ -273,6 +279,7 @@ def test_a_faulty_table_is_refused_with_the_place_and_the_remedy(content, messag
         read_rates(file(content))
 
 
+@pytest.mark.filterwarnings("ignore:At the survival of age:kinsim.InputWarning")
 def test_the_option_that_a_message_names_settles_it(file):
     wanted = read_rates(file(human()))
     for rates in (
@@ -318,6 +325,7 @@ SAMPLES = [
 
 @settings(max_examples=400)
 @given(st.sampled_from(SAMPLES), DAMAGE)
+@pytest.mark.filterwarnings("ignore::kinsim.InputWarning")
 def test_damaged_files_give_valid_rates_or_an_input_error(tmp_path_factory, sample, damage):
     role, data = sample
     for place, length, inserted in damage:
@@ -334,7 +342,7 @@ def test_damaged_files_give_valid_rates_or_an_input_error(tmp_path_factory, samp
         rates = read_rates(**{role: path}, **others.get(role, {}))
         assert 0 <= rates.process.survival.min() <= rates.process.survival.max() <= 1
         assert 0 < rates.growth_rate < np.inf
-        assert "nan" not in kinsim.rates.indicators.headline(rates)
+        assert "nan" not in rates._indicators_in_words()
 
 
 @pytest.mark.parametrize("name", ["rates.csv", "rates.parquet"])
@@ -377,8 +385,9 @@ SURVIVAL, ASFR = HUMAN.survival.ravel(), HUMAN.fertility.ravel()
     ],
 )
 def test_a_likely_mistake_that_is_still_a_valid_model_gets_a_warning(inputs, warning):
-    (line,) = (line for line in repr(read_rates(**inputs)).splitlines() if "WARNING" in line)
-    assert warning in line
+    with pytest.warns(kinsim.InputWarning, match=f"(?i){warning}") as caught:
+        rates = read_rates(**inputs)
+    assert [line for line in repr(rates).splitlines() if "WARNING" in line] == [f"  - WARNING: {caught[0].message}"]
     assert "WARNING" not in repr(read_rates(mortality=SURVIVAL, fertility=ASFR))
 
 

@@ -1,9 +1,10 @@
 import pytest
 
 from kinsim import InputError
-from kinsim.vocabulary.ages import by_age_class, parse_age
+from kinsim.answers.weights import by_age_class
+from kinsim.questions import ask
+from kinsim.vocabulary.ages import parse_age
 from kinsim.vocabulary.kin import DEFAULT_KIN, KinType, Side, parse_kin
-from kinsim.vocabulary.question import ask
 from tests.support import changing, frail, small
 
 
@@ -43,9 +44,9 @@ def test_ages_are_read_as_people_write_them(label, group):
 
 def test_a_value_by_age_group_is_averaged_over_a_longer_age_class():
     rates = small().replace(step=5)
-    assert by_age_class(rates, {"8-19": 0.5, "20+": 1}, "x").tolist() == [0, 0.2, 0.5, 0.5, 1, 1, 1, 1]
+    assert by_age_class(rates.states, {"8-19": 0.5, "20+": 1}, "x").tolist() == [0, 0.2, 0.5, 0.5, 1, 1, 1, 1]
     with pytest.raises(InputError, match="leave a gap"):
-        by_age_class(small(), {1: 0.1, 5: 0.2}, "x")
+        by_age_class(small().states, {1: 0.1, 5: 0.2}, "x")
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from kinsim import defaults
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
-from kinsim.rates.model import Rates
+from kinsim.rates.rates import Rates
 
 LAST_AGE = 110
 FERTILE_AGES = (12, 55)
@@ -17,11 +18,11 @@ PARITY_RISKS = np.array([1.0, 1.5, 0.5, 0.4, 0.45, 0.5])
 
 def model_rates(
     *,
-    life_expectancy: float = 80.0,
-    tfr: float = 2.0,
-    mean_age: float = 29.0,
-    age_spread: float = 5.5,
-    parity_progression: bool = True,
+    life_expectancy: float = defaults.LIFE_EXPECTANCY,
+    tfr: float = defaults.TFR,
+    mean_age: float = defaults.MEAN_AGE,
+    age_spread: float = defaults.AGE_SPREAD,
+    parity_progression: bool = defaults.PARITY_PROGRESSION,
     **process: Any,
 ) -> Rates:
     """Stylised rates with the given figures. They describe no real population.

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import polars as pl
 
 from experiments.results import Results
-from kinsim.vocabulary.text import main_kin, text_table, typical_age
+from kinsim.answers.text import main_kin, text_table, typical_age
 
 _MOST_ROWS = 24
 
 
-class Slice(NamedTuple):
+class SweepOverview(NamedTuple):
     """A row for each scenario and kin, with the columns of both tables. The difference's error is `paired_se`."""
 
     rows: pl.DataFrame
@@ -24,7 +24,9 @@ class Slice(NamedTuple):
         return f"age {self.age}, {self.cohort}" if self.cohort else f"age {self.age}"
 
 
-def slice_of(folder: Path, kin: list[str] | None = None, age: int | None = None, count: str | None = None) -> Slice:
+def overview_of(
+    folder: Path, kin: list[str] | None = None, age: int | None = None, count: str | None = None
+) -> SweepOverview:
     summary, differences = (
         pl.scan_parquet(folder / f"{name}.parquet", glob=False) for name in ("sweep", "differences")
     )
@@ -38,7 +40,7 @@ def slice_of(folder: Path, kin: list[str] | None = None, age: int | None = None,
     rows, gaps = (frame.filter(wanted).collect().unique(**first) for frame in (summary, differences))  # type: ignore[arg-type]
     gaps = gaps.select("scenario", "kin", "difference", "expected_difference", "^unpaired_se$", paired_se="se")
     rows = rows.join(gaps, on=["scenario", "kin"], how="left", maintain_order="left")
-    return Slice(rows, age, count, _name_of_cohort(rows, has_others=n_rows_of_all_years > len(rows)))
+    return SweepOverview(rows, age, count, _name_of_cohort(rows, has_others=n_rows_of_all_years > len(rows)))
 
 
 def _name_of_cohort(rows: pl.DataFrame, has_others: bool) -> str:
@@ -50,7 +52,7 @@ def _name_of_cohort(rows: pl.DataFrame, has_others: bool) -> str:
 
 def overview(results: Results) -> str:
     """The means of the main kin in each scenario, as text."""
-    chosen = slice_of(results.folder)
+    chosen = overview_of(results.folder)
     rows = chosen.rows
     column = "mean" if "mean" in rows.columns else "expected_mean"
     table = rows.pivot("kin", index="scenario", values=column)

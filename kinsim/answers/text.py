@@ -57,14 +57,15 @@ def text_table(frame: pl.DataFrame) -> str:
     rows = _cells(frame)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     aligns = ["<" if kind == pl.String else ">" for kind in frame.dtypes]
-    lines = ("  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, aligns, widths, strict=True)) for row in rows)
+    formats = [f"{align}{width}" for align, width in zip(aligns, widths, strict=True)]
+    lines = ("  ".join(map(format, row, formats)) for row in rows)
     return "\n".join(line.rstrip() for line in lines)
 
 
-def html_table(frame: pl.DataFrame, caption: str = "", notes: Sequence[str] = ()) -> str:
+def html_table(frame: pl.DataFrame, caption: str = "", notes: Sequence[object] = ()) -> str:
     header, *rows = _cells(frame)
     head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
     body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
     title = f"<p>{escape(caption)}</p>" if caption else ""
-    below = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    below = "".join(f"<p>{escape(str(note))}</p>" for note in notes)
     return f"{title}<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"

@@ -1,4 +1,4 @@
-"""A figure is a plate of panels. A call lays them out in a grid; a report lets them flow with the page."""
+"""A figure is a set of panels. A call draws them in a grid; a report lets them flow with the page."""
 
 import sys
 import textwrap
@@ -32,7 +32,7 @@ class Panel(NamedTuple):
         ax.set_ylabel(literal(self.ylabel), fontsize=9.5, color=INK)
 
 
-class Plate(NamedTuple):
+class FigureLayout(NamedTuple):
     """Panels that share a legend, made of the labels of their artists."""
 
     title: str
@@ -57,8 +57,8 @@ class Plate(NamedTuple):
             raise InputError(f"There is nothing to draw for: {self.title}.")
         if ax is not None:
             axes = list(np.ravel(np.array(ax, dtype=object)))
-            for panel, each in zip(self.panels, axes, strict=False):
-                panel.paint(each, each.bbox.width / each.figure.dpi + 0.7)
+            for panel, panel_axes in zip(self.panels, axes, strict=False):
+                panel.paint(panel_axes, panel_axes.bbox.width / panel_axes.figure.dpi + 0.7)
             if entries := legend_entries(axes):
                 axes[0].legend(entries.values(), entries.keys(), frameon=False, fontsize=8)
             return axes[0].figure
@@ -66,8 +66,8 @@ class Plate(NamedTuple):
         fig = fig or _new_figure(self.inches)
         grid = fig.add_gridspec(rows, columns)
         axes = [fig.add_subplot(grid[divmod(place, columns)]) for place in range(len(self.panels))]
-        for panel, each in zip(self.panels, axes, strict=True):
-            panel.paint(each, width / columns)
+        for panel, panel_axes in zip(self.panels, axes, strict=True):
+            panel.paint(panel_axes, width / columns)
         title = textwrap.fill(self.title, int(width * _TITLE_LETTERS_PER_INCH))
         fig.suptitle(literal(title), x=0.01, ha="left", fontsize=13, color=INK)
         if entries := legend_entries(axes):
@@ -111,11 +111,11 @@ def _new_figure(size: tuple[float, float]) -> Figure:
 
 
 class figure:  # a decorator, named like one
-    """Turns a function that returns a `Plate` into a call that draws it. The plate stays at hand as `.plate`."""
+    """Turns a function that returns a `FigureLayout` into a call that draws it. That function stays as `.layout`."""
 
-    def __init__(self, plate: Callable[..., Plate]) -> None:
-        self.plate = plate
-        update_wrapper(self, plate)
+    def __init__(self, layout: Callable[..., FigureLayout]) -> None:
+        self.layout = layout
+        update_wrapper(self, layout)
 
     def __call__(self, *data: Any, fig: Figure | None = None, ax: Any = None, **options: Any) -> Figure:
-        return self.plate(*data, **options).draw(fig, ax)
+        return self.layout(*data, **options).draw(fig, ax)

@@ -1,65 +1,19 @@
-"""Turning the arguments of `Rates` into checked arrays, with errors that name the age, stage and year."""
+"""The axes of a set of rates, and arrays checked against them, with errors that name the age, stage and year."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kinsim import limits
 from kinsim.arrays import Flags, Floats, Integers, frozen
-from kinsim.errors import InputError, listing, unknown
+from kinsim.checks import ROUNDING, numbers, shares, whole_number
+from kinsim.errors import InputError, listing
 from kinsim.rates.stage_matrices import StageMatrices
-
-Stage = int | str
+from kinsim.rates.states import Stage, stage_index
 
 SUM_TOLERANCE = 1e-6  # how far probabilities that were rounded for a file may be from summing to 1
-_ROUNDING = 1e-12
-
-
-def whole_number(value: object, what: str, least: int | None = None) -> int:
-    """A whole number, not below `least`."""
-    is_whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
-    if not is_whole or (least is not None and int(value) < least):  # type: ignore[call-overload]
-        bound = "" if least is None else f" of at least {least}"
-        raise InputError(f"{what} must be a whole number{bound}, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
-
-
-def numbers(values: Any, name: str) -> Floats:
-    """An array of floats."""
-    try:
-        return np.asarray(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a rectangular array of numbers.") from None
-
-
-def shares(values: ArrayLike, name: str) -> Floats:
-    """Weights scaled to sum to 1. Those that do so already keep every digit."""
-    array = numbers(values, name)
-    if array.ndim != 1 or not np.isfinite(array).all() or (array < 0).any() or not array.any():
-        raise InputError(f"{name} must be a list of numbers of 0 or more, not all 0.")
-    return frozen(array if abs(array.sum() - 1) < _ROUNDING else array / array.sum())
-
-
-def distribution(values: ArrayLike, name: str) -> Floats:
-    """The probabilities of sizes 1, 2, ..."""
-    scaled, total = shares(values, name), numbers(values, name).sum()
-    limits.require_at_most(len(scaled), limits.LITTER_SIZE, "The largest litter", "Use shorter steps.")
-    if abs(total - 1) > SUM_TOLERANCE:
-        raise InputError(f"{name} sum to {total:g}. Give the probabilities of 1, 2, ... children, such as 0.98,0.02.")
-    return scaled
-
-
-def stage_index(stages: Sequence[Stage] | None, label: object, what: str = "stage") -> int:
-    """The place of a stage among the labels. A number and its text are the same label."""
-    if not stages:
-        raise InputError(f"The {what} {label!r} was given, but these rates have no stages.")
-    names = [str(stage) for stage in stages]
-    if str(label) not in names:
-        raise unknown(what, label, stages)
-    return names.index(str(label))
 
 
 class Axes(NamedTuple):
@@ -121,8 +75,8 @@ class Axes(NamedTuple):
 
     def event(self, event: Floats, law: str) -> Floats:
         """The probability of a birth event, which a law must be able to hold."""
-        if (event > 1 + _ROUNDING).any():
-            index, place = self.place(event > 1 + _ROUNDING)
+        if (event > 1 + ROUNDING).any():
+            index, place = self.place(event > 1 + ROUNDING)
             remedy = "Lower the fertility." if law == "parity" else "Use --births poisson."
             raise InputError(f"The {law} law needs a birth probability of {event[index]:g} at {place}. {remedy}")
         return event.clip(max=1)
@@ -137,37 +91,38 @@ class Axes(NamedTuple):
         return frozen(np.broadcast_to(share, self.shape[:1]))
 
     def matrices(
-        self, given: ArrayLike | StageMatrices | None, name: str, default: Integers, whole: bool
+        self, values: ArrayLike | StageMatrices | None, name: str, default_targets: Integers, may_lose: bool
     ) -> StageMatrices:
-        """Stage matrices whose columns sum to 1 or, unless `whole`, to less."""
-        n_periods, n_ages, n_stages = self.shape
-        if given is None:
-            given = StageMatrices.sending(default)
-        elif not isinstance(given, StageMatrices):
-            dense = numbers(given, name)
-            full = (n_periods, n_ages, n_stages, n_stages)
-            if dense.shape not in (full, full[1:], full[2:]):
-                raise InputError(f"{name} has shape {dense.shape}. It must be {full[2:]}, {full[1:]} or {full}.")
-            given = StageMatrices.from_dense(dense.reshape((1,) * (4 - dense.ndim) + dense.shape))
-        size = n_periods * n_ages * len(given.source) * 48
+        """Stage matrices whose columns sum to 1 or, if they `may_lose` people, to less."""
+        n_periods, n_ages, _ = self.shape
+        matrices = StageMatrices.sending(default_targets) if values is None else self._sparse(values, name)
+        size = n_periods * n_ages * len(matrices.source) * 48
         limits.require_memory(size, f"The {name}", "Use fewer periods or stages.")
-        matrices = given.spread(n_periods, n_ages)
-        negative = matrices.total(~(matrices.values >= 0) * 1.0, matrices.source) > 0
-        if negative.any():
-            raise InputError(f"{name} from {self.place(negative)[1]} are not all probabilities, from 0 to 1.")
+        matrices = matrices.spread(n_periods, n_ages)
+        is_no_probability = ~(matrices.values >= 0)
+        if (has_such := matrices.total(1.0 * is_no_probability, matrices.source) > 0).any():
+            raise InputError(f"{name} from {self.place(has_such)[1]} are not all probabilities, from 0 to 1.")
         sums = matrices.column_sums()
-        wrong = (sums > 1 + SUM_TOLERANCE) | (whole & (sums < 1 - SUM_TOLERANCE))
+        wrong = (sums > 1 + SUM_TOLERANCE) | ((not may_lose) & (sums < 1 - SUM_TOLERANCE))
         if wrong.any():
             index, place = self.place(wrong)
             raise InputError(f"{name} from {place} sum to {sums[index]:.7g}, not 1. Are they [to, from]?")
-        rounded = (np.abs(sums - 1) > _ROUNDING) & (whole | (sums > 1))
+        rounded = (np.abs(sums - 1) > ROUNDING) & ((not may_lose) | (sums > 1))
         return matrices.with_values(matrices.values / np.where(rounded, sums, 1.0)[:, :, matrices.source])
+
+    def _sparse(self, values: ArrayLike | StageMatrices, name: str) -> StageMatrices:
+        if isinstance(values, StageMatrices):
+            return values
+        dense, full = numbers(values, name), (*self.shape, self.shape[-1])
+        if dense.shape not in (full, full[1:], full[2:]):
+            raise InputError(f"{name} has shape {dense.shape}. It must be {full[2:]}, {full[1:]} or {full}.")
+        return StageMatrices.from_dense(dense.reshape((1,) * (4 - dense.ndim) + dense.shape))
 
     def by_stage(self, weights: ArrayLike | Mapping[Stage, float] | None, name: str) -> Floats | None:
         """Shares of the stages, from a list or a mapping."""
         if isinstance(weights, Mapping):
-            given = {stage_index(self.stages, label): weight for label, weight in weights.items()}
-            weights = [given.get(stage, 0.0) for stage in range(self.shape[2])]
+            by_index = {stage_index(self.stages, label): weight for label, weight in weights.items()}
+            weights = [by_index.get(stage, 0.0) for stage in range(self.shape[2])]
         return self._shares(weights, name, self.shape[2], "stage")
 
     def by_age(self, weights: ArrayLike | None, name: str) -> Floats | None:
@@ -180,11 +135,6 @@ class Axes(NamedTuple):
         if scaled is not None and len(scaled) != size:
             raise InputError(f"{name} has {len(scaled)} entries. It needs {size}, one for each {of}.")
         return scaled
-
-
-def require_scales(fertility: float | Floats, mortality: float | Floats) -> None:
-    if not np.all((fertility > 0) & (mortality >= 0) & np.isfinite(fertility + mortality)):
-        raise InputError("The fertility scale must be above 0, and the mortality scale 0 or more.")
 
 
 def require_size(n_periods: int, n_ages: int, n_stages: int) -> None:

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from kinsim.arrays import Floats, Integers
+from kinsim.answers.text import glance, html_table, text_table
+from kinsim.arrays import Flags, Floats
+from kinsim.checks import as_list
 from kinsim.errors import InputError
+from kinsim.notes import Note
+from kinsim.questions import Question
 from kinsim.rates import Rates
-from kinsim.rates.indicators import stage_column
-from kinsim.vocabulary.question import Question
-from kinsim.vocabulary.text import glance, html_table, text_table
 
 _ROUNDING = 1e-12
 
@@ -62,7 +63,7 @@ class Answer(ABC):
         """`[cell, slot]`."""
         return self.probabilities[..., 0]
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What a reader of the numbers must know: what they assume beyond the rates, and what is left out."""
         return self.question.notes()
 
@@ -91,7 +92,7 @@ class Answer(ABC):
     def quantiles(self, probabilities: float | Iterable[float] = (0.05, 0.5, 0.95)) -> pl.DataFrame:
         """For each `probability`, the `quantile`: the fewest kin that at least that share do not exceed."""
         frames = []
-        for level in np.atleast_1d(np.array(probabilities if np.isscalar(probabilities) else [*probabilities])):  # type: ignore[misc]
+        for level in as_list(probabilities):
             _require_share(level, "A quantile's probability")
             levels = np.full(self.means.shape, float(level))
             errors = self._errors_of_shares(levels)
@@ -101,7 +102,7 @@ class Answer(ABC):
         return pl.concat(frames).cast({"quantile": pl.Int64})
 
     def prediction_interval(self, level: float = 0.9) -> pl.DataFrame:
-        """The central range of counts, `lower` to `upper`, that holds at least this share of women."""
+        """The central range of counts, `lower` to `upper`, that holds at least this share of Focals."""
         _require_share(level, "The level")
         lower, upper = (self._quantile(np.array(tail)) for tail in ((1 - level) / 2, (1 + level) / 2))
         counts = np.arange(self.probabilities.shape[-1])
@@ -119,7 +120,7 @@ class Answer(ABC):
         return glance(self.question.frame(mean=self.means))
 
     def __repr__(self) -> str:
-        return "\n".join([self._title(), text_table(self._glance()), *self.notes()])
+        return "\n".join([self._title(), text_table(self._glance()), *map(str, self.notes())])
 
     def _repr_html_(self) -> str:
         return html_table(self._glance(), self._title(), self.notes())
@@ -130,20 +131,20 @@ def _require_share(value: float, what: str) -> None:
         raise InputError(f"{what} must lie between 0 and 1, not {value}.")
 
 
-def _any_above_zero(arrays: Iterable[Floats]) -> tuple[Integers, ...]:
-    return np.nonzero(np.logical_or.reduce([array > 0 for array in arrays]))
+def _above_zero_in_any(arrays: Iterable[Floats]) -> Flags:
+    return np.logical_or.reduce([array > 0 for array in arrays])
 
 
 def distribution_frame(question: Question, **columns: Floats) -> pl.DataFrame:
     """Arrays `[cell, slot, k]` as a frame, from k = 0 to the last k that any of them holds."""
-    held = np.logical_or.reduce([array > 0 for array in columns.values()])
-    cells, slots, counts = where = np.nonzero(np.logical_or.accumulate(held[..., ::-1], axis=-1)[..., ::-1])
+    is_possible = _above_zero_in_any(columns.values())
+    up_to_the_largest = np.logical_or.accumulate(is_possible[..., ::-1], axis=-1)[..., ::-1]
+    cells, slots, counts = where = np.nonzero(up_to_the_largest)
     return question.rows(cells, slots, {"k": counts} | {name: array[where] for name, array in columns.items()})
 
 
 def structure_frame(question: Question, **columns: Floats) -> pl.DataFrame:
     """Arrays `[cell, slot, state]` as a frame, without the rows that are 0 in all of them."""
-    cells, slots, states = where = _any_above_zero(columns.values())
-    ages, stages = np.divmod(states, question.rates.n_stages)
-    keys = {"age_kin": ages * question.rates.step, "stage_kin": stage_column(question.rates, stages, "")}
+    cells, slots, states = where = np.nonzero(_above_zero_in_any(columns.values()))
+    keys = question.states.columns(states, suffix="_kin")
     return question.rows(cells, slots, keys | {name: array[where] for name, array in columns.items()})

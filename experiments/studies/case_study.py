@@ -9,20 +9,21 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from experiments.agreement.comparison import Comparison, compare
-from experiments.config import Config
-from experiments.figures.plates import Plate
+from experiments.figures.layout import FigureLayout
+from experiments.folders import Content, Extras, text_file
+from experiments.records import hashes_of
 from experiments.report.page import Section, render
-from experiments.results import Content, Extras, text_file
 from kinsim.errors import InputError
+from kinsim.notes import Note
+from kinsim.progress import progress_bar
 from kinsim.rates import Rates
 from kinsim.simulation import simulate
-from kinsim.simulation.run import progress_bar
 
 _ESTIMATES = ("mean", "share", "variance", "mean_age", "sd_age", "young", "independent", "old", "ratio")
 _KEYS = ("kin", "count", "age_focal", "age_kin", "stage_kin", "stage", "size", "cohort", "period")
 
 
-class Need(NamedTuple):
+class DataFile(NamedTuple):
     """A file that a study needs, under any of these names."""
 
     names: Sequence[str]
@@ -32,7 +33,7 @@ class Need(NamedTuple):
 def beside(comparison: Comparison, measure: str, *arguments: Any, **options: Any) -> pl.DataFrame:
     """A derived measure of the simulation, with the expectation's as `expected_...`."""
     simulated, expected = (
-        getattr(each, measure)(*arguments, **options) for each in (comparison.simulated, comparison.expected)
+        getattr(answer, measure)(*arguments, **options) for answer in (comparison.simulated, comparison.expected)
     )
     expected = expected.rename({name: f"expected_{name}" for name in _ESTIMATES if name in expected.columns})
     return expected.join(
@@ -49,20 +50,20 @@ def with_spread(comparison: Comparison) -> pl.DataFrame:
     return comparison.summary.hstack(comparison.simulated.prediction_interval().select("lower", "upper"))
 
 
-class Bench:
+class CaseStudy:
     def __init__(
         self,
         name: str,
-        needs: Mapping[str, Need],
+        data_files: Mapping[str, DataFile],
         data: str | Path | None,
         n_runs: int,
         alpha: float,
         progress: bool | None,
         **simulation: Any,
     ) -> None:
-        self.paths = {key: _find(data, name, need) for key, need in needs.items()}
-        if missing := [needs[key] for key, paths in self.paths.items() if not paths]:
-            wanted = "; ".join(f"{need.names[0]} ({need.about})" for need in missing)
+        self.paths = {key: _find(data, name, file) for key, file in data_files.items()}
+        if missing := [data_files[key] for key, paths in self.paths.items() if not paths]:
+            wanted = "; ".join(f"{file.names[0]} ({file.about})" for file in missing)
             where = f", which {data} does not hold" if data else ""
             raise InputError(
                 f"The {name} study needs these files{where}: {wanted}. Put them in a folder, and give it as --data."
@@ -71,9 +72,9 @@ class Bench:
         self._bar = progress_bar(n_runs, "Simulations", progress)
         self._failures: list[str] = []
         self._tables: dict[str, list[pl.DataFrame]] = {}
-        self._plates: dict[str, Plate] = {}
+        self._layouts: dict[str, FigureLayout] = {}
         self.assumptions: list[str] = []
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.findings: list[str] = []
 
     def __enter__(self) -> Self:
@@ -120,11 +121,11 @@ class Bench:
         }
         self.add("headline", pl.DataFrame([(figure, str(case), expected, simulated, se)], schema=schema, orient="row"))
 
-    def figure(self, name: str, plate: Plate) -> None:
-        self._plates[name] = plate
+    def figure(self, name: str, layout: FigureLayout) -> None:
+        self._layouts[name] = layout
 
     def hashes(self) -> dict[str, str]:
-        return Config({}).hashes(str(path.absolute()) for paths in self.paths.values() for path in paths)
+        return hashes_of(str(path.absolute()) for paths in self.paths.values() for path in paths)
 
     def verdict(self) -> dict[str, Any]:
         n_runs = self._n_runs - self._runs_left
@@ -140,21 +141,21 @@ class Bench:
     def drawings(self, title: str, record: Mapping[str, Any], repeat: str | None) -> Extras:
         """The figures and, given the command that will `repeat` the study, the report."""
         files: dict[str, Callable[[Path], object]]
-        files = {f"{name}.png": partial(_save, plate) for name, plate in self._plates.items()}
+        files = {f"{name}.png": partial(_save, layout) for name, layout in self._layouts.items()}
         if repeat:
-            order = sorted(self._plates, key=lambda name: name.removeprefix("figure").lstrip("s_"))
-            sections = [Section(self._plates[name]) for name in order]
+            order = sorted(self._layouts, key=lambda name: name.removeprefix("figure").lstrip("s_"))
+            sections = [Section(self._layouts[name]) for name in order]
             page = partial(render, title, record, self.findings, sections, table=self.table("headline"), repeat=repeat)
             files["report.html"] = text_file(page)
         return files
 
 
-def _save(plate: Plate, path: Path) -> None:
-    plate.draw(Figure(figsize=plate.inches, layout="constrained")).savefig(path, format="png", dpi=150)
+def _save(layout: FigureLayout, path: Path) -> None:
+    layout.draw(Figure(figsize=layout.inches, layout="constrained")).savefig(path, format="png", dpi=150)
 
 
-def _find(data: str | Path | None, study: str, need: Need) -> list[Path]:
+def _find(data: str | Path | None, study: str, file: DataFile) -> list[Path]:
     """The files of the nearest folder that has any: the study's own subfolder, `data` itself, or `data/data`."""
     folders = [] if data is None else [Path(data) / study, Path(data), Path(data) / "data" / study]
-    found = ([folder / name for name in need.names if (folder / name).is_file()] for folder in folders)
+    found = ([folder / name for name in file.names if (folder / name).is_file()] for folder in folders)
     return next(filter(None, found), [])

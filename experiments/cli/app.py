@@ -1,0 +1,138 @@
+"""The commands and their arguments. Each imports its work only when it is run, so that `--help` answers at once."""
+
+from typing import Annotated, Any
+
+import typer
+
+from experiments.cli.options import CommandWithSections, given_options, with_settings
+from experiments.settings import Births, ModelSchedules, Question, RateFiles, Scales, Simulation, Time
+
+RATES = (RateFiles, ModelSchedules, Births, Scales, Time)
+FOLDER = ("out", "overwrite", "no_report", "quiet")
+
+app = typer.Typer(
+    help="Simulate kin from demographic rates, and check them against the exact results.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+command = app.command(cls=CommandWithSections)
+
+ConfigArgument = Annotated[
+    str | None,
+    typer.Argument(metavar="CONFIG", help="A TOML file, a shipped config's name, or a run.json.", show_default=False),
+]
+
+
+@command
+@with_settings(*RATES, Question, Simulation, "alpha", "scheduler", *FOLDER, "pedigree")
+def run(config: ConfigArgument = None, **options: Any) -> int:
+    """Simulate, compute, compare and report. With no arguments, on stylised rates."""
+    from experiments.cli import commands
+
+    return commands.run(config, given_options(options))
+
+
+@command
+@with_settings(*RATES, Question, *FOLDER)
+def expect(config: ConfigArgument = None, **options: Any) -> int:
+    """Compute the expected kin, without simulating."""
+    from experiments.cli import commands
+
+    return commands.expect(config, given_options(options))
+
+
+@command
+@with_settings(*RATES, "model", "birth_stage", "alpha", "tolerance", *FOLDER)
+def check(
+    table: Annotated[str, typer.Argument(metavar="TABLE", help="kin, age_focal, mean; or DemoKin's output.")],
+    config: ConfigArgument = None,
+    **options: Any,
+) -> int:
+    """Judge another program's kin counts, and name any slip."""
+    from experiments.cli import commands
+
+    return commands.check(table, config, given_options(options))
+
+
+@command
+@with_settings(*RATES, Question, Simulation, "alpha", "scheduler", "analytic_only", *FOLDER)
+def sweep(
+    config: Annotated[str, typer.Argument(metavar="CONFIG", help="A config that has a sweep or scenarios.")],
+    **options: Any,
+) -> int:
+    """Run a grid of scenarios. The same command goes on with an interrupted one."""
+    from experiments.cli import commands
+
+    return commands.sweep(config, given_options(options))
+
+
+@command
+@with_settings(*RATES, "model", "overwrite", "quiet")
+def rates(
+    config: ConfigArgument = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write them as tidy CSV or Parquet.")] = None,
+    **options: Any,
+) -> int:
+    """Show the rates as they were understood."""
+    from experiments.cli import showing
+
+    return showing.rates(config, out, given_options(options))
+
+
+@command
+@with_settings(*RATES, "model", "kin", "max_age", "birth_stage", "seed", "overwrite", "quiet")
+def family(
+    config: ConfigArgument = None,
+    id: Annotated[int, typer.Option(metavar="K", help="Which family of the run with this seed.")] = 0,
+    gallery: Annotated[bool, typer.Option("--gallery", help="Draw a dozen families, from this id on.")] = False,
+    out: Annotated[str | None, typer.Option(metavar="PATH", help="A .png, .svg or .pdf file, or a folder.")] = None,
+    **options: Any,
+) -> int:
+    """Draw one simulated family as a tree."""
+    from experiments.cli import showing
+
+    return showing.family(config, id, gallery, out, given_options(options))
+
+
+@command
+@with_settings("n", "seed", "workers", "alpha", *FOLDER)
+def study(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="japan, slovakia or england-wales.")],
+    data: Annotated[str | None, typer.Option(metavar="DIR", help="The folder that holds its data.")] = None,
+    **options: Any,
+) -> int:
+    """Redo a paper's case study, with simulation beside analysis."""
+    from experiments.cli import commands
+
+    return commands.study(name, data, given_options(options))
+
+
+@command
+def explore(
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port to serve it on.")] = 8765,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+) -> int:
+    """Open the teaching page."""
+    from experiments.explore.server import serve
+
+    return serve(host, port, open_browser=not no_browser)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"kinsim {version('kinsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,40 @@
+"""What the commands print, and what `--quiet` leaves of it."""
+
+import sys
+from pathlib import Path
+
+from experiments.records import RECORD
+from experiments.results import Results
+from experiments.settings import Settings
+from kinsim.rates import Rates
+
+AGREED, DISAGREED = 0, 1
+_MOST_LISTED = 8
+
+
+def say(settings: Settings, text: object) -> None:
+    if not settings.quiet:
+        print(text, end="\n\n", flush=True)
+
+
+def progress_of(settings: Settings) -> bool | None:
+    """The argument that hides progress bars, or leaves them to appear on a terminal."""
+    return False if settings.quiet else None
+
+
+def show_rates(settings: Settings, rates: Rates) -> None:
+    say(settings, rates)
+    if settings.quiet:
+        sys.stderr.writelines(f"{note}\n" for note in rates.all_notes() if note.is_warning)
+
+
+def conclude(settings: Settings, results: Results) -> int:
+    """Say where the results are, and return the exit status of their verdict."""
+    if not settings.quiet:
+        names = [*results.record["files"], RECORD]
+        listed = ", ".join(names) if len(names) <= _MOST_LISTED else f"{len(names)} files"
+        folder = results.folder.relative_to(Path.cwd()) if results.folder.is_relative_to(Path.cwd()) else results.folder
+        print(f"Results are in {folder}: {listed}")
+    elif results.agrees is False:
+        print(results.verdict, file=sys.stderr)
+    return DISAGREED if results.agrees is False else AGREED

@@ -1,0 +1,94 @@
+"""The commands that show one thing, the rates or a family, and write no folder of results."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import experiments
+import kinsim
+from experiments.cli.printing import AGREED, say, show_rates
+from experiments.config import load_config
+from experiments.folders import new_folder
+from experiments.scenario import asked_of, rates_of
+from kinsim import defaults
+from kinsim.answers.text import text_table
+from kinsim.errors import InputError
+from kinsim.files import replacing
+from kinsim.questions import ask
+from kinsim.rates import Rates
+
+_PICTURES = (".png", ".svg", ".pdf")
+_GALLERY = 12
+
+
+def rates(source: str | None, out: str | None, options: Mapping[str, Any]) -> int:
+    settings = load_config(source, options).settings
+    understood = rates_of(settings)
+    if out is not None:
+        kinsim.write_rates(understood, out, overwrite=settings.overwrite)
+    show_rates(settings, understood)
+    say(settings, text_table(_by_stage(understood) if understood.n_ages == 1 else _by_age(understood)))
+    if out is not None:
+        say(settings, f"The rates are in {out}")
+    return AGREED
+
+
+def _by_stage(rates: Rates) -> pl.DataFrame:
+    survival, daughters = rates.process.survival[0, 0], rates.process.children[0, 0]
+    return rates.stable_structure.drop("age").with_columns(survival=survival, daughters=daughters)
+
+
+def _by_age(rates: Rates) -> pl.DataFrame:
+    """A few ages of the first period, averaged over the stages of its stable population."""
+    people = rates.stable_structure["share"].to_numpy().reshape(rates.n_ages, -1) + 1e-300
+    survival = np.average(rates.process.survival[0], axis=1, weights=people)
+    daughters = np.average(rates.process.children[0], axis=1, weights=people)
+    frame = pl.DataFrame(
+        {
+            "age": rates.ages,
+            "survival": [f"{value:.5f}" for value in survival],
+            "survivors": np.append(1, survival.cumprod()[:-1]),
+            "daughters": daughters,
+            "asfr": daughters / rates.female_share[0] / rates.step,
+        }
+    )
+    return frame.filter((rates.n_ages <= 25) | (rates.ages % np.where(rates.ages < 50, 5, 20) == 0))
+
+
+def family(source: str | None, first_id: int, is_gallery: bool, out: str | None, options: Mapping[str, Any]) -> int:
+    from kinsim.simulation.run import resolved_seed
+
+    settings = load_config(source, options).settings
+    rates, asked, seed = rates_of(settings), asked_of(settings), resolved_seed(settings.seed)
+    if settings.engine != defaults.ENGINE:
+        raise InputError("Families by number are those of the network engine. Use a config without an engine.")
+    asked.pop("ages", None)
+    asked.setdefault("max_age", int(0.65 * ask(rates, asked).ages[-1]) * rates.step if rates.n_ages < 100 else 70)
+    ids = range(first_id, first_id + (_GALLERY if is_gallery else 1))
+    families = [kinsim.simulate_family(rates, seed=seed, id=number, **asked) for number in ids]
+
+    figure = experiments.figures.family_gallery(families) if is_gallery else experiments.figures.family_tree(*families)
+    path = _picture_path(out, "families.png" if is_gallery else f"family_{first_id}.png")
+    with replacing(path, settings.overwrite) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=200)
+
+    if not is_gallery:
+        (focal,) = families[0].table.filter("focal")["id"]
+        members = families[0].relatives(focal, [kin.name for kin in ask(rates, asked).types])
+        say(settings, text_table(members.select("kin", "id", "mother", "birth", "death")))
+    drawn = f"Families {ids[0]} to {ids[-1]}" if is_gallery else f"Family {first_id}"
+    say(settings, f"{drawn} of seed {seed}: {path}")
+    return AGREED
+
+
+def _picture_path(out: str | None, usual_name: str) -> Path:
+    """`out` is a picture's own path, or a folder for it."""
+    path = Path(out) if out else new_folder()
+    if path.suffix.lower() in _PICTURES:
+        return path
+    if path.suffix and not path.is_dir():
+        raise InputError(f"Cannot draw to {out}. End its name in one of: {', '.join(_PICTURES)}.")
+    return path / usual_name

@@ -1,0 +1,62 @@
+"""Running a command line, and turning whatever happens into an exit status."""
+
+import gc
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+import typer
+
+from experiments.cli.app import app
+from experiments.cli.streams import ForgivingStream
+from kinsim import notes
+from kinsim.errors import InputError
+
+BAD_INPUT, CRASHED, INTERRUPTED = 2, 3, 130  # besides 0 for agreement, and 1 for disagreement
+
+
+def exit_status(arguments: Sequence[str]) -> int:
+    """Run a command line. Bad input is reported on one line, and a crash with its traceback."""
+    try:
+        with notes.silenced():  # the commands print their warnings themselves
+            return app(list(arguments) or ["--help"], prog_name="kinsim", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except SystemExit:
+        raise
+    except BaseException as error:  # a panic in polars is not an Exception
+        if (fault := _fault_in_the_input(error)) is None:
+            traceback.print_exception(error)
+            print("kinsim crashed. Please report this, with the text above.", file=sys.stderr)
+            return CRASHED
+        words = " ".join([fault, *getattr(error, "__notes__", [])]).split()
+        print("Error:", "".join(letter if letter.isprintable() else "?" for letter in " ".join(words)), file=sys.stderr)
+        return BAD_INPUT
+
+
+def _fault_in_the_input(error: BaseException) -> str | None:
+    """What the user can mend, if the error is of that kind."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'A file'}: {error.strerror}. Check the path."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Lower -n, or ask for fewer kin or ages."
+    if hasattr(error, "format_message"):  # typer's usage errors have no public class in every version
+        return f"{error.format_message().rstrip('.')}. See --help."
+    return None
+
+
+def main() -> None:
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.stdout, sys.stderr = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its threads would only spin
+    if sys.argv[1:2] == ["run"]:  # imports and figures make many objects that last, and searching them costs a second
+        gc.set_threshold(200_000)
+    status = exit_status(sys.argv[1:])
+    if status == INTERRUPTED:  # files are in order by now, and a thread that is compiling would hold up the exit
+        sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()  # nor is it worth searching them on the way out
+    sys.exit(status)

@@ -1,0 +1,89 @@
+"""`run.json`: the record that describes a folder of results, and that alone can replay it."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from experiments.settings import INCIDENTAL
+from kinsim.errors import InputError
+from kinsim.readers.decoding import decoded
+
+RECORD = "run.json"
+RECORD_VERSION = 2
+_PACKAGES = ("kinsim", "numpy", "scipy", "numba", "polars", "mesa")
+_LARGEST_CONFIG = 10_000_000
+
+
+def record_of(command: str, config: Mapping[str, Any], inputs: Mapping[str, str], **more: Any) -> dict[str, Any]:
+    """What `run.json` holds, apart from the list of files."""
+    settings = {key: value for key, value in config.items() if key not in INCIDENTAL}
+    opening = {"format_version": RECORD_VERSION, "command": command, "versions": _versions(), "config": settings}
+    return opening | {"seed": settings.get("seed"), "inputs": dict(inputs), "verdict": None} | more
+
+
+def assumed(rates_lines: Iterable[str], notes: Iterable[object]) -> dict[str, list[str]]:
+    """The entries of a record for what its numbers assume. The `notes` are repeated wherever those are printed."""
+    texts = list(dict.fromkeys(map(str, notes)))
+    return {"assumptions": [*rates_lines, *(f"  - {text}" for text in texts)], "notes": texts}
+
+
+def hashes_of(paths: Iterable[str]) -> dict[str, str]:
+    """The SHA-256 of each input."""
+    hashes = {}
+    for path in dict.fromkeys(paths):
+        try:
+            with Path(path).open("rb") as file:
+                hashes[path] = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    return hashes
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def read_config_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > _LARGEST_CONFIG:
+            raise InputError(f"{path.name} is too large for a config. Give rates with --rates.")
+        return decoded(path.read_bytes(), path.name, None)[0]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def recorded_settings(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings under which this version does what the recorded run did."""
+    settings = dict(record["config"])
+    parts = [settings, settings.get("sweep") or {}, *(settings.get("scenarios") or [])]
+    reads_ages = any(key in part for part in parts if isinstance(part, Mapping) for key in ("rates", "mortality"))
+    if record["format_version"] == 1 and reads_ages:  # that format never split age groups of one width
+        settings["keep_age_groups"] = True
+    return settings
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """A `run.json`, in a format that this version knows."""
+    try:
+        record = json.loads(read_config_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is damaged: {error}.") from None
+    if (
+        not isinstance(record, dict)
+        or not isinstance(record.get("format_version"), int)
+        or not isinstance(record.get("config"), dict)
+        or not isinstance(record.get("inputs", {}), dict)
+    ):
+        raise InputError(f"{path} is not a record of a run: check its format_version, config and inputs.")
+    if record["format_version"] > RECORD_VERSION:
+        raise InputError(f"{path} has format {record['format_version']}, newer than this kinsim knows. Upgrade kinsim.")
+    return record

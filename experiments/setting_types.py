@@ -1,0 +1,79 @@
+"""The kinds of value that a setting can have. Each accepts what people type in a config or on the command line."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, ValidationInfo
+
+_NUMBER = re.compile(r"\s*[-+]?[\d_.]+([eE][-+]?\d{1,3})?(\s*/\s*[\d_.]+)?\s*")
+
+
+@dataclass(frozen=True)
+class Form:
+    """How a kind of value is shown in `--help`, and described in an error."""
+
+    placeholder: str  # empty for an option that takes no value
+    wording: str
+    is_list: bool = False
+    is_input_file: bool = False
+
+
+class Origin(NamedTuple):
+    """Where settings come from: the folder that their paths start at, and a config's name, or "" for options."""
+
+    folder: Path
+    where: str
+
+
+def _number(value: Any) -> Any:
+    """Besides plain numbers: 1e6, 100_000 and 1/2.04."""
+    if isinstance(value, bool):
+        raise ValueError
+    if not isinstance(value, str) or not _NUMBER.fullmatch(value):
+        return value.item() if hasattr(value, "item") else value
+    top, _, bottom = value.replace("_", "").partition("/")
+    if bottom:
+        return float(top) / float(bottom) if float(bottom) else value
+    return int(exact) if (exact := Fraction(top)).denominator == 1 else float(top)
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str):
+        return [part for part in re.split(r",(?![^\[]*\])", value) if part.strip()]
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
+
+
+def _text(value: Any) -> Any:
+    return str(value).strip() if isinstance(value, str | int | os.PathLike) and not isinstance(value, bool) else value
+
+
+def _absolute(path: str, info: ValidationInfo) -> str:
+    """A config written on Windows may have backslashes."""
+    folder, where = info.context or Origin(Path(), "")
+    path = path.replace("\\", "/") if where and os.sep == "/" else path
+    return os.path.normpath(folder.absolute() / os.path.expanduser(path))  # noqa: PTH111
+
+
+_Integer = Annotated[int, BeforeValidator(_number)]
+_Number = Annotated[FiniteFloat, BeforeValidator(_number)]
+_Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
+_Path = Annotated[_Text, AfterValidator(_absolute)]
+_Integers = Annotated[list[_Integer], BeforeValidator(_listed), Field(min_length=1)]
+_Numbers = Annotated[list[_Number], BeforeValidator(_listed), Field(min_length=1)]
+_Names = Annotated[list[_Text], BeforeValidator(_listed), Field(min_length=1)]
+
+Flag = Annotated[bool, Form("", "true or false")]
+Integer = Annotated[_Integer | None, Form("N", "a whole number")]
+Number = Annotated[_Number, Form("X", "a number, with a decimal point")]
+OptionalNumber = Annotated[_Number | None, Form("X", "a number, with a decimal point")]
+Text = Annotated[_Text | None, Form("TEXT", "text")]
+InputFile = Annotated[_Path | None, Form("FILE", "the path of a file", is_input_file=True)]
+OutputPath = Annotated[_Path | None, Form("PATH", "a path")]
+Integers = Annotated[_Integers | None, Form("N,N", "whole numbers, such as 0,30,60", is_list=True)]
+Numbers = Annotated[_Numbers | None, Form("X,X", "one number or several, such as 0.98,0.02", is_list=True)]
+Names = Annotated[_Names | None, Form("A,B", "names, with commas between them", is_list=True)]

@@ -1,0 +1,180 @@
+"""Every setting, once: its type, default and help. Each is a config key and, with hyphens, a command-line option.
+
+A group's docstring is its heading in `--help`. `experiments.scenario` passes each group on, by name, to the Python
+call that uses it. So a new setting is a field here, an argument of that call, and a row in `docs/commands.md`.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from experiments.setting_types import (
+    Flag,
+    Form,
+    InputFile,
+    Integer,
+    Integers,
+    Names,
+    Number,
+    Numbers,
+    OptionalNumber,
+    Origin,
+    OutputPath,
+    Text,
+)
+from kinsim import defaults
+from kinsim.errors import InputError, unknown
+
+OTHER_CONFIG_KEYS = ("description", "sweep", "scenarios")
+
+
+def setting(about: str, default: Any = None) -> Any:
+    return Field(default, description=about)
+
+
+class Group(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)  # `--help` then builds no validators
+
+
+class RateFiles(Group):  # for `kinsim.read_rates`
+    """Rates from files"""
+
+    rates: InputFile = setting("A tidy table of mortality and fertility.")
+    mortality: InputFile = setting("A life table, death rates or survival probabilities.")
+    fertility: InputFile = setting("Fertility by age, or by age and parity.")
+    matu: InputFile = setting("A stage-only model's matrix of survival and transitions.")
+    matf: InputFile = setting("A stage-only model's matrix of daughters.")
+    transitions: InputFile = setting("Moves between stages: age, from, to, probability.")
+    newborn_stages: InputFile = setting("A child's stage, given its mother's: from, to, probability.")
+    starting_structure: InputFile = setting("Shares of births where they are not unique: stage, share.")
+    mothers_ages: InputFile = setting("Measured ages of mothers, for Caswell's model: age, share.")
+    country: Text = setting("Which country of a file that has several.")
+    sheet: Text = setting("Which sheet of a workbook, or file of a zip archive.")
+    encoding: Text = setting("The code page of text that is not UTF-8, such as cp1250.")
+    mortality_unit: Text = setting("If the header does not say: survival, qx, mx or lx.")
+    fertility_unit: Text = setting("If the header does not say: asfr, daughters or birth_probability.")
+    step: Integer = setting("Years in a step: of a stage-only model, of the age groups, or 1 to split them.")
+    keep_age_groups: Flag = setting("Take the width of the age groups as the step, whatever it is.", False)
+
+
+class ModelSchedules(Group):  # for `kinsim.model_rates`
+    """Model schedules, in place of files"""
+
+    life_expectancy: Number = setting("At birth.", defaults.LIFE_EXPECTANCY)
+    tfr: Number = setting("The total fertility rate.", defaults.TFR)
+    mean_age: Number = setting("The mean age of the fertility schedule.", defaults.MEAN_AGE)
+    age_spread: Number = setting("Its standard deviation.", defaults.AGE_SPREAD)
+    parity_progression: Flag = setting("Whether births depend on parity.", defaults.PARITY_PROGRESSION)
+
+
+class Births(Group):  # for both of those calls
+    """Births"""
+
+    births: Text = setting("The birth law, such as parity, bernoulli, poisson or litter.")
+    litter_sizes: Numbers = setting("Probabilities of 1, 2, ... children in a litter.")
+    female_share: Numbers = setting("The share of births that are daughters.", [defaults.FEMALE_SHARE])
+
+
+class Scales(Group):  # for `Rates.scaled`
+    """Scaling the rates"""
+
+    fertility_scale: Number = setting("Multiply fertility by this.", 1.0)
+    mortality_scale: Number = setting("Multiply the hazard of death by this.", 1.0)
+
+
+class Time(Group):
+    """Time"""
+
+    year: Integer = setting("Hold this year's rates constant.")
+    cohort: Integers = setting("With changing rates, Focal's years of birth.")
+    period: Integers = setting("With changing rates, the years in which Focals are seen.")
+
+
+class Question(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
+    """Question"""
+
+    kin: Names = setting("Such as sisters,up3_down3,daughters+mothers,mothers[66+].")
+    count: Names = setting("Any of living, deaths, lost and ever_born.", [defaults.COUNT])
+    ages: Integers = setting("Focal's ages, in years, if not all.")
+    max_age: Integer = setting("The last of Focal's ages.")
+    birth_stage: Text = setting("Focal's stage at birth.")
+    model: Text = setting("exact or caswell.", defaults.MODEL)
+
+
+class Simulation(Group):  # for `kinsim.simulate`
+    """Simulation"""
+
+    engine: Text = setting("network, population or mesa.", defaults.ENGINE)
+    n: Integer = setting(f"Focals. By engine: {'; '.join(f'{name} {n:,}' for name, n in defaults.FOCALS.items())}.")
+    seed: Integer = setting("Without one, a fresh seed is drawn and recorded.")
+    precision: OptionalNumber = setting("Simulate until every mean's standard error is below this.")
+    workers: Integer = setting("Threads, if not one for each core.")
+    max_memory: Number = setting("The most GB that a population may take.", defaults.MEMORY_GB)
+
+
+class Running(Group):  # for the commands themselves
+    """Running and judging"""
+
+    alpha: Number = setting("The verdict's false-alarm rate.", defaults.ALPHA)
+    tolerance: Number = setting("The largest error in a table's rows without n or se.", defaults.TOLERANCE)
+    analytic_only: Flag = setting("Compute the expectations, and simulate nothing.", False)
+    scheduler: Text = setting("The address of a Dask scheduler to do the work.")
+
+
+class Output(Group):
+    """Output"""
+
+    out: OutputPath = setting("Where to write, if not to a new folder under runs/.")
+    overwrite: Flag = setting("Replace earlier results there.", False)
+    pedigree: Flag = setting("Also write every life to pedigree.parquet.", False)
+    no_report: Flag = setting("Do not write report.html.", False)
+    quiet: Flag = setting("Print only warnings, disagreement and errors.", False)
+
+
+class Settings(RateFiles, ModelSchedules, Births, Scales, Time, Question, Simulation, Running, Output):
+    """All of them. The model remembers which were given, as opposed to left at their defaults."""
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], origin: Origin) -> Self:
+        """With known keys, values of the right kind, and absolute paths."""
+        for key in values:
+            if key not in cls.model_fields:
+                raise InputError(f"{origin.where}{unknown('key', key, [*keys_of(*GROUPS), *OTHER_CONFIG_KEYS])}")
+        try:
+            return cls.model_validate(
+                {key: value for key, value in values.items() if value is not None}, context=origin
+            )
+        except ValidationError as error:
+            key = str(error.errors()[0]["loc"][0])
+            name = origin.where + key if origin.where else option_of(key)
+            raise InputError(f"{name} is {values[key]!r}. It must be {form_of(key).wording}.") from None
+
+    def given(self, *groups_or_keys: "type[Group] | str") -> dict[str, Any]:
+        """The settings that were given, among these or else among all."""
+        keys = keys_of(*(groups_or_keys or GROUPS))
+        return {key: getattr(self, key) for key in keys if key in self.model_fields_set}
+
+    def changed(self, changes: Mapping[str, Any], without: Iterable[str] = ()) -> Self:
+        """A copy with checked values laid over it, and some others back at their defaults."""
+        kept = {key: value for key, value in self.given().items() if key not in without}
+        return self.model_construct(**{**kept, **changes})
+
+
+GROUPS: tuple[type[Group], ...] = Settings.__bases__  # type: ignore[assignment]
+
+
+def keys_of(*groups_or_keys: type[Group] | str) -> list[str]:
+    return [key for item in groups_or_keys for key in ([item] if isinstance(item, str) else item.model_fields)]
+
+
+def form_of(key: str) -> Form:
+    return next(item for item in Settings.model_fields[key].metadata if isinstance(item, Form))
+
+
+def option_of(key: str) -> str:
+    return f"-{key}" if len(key) == 1 else f"--{key.replace('_', '-')}"
+
+
+# Settings that have no effect on any number
+INCIDENTAL = frozenset(keys_of("workers", "max_memory", "scheduler", Output))

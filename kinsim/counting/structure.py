@@ -1,0 +1,142 @@
+"""Kin by age and stage: totals over all Focals, and weighted sums for each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinsim.arrays import Floats, Integers
+from kinsim.compiled import inlined, kernel, unsigned
+from kinsim.counting.networks import KinNetworks
+from kinsim.counting.spans import DEATHS, EVER_BORN, LIVING, times_dead
+from kinsim.lives.records import NOBODY, spell_in, stage_at
+from kinsim.questions import Question
+from kinsim.vocabulary.kin import COUNTS
+
+_SAFE_IN_32_BITS = 2**30
+
+
+class StructureCounter:
+    """One thread's part of the totals of one cohort, by kin type."""
+
+    def __init__(self, question: Question, n_times: int) -> None:
+        n_types, states = len(question.types), question.states
+        self._n_ages, self._n_added = states.n_ages, 0
+        self._counts_living = bool({"living", "ever_born"} & set(question.counts))
+        self._counts_dead = question.counts != ("living",)
+        # The changes in the living are kept in 32 bits, to stay in the processor's cache, and flushed to the totals.
+        n_birth_times = states.n_ages + n_times if self._counts_living else 0
+        self._living_changes = np.zeros((n_types, n_birth_times, n_times + 1, states.n_stages), dtype=np.int32)
+        self._living = np.zeros((n_types, n_times, states.n_ages, states.n_stages), dtype=np.int64)
+        n_dead_counts = len(COUNTS) - 1 if self._counts_dead else 0
+        self._dead_changes = np.zeros((n_dead_counts, n_types, n_times + 1, states.size), dtype=np.int64)
+
+    def add(self, networks: KinNetworks) -> None:
+        if self._counts_living:
+            _add_living(networks, self._n_ages, self._living_changes)
+            self._n_added += len(networks.relations)
+            if self._n_added > _SAFE_IN_32_BITS:
+                self._flush_living()
+        if self._counts_dead:
+            _add_dead(networks, self._n_ages, self._dead_changes)
+
+    def _flush_living(self) -> None:
+        _living_by_state(self._living_changes, self._living)
+        self._living_changes.fill(0)
+        self._n_added = 0
+
+    @staticmethod
+    def total(counters: Sequence["StructureCounter"], question: Question, times: Integers) -> Integers:
+        """`[cell, time, state]`."""
+        for counter in counters:
+            counter._flush_living()
+        living = sum((counter._living for counter in counters[1:]), start=counters[0]._living)
+        dead = np.sum([counter._dead_changes for counter in counters], axis=0).cumsum(axis=2)
+        by_state = np.zeros((len(question.cells), len(times), question.states.size), dtype=np.int64)
+        for cell, (count, weights) in enumerate(question.marks):
+            for kin, is_selected in weights.items():
+                kin_type = question.types.index(kin)
+                parts = [living[kin_type, times].reshape(len(times), -1)] if count in ("living", "ever_born") else []
+                parts += [dead[COUNTS.index(count) - 1, kin_type, times]] if count != "living" else []
+                for part in parts:
+                    by_state[cell] += part if is_selected.all() else part * (is_selected > 0)
+        return by_state
+
+
+@inlined
+def _state_at_death(person: np.void, networks: KinNetworks, n_ages: int, n_stages: int) -> int:
+    age = min(person["death"] - 1 - person["birth"], n_ages - 1)
+    return age * n_stages + stage_at(person, networks.spells, person["death"] - networks.stage_lag)
+
+
+@inlined
+def _while_seen(focal: np.void, time: int) -> int:
+    """A time as a place among those at which Focal is seen, or else the nearer end of them."""
+    return unsigned(min(max(time - focal["first_seen"], 0), focal["n_seen"]))
+
+
+@kernel
+def _add_living(networks: KinNetworks, n_ages: int, changes: Integers) -> None:
+    """Add to `changes[type, time of birth, time, stage]`. Filed by the time of birth, ageing changes nothing."""
+    for relation in networks.relations:
+        focal, person = networks.focals[relation["focal"]], networks.people[relation["life"]]
+        born = unsigned(min(max(person["birth"] - focal["first_seen"] + n_ages - 1, 0), changes.shape[1] - 1))
+        stage, since, earlier_spell = spell_in(person)
+        stop = _while_seen(focal, person["death"])
+        while True:
+            start = _while_seen(focal, since)
+            changes[relation["kin_type"], born, start, stage] += 1
+            changes[relation["kin_type"], born, stop, stage] -= 1
+            if earlier_spell == NOBODY or start == 0:
+                break
+            stop = start
+            stage, since, earlier_spell = spell_in(networks.spells[earlier_spell])
+
+
+@kernel
+def _living_by_state(changes: Integers, totals: Integers) -> None:
+    """Add up the changes of `_add_living` into `totals[type, time, age, stage]`."""
+    n_types, n_times, n_ages, n_stages = totals.shape
+    for kin_type in range(n_types):
+        for born in range(changes.shape[1]):
+            birth = born - n_ages + 1
+            for stage in range(n_stages):
+                alive = 0
+                for time in range(max(birth, 0), n_times):
+                    alive += changes[kin_type, born, time, stage]
+                    if alive:
+                        totals[kin_type, time, min(time - birth, n_ages - 1), stage] += alive
+
+
+@kernel
+def _add_dead(networks: KinNetworks, n_ages: int, changes: Integers) -> None:
+    """Add to `changes[count - 1, type, time, state]` for the three counts that hold the dead."""
+    for relation in networks.relations:
+        focal, person = networks.focals[relation["focal"]], networks.people[relation["life"]]
+        if person["death"] <= focal["first_seen"] + focal["n_seen"]:
+            state = _state_at_death(person, networks, n_ages, changes.shape[3] // n_ages)
+            for count in range(DEATHS, EVER_BORN + 1):
+                start, stop = times_dead(count, person["death"], focal["birth"])
+                changes[count - 1, relation["kin_type"], _while_seen(focal, start), state] += 1
+                changes[count - 1, relation["kin_type"], _while_seen(focal, stop), state] -= 1
+
+
+@kernel
+def add_weights(networks: KinNetworks, count: int, times: Integers, n_ages: int, weights: Floats, sums: Floats) -> None:
+    """Add `weights[type, state, number]` to `sums[focal, time, number]` for every relative in a count."""
+    n_stages = weights.shape[1] // n_ages
+    for relation in networks.relations:
+        focal, person = networks.focals[relation["focal"]], networks.people[relation["life"]]
+        dead_from, dead_until = times_dead(count, person["death"], focal["birth"])
+        for place, offset in enumerate(times):
+            time = focal["first_seen"] + offset
+            if offset >= focal["n_seen"]:
+                break
+            if dead_from <= time < dead_until:
+                state = _state_at_death(person, networks, n_ages, n_stages)
+            elif person["birth"] <= time < person["death"] and count in (LIVING, EVER_BORN):
+                age = min(time - person["birth"], n_ages - 1)
+                state = age * n_stages + stage_at(person, networks.spells, time)
+            else:
+                continue
+            for number in range(weights.shape[2]):
+                sums[relation["focal"], place, number] += weights[relation["kin_type"], state, number]

@@ -1,0 +1,19 @@
+"""Default values that both the Python calls and the settings of a config use. This file imports nothing."""
+
+FEMALE_SHARE = 1 / 2.04
+MODEL = "exact"
+COUNT = "living"
+ENGINE = "network"
+FOCALS = {"network": 100_000, "population": 50_000, "mesa": 1_000}
+MEMORY_GB = 4.0
+
+# Model schedules
+LIFE_EXPECTANCY = 80.0
+TFR = 2.0
+MEAN_AGE = 29.0
+AGE_SPREAD = 5.5
+PARITY_PROGRESSION = True
+
+# Judging agreement
+ALPHA = 0.001
+TOLERANCE = 1e-6

@@ -1,0 +1,109 @@
+"""Tables by which a life jumps from one event to the next.
+
+Death, birth events and moves each have a hazard along every cohort's ages, for every stage. Constant rates have one
+cohort. An open last age class is unrolled into as many ages as the run can reach.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kinsim import limits
+from kinsim.arrays import Floats, Integers
+from kinsim.compiled import inlined, unsigned
+from kinsim.engines.choices import Choices, cumulated
+from kinsim.engines.hazards import CERTAIN, N_BINS, Hazards
+from kinsim.rates import Process
+
+_DYING, _BEARING, _MOVING = range(3)
+_N_HAZARDS = 3
+
+
+class LexisGrid(NamedTuple):
+    """The cohorts and ages of the tables. Cohorts born before or after these live like the nearest of them."""
+
+    first_birth: int
+    period: Integers  # [cohort, age]
+    age_class: Integers  # [age]
+
+    @classmethod
+    def of(cls, process: Process, n_ages: int, last_birth: int) -> "LexisGrid":
+        births = np.zeros(1, dtype=int)
+        if process.is_changing:
+            births = np.arange(-n_ages, max(last_birth, process.n_periods - 1) + 1)
+        numbers_per_age = 12 * process.n_stages + 8 * len(process.moves.source) + 2 * len(process.newborn.source)
+        size = 8 * len(births) * (n_ages * numbers_per_age + 8 * N_BINS * process.n_stages)
+        limits.require_memory(size, "The life tables", "Use fewer periods or stages.")
+        ages = np.arange(n_ages)
+        return cls(int(births[0]), process.period_of(births[:, None] + ages), np.minimum(ages, process.n_ages - 1))
+
+    @property
+    def births(self) -> Integers:
+        """`[cohort]`: its time of birth."""
+        return self.first_birth + np.arange(len(self.period))
+
+    def up_to(self, n_ages: int) -> "LexisGrid":
+        return self._replace(period=self.period[:, :n_ages], age_class=self.age_class[:n_ages])
+
+    def along_cohorts(self, values: Floats) -> Floats:
+        """From `[period, age class, ...]` to `[cohort, age, ...]`."""
+        return values[self.period, self.age_class]
+
+
+class LifeTables(NamedTuple):
+    """A `Process` in the form that compiled code draws from."""
+
+    hazards: Hazards  # see `hazard_rows`
+    first_cohort: int
+    n_cohorts: int
+    events_change_stage: bool
+    after_event: Integers
+    moves: Choices  # by period, age class and stage, given that the stage is left
+    litter: Floats  # [period, age class, stage, k]: P(at most k children)
+    newborn: Choices
+
+    @classmethod
+    def of(cls, process: Process, grid: LexisGrid) -> "LifeTables":
+        moves = process.moves
+        leaving = moves.with_values(moves.values * (moves.source != moves.target))
+        chances = (1 - process.survival, process.event, leaving.column_sums())  # _DYING, _BEARING, _MOVING
+        by_cohort_age_stage_hazard = np.stack([grid.along_cohorts(chance) for chance in chances], axis=-1)
+        by_row = np.moveaxis(by_cohort_age_stage_hazard, 1, -1).reshape(-1, len(grid.age_class))
+        return cls(
+            hazards=Hazards.of(by_row),
+            first_cohort=grid.first_birth,
+            n_cohorts=len(grid.period),
+            events_change_stage=bool((process.after_event != np.arange(process.n_stages)).any()),
+            after_event=process.after_event.copy(),
+            moves=Choices.from_columns(leaving),
+            litter=cumulated(process.litters.probabilities),
+            newborn=Choices.from_columns(process.newborn),
+        )
+
+
+def ages_to_table(process: Process, longest_followed: int, oldest_focal: int) -> int:
+    """How many ages the tables need: until everyone has died, or the run has ended."""
+    best_survival = float(process.survival[:, -1].max())
+    with np.errstate(divide="ignore"):
+        steps_in_last_class = np.ceil(CERTAIN / np.abs(np.log(best_survival)))
+    lifespan = process.n_ages + steps_in_last_class
+    return int(max(min(lifespan, longest_followed), oldest_focal + 2, process.n_ages))
+
+
+@inlined
+def cohort_of(tables: LifeTables, birth: int) -> int:
+    return min(max(birth - tables.first_cohort, 0), tables.n_cohorts - 1)
+
+
+@inlined
+def period_and_age_class(tables: LifeTables, birth: int, age: int) -> tuple[int, int]:
+    """Those of a person's step from this age."""
+    n_periods, n_age_classes = tables.litter.shape[:2]
+    return min(max(birth + age + 1, 0), n_periods - 1), min(age, n_age_classes - 1)
+
+
+@inlined
+def hazard_rows(tables: LifeTables, cohort: int, stage: int) -> tuple[int, int, int]:
+    """A stage's rows of the hazards: of dying, of bearing and of moving."""
+    first = (cohort * len(tables.after_event) + stage) * _N_HAZARDS
+    return unsigned(first + _DYING), unsigned(first + _BEARING), unsigned(first + _MOVING)

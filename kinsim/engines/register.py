@@ -1,0 +1,80 @@
+"""The register into which an engine enters people, as they are born or found, and in which it draws their lives."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kinsim import limits
+from kinsim.arrays import Integers
+from kinsim.compiled import inlined
+from kinsim.lives.records import LIFE, NOBODY, SPELL, Lives
+from kinsim.lives.workspace import Workspace
+from kinsim.threads import stop_if_abandoned
+
+PEOPLE, SPELLS = range(2)
+# From which age a life is drawn, from which age it can have a birth event, and until what time it is followed.
+_START = np.dtype([("age", np.int32), ("first_event_age", np.int32), ("until", np.int32)])
+
+
+class Register(NamedTuple):
+    """When it is full, `n_used` goes on counting and the last record is overwritten."""
+
+    people: np.ndarray
+    spells: np.ndarray
+    n_used: Integers  # [PEOPLE | SPELLS]
+    starts: np.ndarray  # for the first people, whom the engine enters itself; all others start at birth
+
+
+def registered(draw: Callable[[Register], None], n_entered: int, workspace: Workspace, memory_gb: float) -> Lives:
+    """The lives that `draw` makes, starting from some people that it enters itself.
+
+    If the register proves too small, they are drawn again in a larger one. Keyed random numbers make them the same.
+    """
+    n_people = n_spells = n_entered
+    while True:
+        stop_if_abandoned()
+        people, spells = workspace.array("people", LIFE, n_people + 1), workspace.array("spells", SPELL, n_spells + 1)
+        starts = workspace.array("starts", _START, n_entered)[:n_entered]
+        draw(register := Register(people, spells, np.array([n_entered, 0]), starts))
+        n_people, n_spells = register.n_used.tolist()
+        if n_people < len(people) and n_spells < len(spells):
+            return Lives(people[:n_people], spells[:n_spells])
+        n_people, n_spells = 2 * n_people, 2 * n_spells
+        limits.require_memory(100 * (n_people + n_spells), "One batch of families", "Ask for closer kin.", memory_gb)
+
+
+@inlined
+def enter(person: np.void, key: np.uint64, mother: int, family: int, birth: int, stage: int, kin_type: int) -> None:
+    """Fill in the record of someone whose life is yet to be drawn."""
+    person["key"], person["mother"], person["family"], person["kin_type"] = key, mother, family, kin_type
+    person["birth"], person["since"], person["stage"], person["earlier_spell"] = birth, birth, stage, NOBODY
+
+
+@inlined
+def set_start(register: Register, index: int, age: int, first_event_age: int, until: int) -> None:
+    start = register.starts[index]
+    start["age"], start["first_event_age"], start["until"] = age, first_event_age, until
+
+
+@inlined
+def add_child(register: Register, key: np.uint64, parent: int, birth: int, stage: int, kin_type: int) -> None:
+    child = register.people[min(register.n_used[PEOPLE], len(register.people) - 1)]
+    enter(child, key, parent, register.people[parent]["family"], birth, stage, kin_type)
+    register.n_used[PEOPLE] += 1
+
+
+@inlined
+def add_spell(register: Register, stage: int, since: int, earlier_spell: int) -> int:
+    """Returns its place."""
+    place = min(register.n_used[SPELLS], len(register.spells) - 1)
+    spell = register.spells[place]
+    spell["stage"], spell["since"], spell["earlier_spell"] = stage, since, earlier_spell
+    register.n_used[SPELLS] += 1
+    return place
+
+
+@inlined
+def change_stage(register: Register, person: np.void, stage: int, time: int) -> None:
+    person["earlier_spell"] = add_spell(register, person["stage"], person["since"], person["earlier_spell"])
+    person["stage"], person["since"] = stage, time

@@ -1,0 +1,52 @@
+"""The records of lives.
+
+Times are in steps. A person is of age 0 at `birth`, and `death` is the first time at which they are not alive.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kinsim.compiled import inlined
+
+NOBODY = -1
+NEVER = 2**30
+
+# A spell is a stay in one stage. A life holds its last spell itself, and links back to the earlier ones.
+_SPELL_FIELDS = [("stage", np.uint32), ("since", np.int32), ("earlier_spell", np.int32)]
+SPELL = np.dtype(_SPELL_FIELDS)
+LIFE = np.dtype(
+    [
+        ("key", np.uint64),  # of the person's random numbers
+        ("mother", np.int32),
+        ("family", np.int32),  # the number of the Focal's family, or of the founder's lineage
+        ("birth", np.int32),
+        ("death", np.int32),
+        *_SPELL_FIELDS,
+        ("kin_type", np.uint32),  # in a Focal's family, the place of the person's type among those of the question
+    ]
+)
+
+
+class Lives(NamedTuple):
+    """People, and the spells that they had before their last."""
+
+    people: np.ndarray
+    spells: np.ndarray
+
+    def copy(self) -> "Lives":
+        return Lives(self.people.copy(), self.spells.copy())
+
+
+@inlined
+def spell_in(record: np.void) -> tuple[int, int, int]:
+    """The stage, its start, and the spell before it, from a spell or from a life."""
+    return record["stage"], record["since"], record["earlier_spell"]
+
+
+@inlined
+def stage_at(person: np.void, spells: np.ndarray, time: int) -> int:
+    stage, since, earlier_spell = spell_in(person)
+    while since > time and earlier_spell != NOBODY:
+        stage, since, earlier_spell = spell_in(spells[earlier_spell])
+    return stage

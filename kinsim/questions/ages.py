@@ -1,0 +1,50 @@
+"""The ages at which Focal can be seen, in steps."""
+
+import numpy as np
+
+from kinsim import limits
+from kinsim.checks import as_list, whole_number
+from kinsim.errors import InputError, listing
+from kinsim.rates import Projection, Rates, powers
+from kinsim.vocabulary.kin import Numbers
+
+_FEW_SURVIVORS = 0.01  # a model without ages follows Focal until fewer than this share are left
+_LONGEST_DEFAULT_LIFE = 200
+_RAREST_SURVIVOR = 1e-240  # a smaller chance of being alive would lose its digits in the computations
+
+
+def focal_ages(rates: Rates, ages_in_years: Numbers | None, max_age: int | None) -> tuple[int, ...]:
+    """Those that were asked for, or by default all up to `max_age`."""
+    oldest = _oldest_possible(rates.projection)
+    if max_age is not None:
+        oldest = min(oldest, whole_number(max_age, "max_age", least=0) // rates.step)
+    if ages_in_years is None:
+        last = oldest if max_age is not None else min(oldest, _usual_last_age(rates.projection))
+        return tuple(range(last + 1))
+    possible = range(0, oldest * rates.step + 1, rates.step)
+    ages = sorted({whole_number(age, "An age") for age in as_list(ages_in_years)})
+    if impossible := [age for age in ages if age not in possible] if ages else ["None"]:
+        raise InputError(f"Focal cannot be seen at age {impossible[0]}. Choose from: {listing(possible)}.")
+    return tuple(age // rates.step for age in ages)
+
+
+def _oldest_possible(projection: Projection) -> int:
+    process = projection.process
+    closing_ages = np.flatnonzero(~process.survival.any(axis=(0, 2)))
+    if len(closing_ages):
+        return int(closing_ages[0])
+    too_old = _age_when_left(projection, _RAREST_SURVIVOR, process.n_periods, limits.FOCAL_AGE_STEPS)
+    return max(too_old - 1, process.n_ages - 1)
+
+
+def _usual_last_age(projection: Projection) -> int:
+    if projection.process.n_ages > 1:
+        return projection.process.n_ages - 1
+    return _age_when_left(projection, np.nextafter(_FEW_SURVIVORS, 0), -1, _LONGEST_DEFAULT_LIFE - 1)
+
+
+def _age_when_left(projection: Projection, share: float, time: int, most: int) -> int:
+    """The first age to which no more than this share of newborns live, at the rates of one time."""
+    process, newborns = projection.process, projection.newborns(0)
+    cohort = np.pad(newborns / newborns.sum(), (0, process.n_states - process.n_stages))
+    return powers.steps_until_gone(process.step(time).transition, cohort, share, most)

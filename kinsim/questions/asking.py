@@ -1,0 +1,111 @@
+"""From a user's keyword arguments to a checked `Question`."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from kinsim import defaults
+from kinsim.checks import as_list, whole_number
+from kinsim.errors import InputError, listing, unknown
+from kinsim.questions.ages import focal_ages
+from kinsim.questions.question import Question
+from kinsim.rates import Rates, Stage
+from kinsim.rates.states import stage_index
+from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin
+
+MODELS = ("exact", "caswell")
+
+
+class Asked(TypedDict, total=False):
+    """The keyword arguments that state a question.
+
+    Attributes:
+        kin: Names of kin. By default every named type and the four groups.
+        count: Any of `living` (the default), `deaths`, `lost` and `ever_born`.
+        ages: Focal's ages, in years. By default all of them, up to `max_age`.
+        max_age: The last of those ages.
+        year: With changing rates, hold this year's constant.
+        cohort: With changing rates, Focal's year or years of birth.
+        period: With changing rates, the year or years in which Focals of every age are seen.
+        birth_stage: Focal's stage at birth. By default she is any newborn.
+        model: `exact` (the default) or `caswell`.
+    """
+
+    kin: Names | None
+    count: Names
+    ages: Numbers | None
+    max_age: int | None
+    year: int | None
+    cohort: Numbers | None
+    period: Numbers | None
+    birth_stage: Stage | None
+    model: str
+
+
+def ask(rates: Rates, asked: Asked) -> Question:
+    """Check a question against the rates."""
+    if not isinstance(rates, Rates):
+        raise InputError(f"Expected Rates, not {type(rates).__name__}. Make them with kinsim.read_rates.")
+    for key in asked:
+        if key not in Asked.__annotations__:
+            raise unknown("argument", key, list(Asked.__annotations__))
+    if sum(asked.get(key) is not None for key in ("year", "cohort", "period")) > 1:
+        raise InputError("Give only one of --year, --cohort and --period.")
+    if asked.get("year") is not None:
+        rates = rates.in_year(whole_number(asked["year"], "The year"))
+
+    cohorts = _years(rates, asked.get("cohort"), "cohort")
+    periods = _years(rates, asked.get("period"), "period")
+    stage_label = asked.get("birth_stage")
+    birth_stage = None if stage_label is None else stage_index(rates.stages, stage_label, "birth stage")
+    model = _checked_model(rates, asked.get("model", defaults.MODEL), birth_stage)
+    if rates.is_changing and not (cohorts or periods):
+        raise InputError(
+            f"The rates cover the years {listing(rates.years or ())}. "
+            "Choose --year to hold one year's rates constant, or --cohort or --period to let them change."
+        )
+    question = Question(
+        rates=rates,
+        kin=parse_kin(asked.get("kin")),
+        counts=parse_counts(asked.get("count", defaults.COUNT)),
+        ages=focal_ages(rates, asked.get("ages"), asked.get("max_age")),
+        cohorts=cohorts,
+        periods=periods,
+        birth_stage=birth_stage,
+        model=model,
+    )
+    _ = question.by_cohort  # refuses a question that has no Focal
+    return question
+
+
+def caswell_obstacle(rates: Rates, birth_stage: int | None) -> str | None:
+    """Why Caswell's model cannot answer a question, if it cannot."""
+    if rates.is_changing:
+        return "Caswell's model needs constant rates. Choose one --year, or use --model exact."
+    if birth_stage is not None and np.count_nonzero(rates.projection.newborns(0)) > 1:
+        return "Caswell's model cannot condition on Focal's stage at birth. Use --model exact."
+    return None
+
+
+def _checked_model(rates: Rates, model: str, birth_stage: int | None) -> str:
+    if model not in MODELS:
+        raise unknown("model", model, MODELS)
+    if model == "caswell" and (obstacle := caswell_obstacle(rates, birth_stage)):
+        raise InputError(obstacle)
+    if model == "exact" and rates.measured_mothers_ages is not None:
+        raise InputError("The exact model derives the ages of mothers. Measured ones need --model caswell.")
+    return model
+
+
+def _years(rates: Rates, values: Numbers | None, name: str) -> tuple[int, ...]:
+    years = tuple(dict.fromkeys(whole_number(year, f"A {name}") for year in as_list(values)))
+    if rates.is_changing and rates.years:
+        reach = max(rates.n_ages, 100 // rates.step) * rates.step
+        possible = range(rates.years[0] - reach, rates.years[-1] + reach + 1, rates.step)
+        for year in years:
+            if year not in possible:
+                raise InputError(
+                    f"There is no {name} {year}. The rates cover {listing(rates.years)}, "
+                    f"and are carried at most {reach} years beyond."
+                )
+    return years

@@ -1,0 +1,240 @@
+"""Which kin, which counts, at which ages of Focal, and when.
+
+An answer is an array `[cell, slot]`. A cell is a set of kin and a count; a slot is one age of one cohort.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from kinsim import limits
+from kinsim.arrays import Flags, Floats, Integers
+from kinsim.errors import InputError, listing
+from kinsim.notes import Note
+from kinsim.questions.ages import focal_ages
+from kinsim.rates import Process, Projection, Rates, States
+from kinsim.rates.genealogy import Genealogy
+from kinsim.vocabulary.kin import (
+    FOCAL,
+    KinSet,
+    KinType,
+    Names,
+    Numbers,
+    Term,
+    births_back,
+    parse_counts,
+    parse_kin,
+    with_links,
+)
+
+
+class Marks(NamedTuple):
+    """A number for each Focal: the sum, over the kin in one count, of a weight by kin type and state.
+
+    A plain count of kin has the weight 1 in the states that its name selects.
+    """
+
+    counted: str
+    weights: Mapping[KinType, Floats]
+
+    def times(self, factors: Floats) -> "Marks":
+        """With each state's weight multiplied by a factor."""
+        return Marks(self.counted, {kin: weights * factors for kin, weights in self.weights.items()})
+
+
+class FocalCohort(NamedTuple):
+    """The slots of the Focals born at one time. `ages` are in steps and rise."""
+
+    birth: int
+    ages: Integers
+    slots: Integers
+
+    @property
+    def n_times(self) -> int:
+        """The steps from its first age to its last, both included."""
+        return int(self.ages[-1] - self.ages[0]) + 1
+
+
+@dataclass(frozen=True)
+class Question:
+    """Use `ask` to make one. `ages` are in steps; `cohorts` and `periods` are calendar years."""
+
+    rates: Rates
+    kin: tuple[KinSet, ...]
+    counts: tuple[str, ...]
+    ages: tuple[int, ...]
+    cohorts: tuple[int, ...]
+    periods: tuple[int, ...]
+    birth_stage: int | None
+    model: str
+
+    def __post_init__(self) -> None:
+        if FOCAL in (term.kin for kin in self.kin for term in kin.terms) and self.counts != ("living",):
+            raise InputError("Focal is alive by definition, so `focal` has only the count living.")
+        size = len(self.cells) * self.n_slots * self.states.size * 32
+        limits.require_memory(size, "The answer", "Ask for fewer kin, counts, ages or years.")
+        _ = self.marks  # refuses a filter that the rates cannot apply
+
+    def narrowed(self, kin: Names | None = None, count: Names | None = None, ages: Numbers | None = None) -> Self:
+        """The same question about other kin, counts or ages."""
+        return replace(
+            self,
+            kin=self.kin if kin is None else parse_kin(kin),
+            counts=self.counts if count is None else parse_counts(count),
+            ages=self.ages if ages is None else focal_ages(self.rates, ages, None),
+        )
+
+    # The population that the question is about
+
+    @property
+    def states(self) -> States:
+        return self.rates.states
+
+    @property
+    def projection(self) -> Projection:
+        return self.rates.projection
+
+    @property
+    def process(self) -> Process:
+        return self.projection.process
+
+    @property
+    def genealogy(self) -> Genealogy:
+        return Genealogy(self.projection)
+
+    def history_start(self, birth_times: Iterable[int], types: Sequence[KinType], counts: Collection[str]) -> int:
+        """The earliest time that bears on these kin of the Focals born at these times."""
+        if "ever_born" in counts:
+            return self.genealogy.earliest(birth_times, births_back(types))
+        return self.genealogy.earliest_for_survivors(birth_times, births_back(types), max(kin.down for kin in types))
+
+    # Cells: what is counted
+
+    @property
+    def cells(self) -> list[tuple[KinSet, str]]:
+        return [(kin, count) for kin in self.kin for count in self.counts]
+
+    @cached_property
+    def marks(self) -> tuple[Marks, ...]:
+        """What each cell counts."""
+        marks = []
+        for kin, count in self.cells:
+            weights: dict[KinType, Floats] = {}
+            for term in kin.terms:
+                weights[term.kin] = weights.get(term.kin, 0.0) + self._selected_states(term, kin.name)
+            marks.append(Marks(count, weights))
+        return tuple(marks)
+
+    def _selected_states(self, term: Term, name: str) -> Floats:
+        """1 for each state that a term keeps. An age class is kept or left by the age at which it starts."""
+        ages = self.states.ages
+        splits_the_last_class = term.youngest > ages[-1] or (term.oldest is not None and term.oldest >= ages[-1])
+        if self.rates.process.is_open and splits_the_last_class:
+            raise InputError(f"{name} splits the open age class {ages[-1]}+, within which the rates know no ages.")
+        kept_ages = (ages >= term.youngest) & (term.oldest is None or ages <= term.oldest)
+        if not kept_ages.any():
+            raise InputError(f"{name} holds no age class. They start at: {listing(ages.tolist())}.")
+        return np.outer(kept_ages, self.states.stages_named(term.stages)).ravel().astype(float)
+
+    @cached_property
+    def types(self) -> tuple[KinType, ...]:
+        """The kin types asked for, and those that link them to Focal."""
+        return with_links(term.kin for kin in self.kin for term in kin.terms)
+
+    # Slots: who Focal is, and when the kin are counted
+
+    @property
+    def n_slots(self) -> int:
+        return len(self.ages) * len(self.cohorts or self.periods or [0])
+
+    @cached_property
+    def slot_ages(self) -> Integers:
+        """Focal's age in each slot, in steps."""
+        return np.tile(self.ages, self.n_slots // len(self.ages))
+
+    @cached_property
+    def slot_births(self) -> Integers:
+        """The time at which each slot's Focal is born."""
+        if not self.rates.is_changing:
+            return np.zeros(self.n_slots, dtype=np.int64)
+        times = np.repeat(self.rates.calendar.time_of(np.array(self.cohorts or self.periods)), len(self.ages))
+        return times - self.slot_ages if self.periods else times
+
+    @property
+    def last_time(self) -> int:
+        """The latest at which any Focal is seen."""
+        return int((self.slot_births + self.slot_ages).max())
+
+    @cached_property
+    def by_cohort(self) -> list[FocalCohort]:
+        """The cohorts that have a Focal. Where nobody was born, the slots stay empty."""
+        cohorts = []
+        for birth in np.unique(self.slot_births).tolist():
+            if self.newborn_focals(birth).any():
+                slots = np.flatnonzero(self.slot_births == birth)
+                slots = slots[np.argsort(self.slot_ages[slots], kind="stable")]
+                cohorts.append(FocalCohort(birth, self.slot_ages[slots], slots))
+        if not cohorts:
+            nobody_born = self._nobody_born(set(self.slot_births))
+            raise InputError(f"{nobody_born}, so there is no Focal. Choose another stage or year.")
+        return cohorts
+
+    @property
+    def can_be_focal(self) -> Flags:
+        """`[stage]`: whether someone born into it is a Focal."""
+        stages = np.arange(self.states.n_stages)
+        return stages >= 0 if self.birth_stage is None else stages == self.birth_stage
+
+    def newborn_focals(self, birth: int) -> Floats:
+        """`[stage]`: those of the projection's newborns at a time who can be Focal."""
+        return self.projection.newborns(birth) * self.can_be_focal
+
+    def focal_birth_stages(self, birth: int) -> Floats:
+        """`[stage]`: the shares of the Focals born at a time."""
+        newborns = self.newborn_focals(birth)
+        return newborns / newborns.sum()
+
+    def _nobody_born(self, birth_times: Collection[int]) -> str:
+        stage = "" if self.birth_stage is None else f" into stage {(self.rates.stages or ())[self.birth_stage]}"
+        years = [int(self.rates.calendar.year_at(birth)) for birth in sorted(birth_times)]
+        return f"Nobody is born{stage}" + (f" in {listing(years, most=8)}" if self.rates.is_changing else "")
+
+    def notes(self) -> list[Note]:
+        """What the answer assumes outside the years of the rates, and which of its rows are empty."""
+        if not self.rates.is_changing or self.rates.years is None:
+            return []
+        first, last = self.rates.years[0], self.rates.years[-1]
+        notes = [Note(f"Before {first} the population is stable, at the rates of {first}.")]
+        if self.last_time + ("deaths" in self.counts) >= self.rates.n_periods:
+            notes.append(Note(f"The rates of {last} go on in the years after it."))
+        if empty := set(self.slot_births) - {cohort.birth for cohort in self.by_cohort}:
+            notes.append(Note(f"{self._nobody_born(empty)}, so those rows are empty."))
+        return notes
+
+    # Labelling an answer
+
+    def rows(self, cells: Integers, slots: Integers, columns: Mapping[str, Any]) -> pl.DataFrame:
+        """A tidy frame: the keys of some (cell, slot) pairs, then the columns, with NaN left empty."""
+        kin = pl.Series([kin.name for kin, _ in self.cells]).gather(cells)
+        count = pl.Series([count for _, count in self.cells]).gather(cells)
+        ages = self.slot_ages[slots] * self.rates.step
+        keys = {"kin": kin, "count": count, "age_focal": ages}
+        return pl.DataFrame({**keys, **columns, **self._year_columns(slots, ages)}, nan_to_null=True)
+
+    def _year_columns(self, slots: Integers, ages: Integers) -> dict[str, Integers]:
+        if not (self.cohorts or self.periods):
+            return {}
+        years = np.array(self.cohorts or self.periods)[slots // len(self.ages)]
+        cohorts = years - ages if self.periods else years
+        return {"cohort": cohorts, "period": cohorts + ages}
+
+    def frame(self, **columns: np.ndarray | None) -> pl.DataFrame:
+        """A tidy frame with a row for each cell and slot, from arrays `[cell, slot]`. None is left out."""
+        shape = (len(self.cells), self.n_slots)
+        cells, slots = np.indices(shape).reshape(2, -1)
+        flat = {name: np.broadcast_to(array, shape).ravel() for name, array in columns.items() if array is not None}
+        return self.rows(cells, slots, flat)

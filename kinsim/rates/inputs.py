@@ -1,0 +1,171 @@
+"""The rates as the user gives them, checked once, and the arguments that make changed copies of them."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kinsim import defaults, limits
+from kinsim.arrays import Floats
+from kinsim.checks import numbers, shares, whole_number
+from kinsim.errors import InputError, listing, unknown
+from kinsim.notes import Note
+from kinsim.rates.axes import SUM_TOLERANCE, Axes
+from kinsim.rates.birth_laws import BIRTH_LAWS
+from kinsim.rates.stage_matrices import StageMatrices
+from kinsim.rates.states import Stage
+
+FERTILITY_UNITS = ("asfr", "daughters", "birth_probability")
+
+
+class RateInputs:
+    """The checked arguments of `Rates`, which describes them. Arrays are `[period, age, stage]`."""
+
+    def __init__(
+        self,
+        survival: ArrayLike,
+        *,
+        asfr: ArrayLike | None = None,
+        daughters: ArrayLike | None = None,
+        birth_probability: ArrayLike | None = None,
+        transitions: ArrayLike | StageMatrices | None = None,
+        newborn_stages: ArrayLike | StageMatrices | None = None,
+        stages: Sequence[Stage] | None = None,
+        by_parity: bool = False,
+        years: Sequence[int] | None = None,
+        step: int = 1,
+        births: str | None = None,
+        female_share: ArrayLike = defaults.FEMALE_SHARE,
+        litter_sizes: ArrayLike | None = None,
+        starting_structure: ArrayLike | Mapping[Stage, float] | None = None,
+        mothers_ages: ArrayLike | None = None,
+        notes: Sequence[Note | str] = (),
+    ) -> None:
+        self.by_parity = by_parity or birth_probability is not None
+        self.step = whole_number(step, "The step", least=1)
+        self.axes = axes = Axes.of(survival, stages, years, self.step, self.by_parity)
+        self.stages, self.years = axes.stages, axes.years
+        self.n_periods, self.n_ages, self.n_stages = axes.shape
+
+        self.survival = axes.rate(survival, "survival", most=1)
+        self.fertility_unit, self.fertility = _fertility(axes, asfr, daughters, birth_probability)
+        self.female_share = axes.share(female_share)
+        self.transitions, self.newborn_stages = _stage_matrices(axes, transitions, newborn_stages, self.by_parity)
+        self.litter_sizes = None if litter_sizes is None else _litter_sizes(litter_sizes)
+        self.starting_structure = axes.by_stage(starting_structure, "starting_structure")
+        self.measured_mothers_ages = axes.by_age(mothers_ages, "mothers_ages")
+        self.notes = tuple(note if isinstance(note, Note) else Note(note) for note in notes)
+        self._births_asked = births
+        self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
+        self._complete()
+
+    def _complete(self) -> None:
+        """`Rates` goes on from here to the population that the inputs imply."""
+
+    def in_daughters(self, fertility: Floats) -> Floats:
+        """Fertility in this object's unit, as daughters per step."""
+        share = self.female_share[:, None, None]
+        factors: dict[str, Any] = {"asfr": share * self.step, "daughters": 1.0, "birth_probability": share}
+        return fertility * factors[self.fertility_unit]
+
+    def _default_birth_law(self) -> str:
+        if self.litter_sizes is not None:
+            return "litter"
+        if self.by_parity:
+            return "parity"
+        return "bernoulli" if self.step == 1 and self.in_daughters(self.fertility).max() <= 1 else "poisson"
+
+    def _checked_birth_law(self, births: str) -> str:
+        if births not in BIRTH_LAWS:
+            raise unknown("birth law", births, list(BIRTH_LAWS))
+        if births == "parity" and not self.by_parity:
+            others = [law for law in BIRTH_LAWS if law != "parity"]
+            raise InputError(f"The parity law needs rates by parity. Choose from: {listing(others)}.")
+        if births == "litter" and self.litter_sizes is None:
+            raise InputError("The litter law needs --litter-sizes: the probabilities of 1, 2, ... children.")
+        return births
+
+    def arguments(self) -> dict[str, Any]:
+        """Those that build this object again."""
+        return {
+            "survival": self.as_argument(self.survival),
+            self.fertility_unit: self.as_argument(self.fertility),
+            "transitions": None if self.by_parity else self.transitions,
+            "newborn_stages": None if self.by_parity else self.newborn_stages,
+            "stages": self.stages,
+            "by_parity": self.by_parity,
+            "years": self.years,
+            "step": self.step,
+            "births": self._births_asked,
+            "female_share": self.female_share,
+            "litter_sizes": self.litter_sizes,
+            "starting_structure": self.starting_structure,
+            "mothers_ages": self.measured_mothers_ages,
+            "notes": self.notes,
+        }
+
+    def as_argument(self, array: Floats) -> Floats:
+        """An array `[period, age, stage]` without the axes that these rates lack."""
+        return array[slice(None) if self.years else 0, :, slice(None) if self.stages else 0]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, RateInputs):
+            return NotImplemented
+        return self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @cached_property
+    def _identity(self) -> tuple[object, ...]:
+        """Everything that bears on a result, in a form that can be compared."""
+        arguments = self.arguments() | {"births": self.births, "notes": None}
+        return tuple((name, _hashable(value)) for name, value in arguments.items())
+
+
+def _hashable(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    return tuple(map(_hashable, value)) if isinstance(value, tuple) else value
+
+
+def _fertility(axes: Axes, *in_each_unit: ArrayLike | None) -> tuple[str, Floats]:
+    """The one unit in which fertility is given, and its values."""
+    by_unit = {unit: values for unit, values in zip(FERTILITY_UNITS, in_each_unit, strict=True) if values is not None}
+    if len(by_unit) != 1:
+        raise InputError(f"Give fertility as exactly one of: {listing(FERTILITY_UNITS)}.")
+    ((unit, values),) = by_unit.items()
+    fertility = axes.rate(values, unit, most=1 if unit == "birth_probability" else np.inf)
+    if not fertility.any():
+        raise InputError("Fertility is 0 at every age, so nobody has kin. Check the fertility input.")
+    return unit, fertility
+
+
+def _stage_matrices(
+    axes: Axes,
+    transitions: ArrayLike | StageMatrices | None,
+    newborn_stages: ArrayLike | StageMatrices | None,
+    by_parity: bool,
+) -> tuple[StageMatrices, StageMatrices]:
+    """By default nobody moves, and a child is born into its mother's stage, or into parity 0."""
+    if by_parity and (transitions is not None or newborn_stages is not None):
+        raise InputError("Rates by parity make their own transitions: leave out the other stage matrices.")
+    same_stage = np.arange(axes.shape[2])
+    birth_stage = np.zeros_like(same_stage) if by_parity else same_stage
+    return (
+        axes.matrices(transitions, "transitions", same_stage, may_lose=True),
+        axes.matrices(newborn_stages, "newborn_stages", birth_stage, may_lose=False),
+    )
+
+
+def _litter_sizes(values: ArrayLike) -> Floats:
+    """The probabilities of sizes 1, 2, ..."""
+    probabilities, total = shares(values, "litter_sizes"), numbers(values, "litter_sizes").sum()
+    limits.require_at_most(len(probabilities), limits.LITTER_SIZE, "The largest litter", "Use --births poisson.")
+    if abs(total - 1) > SUM_TOLERANCE:
+        raise InputError(
+            f"litter_sizes sum to {total:g}. Give the probabilities of 1, 2, ... children, such as 0.98,0.02."
+        )
+    return probabilities

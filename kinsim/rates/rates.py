@@ -1,0 +1,188 @@
+"""`Rates`, the user's view of the checked inputs, the population that they imply, and its indicators."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from kinsim.arrays import Floats, Integers
+from kinsim.calendar import Calendar
+from kinsim.errors import InputError
+from kinsim.notes import Note, raise_warnings, silenced
+from kinsim.rates import changes, description, indicators
+from kinsim.rates.genealogy import Genealogy
+from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
+from kinsim.rates.life_cycle import process_of
+from kinsim.rates.projection import Projection
+from kinsim.rates.states import States
+
+
+class Rates(RateInputs):
+    """Survival, fertility and stage transitions by period, age and stage. Immutable.
+
+    Arrays have the axes (year, age, stage), without the year unless `years` is given, and without the stage
+    for an age-only model. The last age class is open if its survival is above 0.
+
+    Args:
+        survival: Probability of surviving a step, in the stage that a woman has moved to.
+        asfr: Births of both sexes per woman per year. Give one of this and the next two.
+        daughters: Daughters per woman per step.
+        birth_probability: Probability of a birth per step, by parity.
+        transitions: `[to, from]`, with leading axes (year, age), (age) or none. What a column lacks to 1 dies.
+        newborn_stages: A daughter's stage from her mother's, in the same form. By default the same stage.
+        stages: Labels of the stages.
+        by_parity: Whether the stages are parities 0, 1, ... True with `birth_probability`.
+        years: The calendar year of each period, `step` apart.
+        step: Years in a step.
+        births: `parity`, `bernoulli`, `poisson` or `litter`.
+        female_share: Share of births that are daughters: one number, or one for each period.
+        litter_sizes: Probabilities of 1, 2, ... children in a litter, for the `litter` law.
+        starting_structure: Each stage's share of births, where the rates do not settle it.
+        mothers_ages: A measured distribution of mothers over the age classes, for Caswell's model.
+        notes: What was assumed in reading the rates.
+    """
+
+    def _complete(self) -> None:
+        self.calendar = Calendar(self.years[0] if self.years else 0, self.step)
+        self.states = States(self.n_ages, self.step, self.stages)
+        self.process = process_of(self)
+        self.projection = Projection(self.process, self.starting_structure, self.calendar)
+        raise_warnings(self.all_notes())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "projection" in self.__dict__:
+            raise AttributeError("Rates cannot be changed. Use rates.replace(...) to get a changed copy.")
+        super().__setattr__(name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self)._rebuilt, (self.arguments(),)
+
+    # Changed copies
+
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        with silenced():
+            return cls(**arguments)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        arguments = self.arguments()
+        if changes.keys() & FERTILITY_UNITS:
+            del arguments[self.fertility_unit]
+        copy = self._rebuilt(arguments | changes)
+        raise_warnings(note for note in copy.all_notes() if note.is_warning and note not in self.all_notes())
+        return copy
+
+    def with_schedules(self, survival: Floats, fertility: Floats, **others: Any) -> Self:
+        """A copy with other arrays `[period, age, stage]` for `survival` and `fertility`, and the same birth law."""
+        return self.replace(**changes.with_schedules(self, survival, fertility) | others)
+
+    def scaled(self, *, fertility: ArrayLike = 1.0, mortality: ArrayLike = 1.0) -> Self:
+        """A copy with fertility, and the hazard of death, multiplied by a factor, or by one for each age class."""
+        changed = changes.scaled(self, fertility, mortality)
+        return self.replace(**changed) if changed else self
+
+    def in_year(self, year: int) -> Self:
+        """One year's rates, held constant."""
+        return self.replace(**changes.in_year(self, year))
+
+    # Layout and matrices
+
+    @property
+    def is_changing(self) -> bool:
+        """Whether there is more than one period."""
+        return self.n_periods > 1
+
+    @property
+    def ages(self) -> Integers:
+        """The age in years at which each age class starts."""
+        return self.states.ages
+
+    def _time_of(self, year: int | None) -> int:
+        return 0 if year is None or self.years is None else self.calendar.time_of(year)
+
+    def matrices(self, year: int | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The sparse matrices U and F of a year, by default the first. States are stage within age."""
+        step = self.process.step(self._time_of(year) - 1)
+        return step.transition.copy(), step.fertility.copy()
+
+    def genealogical_chain(self, year: int | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The sparse matrices V and W, `[state now, state a step earlier]`, of Butterick et al. (2025)."""
+        return Genealogy(self.projection).chain(self._time_of(year))
+
+    # Indicators. With changing rates they are those of the first period; see `in_year`.
+
+    @property
+    def growth_rate(self) -> float:
+        """The factor by which the stable population grows in one step: lambda, not r."""
+        return self.projection.stable.growth
+
+    @property
+    def net_reproduction(self) -> float:
+        """R0, the factor by which it grows in one generation."""
+        return self.projection.stable.net_reproduction
+
+    @cached_property
+    def life_expectancy(self) -> float:
+        """Years that a newborn can expect to live, with deaths at the middle of their step."""
+        return indicators.steps_lived(self.projection) * self.step
+
+    @cached_property
+    def tfr(self) -> float:
+        """Births of both sexes to a woman who survives the fertile ages. Infinite if those never end."""
+        return float(indicators.children_of_a_survivor(self.projection) / self.female_share[0])
+
+    @property
+    def stable_structure(self) -> pl.DataFrame:
+        """The stable population: `age, stage, share`."""
+        stable = self.projection.stable
+        return self._shares_by_state(stable.structure if stable.unreplaced is None else stable.unreplaced)
+
+    @property
+    def mothers_ages(self) -> pl.DataFrame:
+        """The mothers of the stable population's newborns, at the start of the step: `age, stage, share`."""
+        return self._shares_by_state(indicators.parents_of_newborns(self.projection))
+
+    def _shares_by_state(self, shares: Floats) -> pl.DataFrame:
+        return pl.DataFrame({**self.states.columns(np.arange(self.states.size)), "share": shares})
+
+    # In words
+
+    def all_notes(self) -> Iterator[Note]:
+        """What was assumed in reading the rates, and what follows from them that may be unexpected."""
+        yield from self.notes
+        yield from description.notes_on(self, self.projection)
+
+    def __repr__(self) -> str:
+        lines = description.layout(self, self.process)
+        lines += [f"  {headline}" for headline in self._headlines()]
+        lines += [f"  - {note}" for note in self.all_notes()]
+        return "\n".join(lines)
+
+    def _headlines(self) -> Iterator[str]:
+        """The indicators of the first year and, where rates change, of the last."""
+        if not (self.is_changing and self.years):
+            yield self._indicators_in_words()
+            return
+        yield f"{self.years[0]}: {self._indicators_in_words()}"
+        if self.fertility[-1].any():
+            try:
+                with silenced():
+                    in_words = self.in_year(self.years[-1])._indicators_in_words()
+            except InputError as error:  # a later period needs no stable population of its own
+                in_words = str(error)
+            yield f"{self.years[-1]}: {in_words}"
+
+    def _indicators_in_words(self) -> str:
+        figures = [f"life expectancy {self.life_expectancy:.1f}"]
+        if not self.process.is_fertile_for_ever:
+            mothers = self.mothers_ages
+            mean_age = mothers["age"].to_numpy() @ mothers["share"].to_numpy() + self.step / 2
+            figures += [f"TFR {self.tfr:.2f}", f"mean age of mothers {mean_age:.1f}"]
+        intrinsic_rate = np.log(self.growth_rate) / self.step
+        growth = f"growth factor {self.growth_rate:.6f} a step (r = {intrinsic_rate:z.5f} a year)"
+        return ", ".join([*figures, f"R0 {self.net_reproduction:.3f}", growth])

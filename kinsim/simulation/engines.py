@@ -1,0 +1,163 @@
+"""The three engines behind one interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from itertools import pairwise
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from kinsim import defaults
+from kinsim.counting.relations import LinkedLives
+from kinsim.counting.tallies import Tallies, tally
+from kinsim.engines import population
+from kinsim.engines.census import Census
+from kinsim.engines.network import Families
+from kinsim.engines.population_plan import PopulationPlan, plan_population
+from kinsim.errors import InputError
+from kinsim.lives.records import Lives
+from kinsim.pedigree.table import to_lives
+from kinsim.progress import progress_bar
+from kinsim.questions import Question
+from kinsim.simulation.result import Simulation
+from kinsim.threads import results_in_order
+
+if TYPE_CHECKING:
+    from kinsim.abm.agent import Woman
+
+_MOST_SHARDS, _SMALLEST_SHARD = 64, 50_000
+
+
+class RunOptions(NamedTuple):
+    """The checked arguments of `simulate` that an engine may use."""
+
+    seed: int
+    workers: int
+    max_memory: float
+    progress: bool | None = None
+    agent: "type[Woman] | None" = None
+    executor: Executor | None = None
+
+
+class UnfinishedRun(InputError):
+    """The executor broke down. `finished` is the run of the families that were done by then."""
+
+    def __init__(self, message: str, finished: Simulation) -> None:
+        super().__init__(message)
+        self.finished = finished
+
+
+class Engine(ABC):
+    name: ClassVar[str]
+    draws_independent_families = False  # only such an engine can simulate Caswell's model, or split or pair a run
+    takes_agents = False
+
+    @property
+    def default_n(self) -> int:
+        return defaults.FOCALS[self.name]
+
+    def require_suitable(self, question: Question, options: RunOptions) -> None:
+        if question.model != "exact" and not self.draws_independent_families:
+            raise InputError("A population follows the exact model. Caswell's needs --engine network.")
+        if options.executor is not None and not self.draws_independent_families:
+            raise InputError("Only the network engine splits one run over a cluster. Use --engine network.")
+        if options.agent is not None and not self.takes_agents:
+            raise InputError("Only the Mesa engine takes an agent. Pass engine='mesa'.")
+
+    def require_room_for_pedigree(self, question: Question, n: int) -> None:  # noqa: B027
+        """Refuse a pedigree too large to hold. A population is sized with its pedigree, and needs no more."""
+
+    @abstractmethod
+    def run(self, question: Question, n: int, options: RunOptions, smaller: Simulation | None) -> Simulation:
+        """Simulate n Focals. An engine may build on a `smaller` run of the same question and seed."""
+
+    def _counted(
+        self, question: Question, n: int, options: RunOptions, plan: PopulationPlan, batches: list[Lives]
+    ) -> Simulation:
+        """The kin of the Focals in a population."""
+        census = Census(question, plan, [LinkedLives(lives) for lives in batches])
+        tallies = tally(census, options.workers, options.progress, "Kin")
+        simulation = Simulation(census, tallies, self.name, n, options.seed)
+        if not simulation.n_focals.any():
+            raise InputError("The population died out before any Focal was seen. Raise -n, or use --engine network.")
+        return simulation
+
+
+class NetworkEngine(Engine):
+    name = "network"
+    draws_independent_families = True
+
+    def require_room_for_pedigree(self, question: Question, n: int) -> None:
+        Families(question, 0, n).require_room_for_pedigree()
+
+    def run(self, question: Question, n: int, options: RunOptions, smaller: Simulation | None) -> Simulation:
+        n_done, total = (smaller.n, smaller.tallies) if smaller else (0, None)
+
+        def so_far() -> Simulation:
+            assert total is not None
+            return Simulation(Families(question, options.seed, n_done), total, self.name, n_done, options.seed)
+
+        try:
+            for size, tallies in _shards(question, n_done, n, options):
+                n_done, total = n_done + size, tallies if total is None else total + tallies
+        except BrokenExecutor as error:
+            if total is None:
+                raise
+            raise UnfinishedRun(str(error), so_far()) from error
+        return so_far()
+
+
+def _shards(question: Question, first: int, last: int, options: RunOptions) -> Iterator[tuple[int, Tallies]]:
+    """The size and the tallies of each run of families, in order. Without an executor there is one."""
+    if options.executor is None:
+        yield last - first, _shard(question, options.seed, first, last, options.workers, options.progress)
+        return
+    size = max(_SMALLEST_SHARD, -(-(last - first) // _MOST_SHARDS))
+    edges = list(pairwise([*range(first, last, size), last]))
+    futures = (options.executor.submit(_shard, question, options.seed, *edge, 1, False) for edge in edges)
+    with progress_bar(len(edges), "Shards", options.progress) as bar:
+        for (start, stop), tallies in zip(edges, results_in_order(futures), strict=True):
+            yield stop - start, tallies
+            bar.update()
+
+
+def _shard(question: Question, seed: int, first: int, last: int, workers: int, progress: bool | None) -> Tallies:
+    return tally(Families(question, seed, last, first), workers, progress, "Families")
+
+
+class PopulationEngine(Engine):
+    name = "population"
+
+    def run(self, question: Question, n: int, options: RunOptions, smaller: Simulation | None) -> Simulation:
+        plan = plan_population(question, n, population.BYTES_PER_LIFE, options.max_memory)
+        batches = population.draw_population(question.process, plan, options.seed, options.workers, options.progress)
+        return self._counted(question, n, options, plan, batches)
+
+
+class MesaEngine(Engine):
+    name = "mesa"
+    takes_agents = True
+
+    def run(self, question: Question, n: int, options: RunOptions, smaller: Simulation | None) -> Simulation:
+        from kinsim.abm.model import BYTES_PER_LIFE, Population, Woman  # Mesa takes a second to import
+
+        rates, plan = question.rates, plan_population(question, n, BYTES_PER_LIFE, options.max_memory)
+        model = Population(
+            rates,
+            plan.n_founders,
+            agent=options.agent or Woman,
+            start=plan.start,
+            structure=plan.structure,
+            seed=options.seed,
+            max_memory=options.max_memory,
+        )
+        with progress_bar(plan.end - plan.start, "Steps", options.progress) as bar:
+            while model.running and model.now < plan.end:
+                model.step()
+                bar.update()
+        lives = to_lives(model.pedigree().table, rates.calendar, rates.stages)
+        simulation = self._counted(question, n, options, plan, [lives])
+        simulation.population = model
+        return simulation
+
+
+ENGINES: dict[str, Engine] = {engine.name: engine for engine in (NetworkEngine(), PopulationEngine(), MesaEngine())}
