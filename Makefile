@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-long lint bench calibrate life-cycles lowest
+.PHONY: run test test-long lint bench calibrate life-cycles two-sexes lowest
 
 run: .venv/has-kinsim
 	$(BIN)/kinsim run
@@ -26,6 +26,9 @@ calibrate: .venv/has-dev
 
 life-cycles: .venv/has-dev
 	$(BIN)/python -m benchmarks.life_cycles
+
+two-sexes: .venv/has-dev
+	$(BIN)/python -m benchmarks.two_sexes
 
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest

@@ -16,7 +16,7 @@ from kinsim.arrays import Floats
 from kinsim.questions import Question
 from kinsim.rates import Process, powers
 from kinsim.rates.caswell import InitialConditions, initial_conditions
-from kinsim.vocabulary.kin import FOCAL, KinType, Side, with_links
+from kinsim.vocabulary.kin_types import FOCAL, KinType, Side, graph_of
 
 
 class _Kin(NamedTuple):
@@ -57,8 +57,8 @@ def _as_mothers_kin(kin: KinType) -> KinType | None:
 
 def _with_inherited(types: Sequence[KinType]) -> tuple[KinType, ...]:
     """The types, and all those that their initial conditions need."""
-    linked = with_links(types)
-    while (grown := with_links([*linked, *filter(None, map(_as_mothers_kin, linked))])) != linked:
+    linked = graph_of(types).types
+    while (grown := graph_of([*linked, *filter(None, map(_as_mothers_kin, linked))]).types) != linked:
         linked = grown
     return linked
 
@@ -92,7 +92,8 @@ def _project(
     for place, kin in enumerate(types):
         blocks[place, place] = initial.focal_process.step(0).transition if kin == FOCAL else step.transition
         if kin.down > 1 or (kin.down and kin.side in (Side.LINE, Side.YOUNGER)):
-            blocks[place, types.index(kin.parent)] = step.fertility
+            mothers_type = KinType(kin.up, kin.down - 1, kin.side if kin.down > 1 else Side.LINE)
+            blocks[place, types.index(mothers_type)] = step.fertility
     start = np.concatenate([kin.living for kin in at_birth.values()])
     living = powers.trajectory(sparse.block_array(blocks, format="csr"), start, n_ages)
     return dict(zip(types, np.split(living, len(types), axis=1), strict=True))

@@ -27,8 +27,9 @@ def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
 
     Args:
         rates: From `kinsim.read_rates`, `kinsim.model_rates` or `kinsim.Rates`.
-        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage` and `model`, as for
-            `kinsim.simulate`. `model="caswell"` gives the published tables, which are means only.
+        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage`, `focal_sex` and
+            `model`, as for `kinsim.simulate`. `model="caswell"` gives the published tables, which are
+            means only.
     """
     return Expectation(ask(rates, asked))
 
@@ -150,7 +151,7 @@ class Expectation(Measures):
         return Estimate(distributions.joint_chance(question, has, lacks)[None])
 
     def _title(self) -> str:
-        return f"Expected kin, {self.model} model"
+        return f"Expected {self._whose_kin}, {self.model} model"
 
     def _glance(self) -> pl.DataFrame:
         spread = np.sqrt(self.variances) if self.has_variances else None

@@ -8,6 +8,7 @@ The last axis of every array is a `cohort` of Focals, all of whom live to its la
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy import sparse
 from kinsim.arrays import Floats, divide
 from kinsim.questions import FocalCohort, Question
 from kinsim.rates import Process
+from kinsim.vocabulary.kin_types import KinGraph, KinType
 
 
 class FocalLives(NamedTuple):
@@ -26,10 +28,11 @@ class FocalLives(NamedTuple):
 
 
 class Ancestors(NamedTuple):
-    """Each is a mapping from the time at which a step starts. Level 0 is the parent."""
+    """Each is a mapping from the time at which a step starts. The middle axis is of the ancestors' `types`."""
 
-    bears_next: dict[int, Floats]  # [state, level, cohort]: P(is in the state, and bears the next in line)
-    older_children: dict[int, Floats]  # [stage, level, cohort]: born in this step, with the next in line yet to come
+    types: list[KinType]
+    bears_next: dict[int, Floats]  # [state, type, cohort]: those in the state who have the next in line
+    older_children: dict[int, list[Floats]]  # by the parent's sex, [stage, type, cohort]: born before the next in line
 
 
 def apply(matrix: sparse.sparray, array: Floats) -> Floats:
@@ -62,42 +65,53 @@ def focal_lives(question: Question, cohorts: Sequence[FocalCohort]) -> FocalLive
 
 
 def ancestors(
-    question: Question, cohorts: Sequence[FocalCohort], focal: FocalLives, depth: int, first_time: int
+    question: Question, cohorts: Sequence[FocalCohort], focal: FocalLives, graph: KinGraph, first_time: int
 ) -> Ancestors:
     """Run the chain backwards from Focal's birth.
 
-    `odds` is the probability that the ancestor of a level is in each state, with the next in line yet to be born,
+    `odds` is the mean number of ancestors of a type who are in each state, with the next in line yet to be born,
     divided by that state's share z of the population. In that form V and W are just U' / g and F' / g.
     """
-    process, line = question.process, Ancestors({}, {})
-    if depth == 0:
+    process, line = question.process, Ancestors([kin for kin in graph.types if kin.is_ancestor], {}, {})
+    if not line.types:
         return line
     last_birth = max(cohort.birth for cohort in cohorts)
     structures, growth = question.projection.path(first_time, last_birth)
-    odds = np.zeros((process.n_states, depth, len(cohorts)))
+    to_parents = _to_parents(graph, line.types, process)
+    is_of_sex = [np.tile(process.sex_of_stage == sex, process.n_ages)[:, None, None] for sex in range(process.n_sexes)]
+    odds = np.zeros((process.n_states, len(line.types), len(cohorts)))
     for time in range(last_birth - 1, first_time - 1, -1):
         step, population = process.step(time), structures[time - first_time][:, None, None]
         odds /= growth[time + 1 - first_time]
-        next_in_line = _odds_of_next_in_line(question, cohorts, focal, odds, time + 1)
+        next_in_line = np.zeros_like(odds)
+        next_in_line[: process.n_stages] = to_parents @ odds[: process.n_stages]
+        next_in_line[: process.n_stages, 0] = _odds_of_focal(question, cohorts, focal, time + 1)
         bearing_next = apply(step.fertility.T, next_in_line)
         bearing_older = apply(step.with_event.T, odds)
         line.bears_next[time] = population * bearing_next
-        older_children = population * bearing_older * _mean_litter(process, time)[:, None, None]
-        line.older_children[time] = apply(step.newborn, older_children)[: process.n_stages].copy()
+        children = population * bearing_older * _mean_litter(process, time)[:, None, None]
+        by_sex = (apply(step.newborn, children * parents) for parents in is_of_sex)
+        line.older_children[time] = [newborns[: process.n_stages].copy() for newborns in by_sex]
         odds = apply(step.without_event.T, odds) + bearing_older + bearing_next
     return line
 
 
-def _odds_of_next_in_line(
-    question: Question, cohorts: Sequence[FocalCohort], focal: FocalLives, odds: Floats, time: int
-) -> Floats:
-    """For each level, those of the level below it. Below the parent is Focal, if born at this time."""
-    n_stages, below = question.process.n_stages, np.zeros_like(odds)
-    below[:, 1:] = odds[:, :-1]
+def _to_parents(graph: KinGraph, types: list[KinType], process: Process) -> Floats:
+    """`[stage, type of the parents, type]`: 1 where an ancestor born into that stage has parents of that type."""
+    leads_to = np.zeros((process.n_sexes, len(types), len(types)))
+    for sex, (place, kin) in product(range(process.n_sexes), enumerate(types)):
+        if parent := graph.parent_type(kin, sex):
+            leads_to[sex, types.index(parent), place] = 1
+    return leads_to[process.sex_of_stage]
+
+
+def _odds_of_focal(question: Question, cohorts: Sequence[FocalCohort], focal: FocalLives, time: int) -> Floats:
+    """`[stage, cohort]`, for the cohorts that are born at this time."""
+    odds = np.zeros((question.process.n_stages, len(cohorts)))
     for place, cohort in enumerate(cohorts):
         if cohort.birth == time:
-            below[:n_stages, 0, place] = divide(focal.state[time][:n_stages, place], question.projection.newborns(time))
-    return below
+            odds[:, place] = divide(focal.state[time][: len(odds), place], question.projection.newborns(time))
+    return odds
 
 
 def _mean_litter(process: Process, time: int) -> Floats:

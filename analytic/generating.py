@@ -4,23 +4,23 @@ Give each relative a mark, and multiply the marks. The expectation of that produ
 then along Focal's line, by `analytic.recursions`. One pass serves every Focal who is seen at the same time.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from analytic.litter_functions import litter_functions
-from analytic.recursions import AroundAncestor, Generation, Population, StepRates, ascend, descend
+from analytic.marked_family import Ancestor, Branch, Branches, MarkedFamily, Weights, marked_family
+from analytic.recursions import AroundAncestor, Generation, Population, StepRates, step_backwards, step_forwards
 from kinsim import limits
 from kinsim.arrays import Complexes, Integers, divide
 from kinsim.questions import Question
 from kinsim.rates import Process
 from kinsim.threads import available_cores, in_threads, stop_if_abandoned
-from kinsim.vocabulary.kin import BRANCHES, FOCAL, KinType, Side
+from kinsim.vocabulary.kin_types import KinType
 
 _Result = TypeVar("_Result")
-Weights = Mapping[KinType, np.ndarray]  # by state
 _WORKING_BYTES = 2e7
 
 
@@ -53,7 +53,8 @@ def _step_rates(process: Process) -> StepRates:
         event=process.event,
         survival=process.survival,
         children=process.children,
-        after_event=process.after_event,
+        stage_after_event=process.after_event,
+        sex=process.sex_of_stage,
         litter=litter,
         mates=mates,
         moves=process.moves,
@@ -81,26 +82,33 @@ class Observation:
         self._population = Population(structure.reshape(-1, *self._shape), growth, process.fertile_ages.stop)
         distinct_births = births if process.is_changing else [0]
         self._birth_stages = np.array([question.focal_birth_stages(birth) for birth in distinct_births])
-        newborns = np.array([projection.newborns(birth) for birth in distinct_births])
-        self._per_newborn = divide(growth[self._births, None], newborns)
-        self._known_branches: dict[tuple[bytes, ...], Complexes] = {}
+        # [time, stage]: 1 / n, where n = births / g is the newborns' share of the population after the step
+        self._per_newborn = divide(growth[:, None], projection.newborns_between(start, max(births)))
+        self._childless_values: dict[bytes, Complexes] = {}
+        self._known_values: dict[tuple[bytes, object], Complexes] = {}
 
     def evaluate(self, weights: Weights, factors: Complexes) -> Complexes:
         """`[slot, point]`: E[product of (1 + weight * factor) over Focal's kin] - 1, for each point's factor."""
         at_once = max(1, int(_WORKING_BYTES / self._bytes_per_point))
         parts = [factors[first : first + at_once] for first in range(0, len(factors), at_once)]
-        return np.concatenate([self._value_of_focal(weights, part) for part in parts]).T
+        family = marked_family(weights, self._process.n_sexes)
+        return np.concatenate([self._value_of_focal(family, part) for part in parts]).T
 
-    def _value_of_focal(self, weights: Weights, factors: Complexes) -> Complexes:
-        """`[point, slot]`: the value of Focal's descendants, joined with what Focal inherits, given survival."""
+    def _value_of_focal(self, family: MarkedFamily, factors: Complexes) -> Complexes:
+        """`[point, slot]`: the value of Focal's descendants, joined with what Focal inherits, given survival.
+
+        With the chance p of being seen, the value v of the descendants of those who are, and the inherited value x
+        of one newborn, that is (v + x (p + v)) / p. Both parts are averaged over Focal's stage at birth.
+        """
         chance_seen, seen_after_event = self._chance_of_being_seen
         value = np.zeros((len(factors), *chance_seen.shape), dtype=complex)  # [point, slot, stage at birth]
-        child_values = self._branch(weights, 0, Side.LINE, factors)
-        if FOCAL in weights or child_values.size:
-            focal = self._generation(weights.get(FOCAL), self._births.min(), self._births.max())
-            value = self._descend(focal, factors, child_values, chance_seen=seen_after_event)[0][:, self._births]
-        if (inherited := self._inherited(weights, factors)).size:
-            value += inherited[:, self._births] * self._per_newborn * (chance_seen + value)
+        if family.focal is not None:
+            focal = self._generation(family.focal.weights, self._births.min(), self._births.max())
+            child_values = self._child_values(family.focal.children, factors)
+            value = self._step_backwards(focal, factors, child_values, chance_seen=seen_after_event)[0][:, self._births]
+        if family.parents is not None:
+            inherited = self._inherited(family.parents, factors)[:, self._births]
+            value += inherited * self._per_newborn[self._births] * (chance_seen + value)
         share_seen = (self._birth_stages * chance_seen.real).sum(axis=1)
         return (self._birth_stages * value).sum(axis=2) * divide(1.0, share_seen, otherwise=np.nan)
 
@@ -109,76 +117,96 @@ class Observation:
         """For a Focal at birth, `[slot, stage]`, and after an event, `[time, age, stage]`."""
         ones, first, last = np.ones(self._shape, dtype=complex), int(self._births.min()), int(self._births.max())
         focal = Generation(first, last, self._process.n_ages, ones, ones, dead_from=self._n_times)
-        at_birth, after_event = self._descend(focal, np.ones(1, complex), self._unmarked(1), keeps_after_event=True)
+        at_birth, after_event = self._step_backwards(
+            focal, np.ones(1, complex), self._unmarked(1), keeps_after_event=True
+        )
         return at_birth[0, self._births], after_event[0]
 
-    def _branch(self, weights: Weights, up: int, side: Side, factors: Complexes) -> Complexes:
-        """`[point, time, stage]`: the value of a newborn child of the ancestor `up` steps up.
+    def _child_values(self, branches: Branches, factors: Complexes) -> Complexes:
+        """`[point, time, parent's sex, stage]`: the value of a newborn child of a woman, and of a man."""
+        if not any(branches):
+            return self._unmarked(len(factors))
+        values = np.zeros((len(factors), self._n_times, len(branches), self._process.n_stages), dtype=complex)
+        for sex, branch in enumerate(branches):
+            if branch is not None:
+                values[:, :, sex] = self._value_at_birth(branch, factors)
+        return values
 
-        It is built from the lowest marked generation upwards. Like branches, such as those of older and of younger
-        sisters, are computed once.
+    def _value_at_birth(self, branch: Branch, factors: Complexes) -> Complexes:
+        """`[point, time, stage]`. Like branches, such as those of older and of younger sisters, are computed once."""
+        if not any(branch.children):  # the value is then linear in the mark, so the factor 1 serves all points
+            if (weights := branch.weights or b"") not in self._childless_values:
+                people = self._generation(weights, 0, self._n_times)
+                self._childless_values[weights] = self._step_backwards(people, np.ones(1, complex), self._unmarked(1))[
+                    0
+                ]
+            return self._childless_values[weights] * factors[:, None, None]
+        if (key := (factors.tobytes(), branch)) not in self._known_values:
+            people = self._generation(branch.weights, 0, self._n_times)
+            self._known_values[key] = self._step_backwards(
+                people, factors, self._child_values(branch.children, factors)
+            )[0]
+        return self._known_values[key]
+
+    def _inherited(self, parents: Ancestor, factors: Complexes) -> Complexes:
+        """`[point, time, stage]`: what a newborn inherits from these parents, times its share n of the people.
+
+        The mother's line and the father's are independent, so their values x and y join to x + y + x y / n.
         """
-        depth = max((kin.down for kin in weights if kin.up == up and kin.side == side), default=0)
-        value, marks_so_far = self._unmarked(len(factors)), tuple[bytes, ...]()
-        for down in range(depth, 0, -1):
-            by_state = weights.get(KinType(up, down, side))
-            marks_so_far += (b"" if by_state is None else by_state.tobytes(),)
-            if down == depth:
-                value = self._childless_value(by_state, marks_so_far) * factors[:, None, None]
-                continue
-            key = (factors.tobytes(), *marks_so_far)
-            if key not in self._known_branches:
-                people = self._generation(by_state, 0, self._n_times)
-                self._known_branches[key] = self._descend(people, factors, value)[0]
-            value = self._known_branches[key]
-        return value
+        by_sex = self._passed_on(parents, factors)
+        inherited = by_sex.sum(axis=2)
+        if self._process.n_sexes > 1:
+            n_known = len(self._per_newborn)
+            inherited[:, :n_known] += by_sex[:, :n_known].prod(axis=2) * self._per_newborn
+        return inherited
 
-    def _childless_value(self, by_state: np.ndarray | None, key: tuple[bytes, ...]) -> Complexes:
-        """The lowest generation's value is linear in its mark, so one point, with the factor 1, serves all."""
-        if key not in self._known_branches:
-            people = self._generation(by_state, 0, self._n_times)
-            self._known_branches[key] = self._descend(people, np.ones(1, complex), self._unmarked(1))[0]
-        return self._known_branches[key]
-
-    def _inherited(self, weights: Weights, factors: Complexes) -> Complexes:
-        """`[point, time, stage]`: what the ancestors and their branches pass to a newborn Focal, from the top down."""
+    def _passed_on(self, parents: Ancestor, factors: Complexes) -> Complexes:
+        """`[point, time, parent's sex, stage]`: one pass of `step_forwards`, which serves both parents of a level."""
         process = self._process
         youngest_parent = process.fertile_ages.start + 1
         oldest_parent = self._n_times + process.n_ages if process.is_fertile_for_ever else process.fertile_ages.stop
-        inherited = self._unmarked(len(factors))
-        for up in range(max(kin.up for kin in weights), 0, -1):
-            # The times between which the next in line can be born
-            first = max(int(self._births.min()) - (up - 1) * oldest_parent, 1)
-            last = int(self._births.max()) - (up - 1) * youngest_parent
-            by_state = weights.get(KinType(up, 0))
-            ancestors = self._generation(by_state, first - oldest_parent, last - youngest_parent)
-            older, same_age, younger = (self._branch(weights, up, side, factors) for side in BRANCHES)
-            future = np.empty((len(factors), 0, *self._shape), dtype=complex)
-            if by_state is not None or younger.size:
-                future = self._descend(ancestors, factors, younger, first_time=first - 1, keeps_after_event=True)[1]
-            around = AroundAncestor(inherited, older, same_age, future)
-            inherited = np.zeros((len(factors), self._n_times, process.n_stages), dtype=complex)
-            ascend(self._rates, self._population, ancestors, around, first, last, self._work(), inherited)
-        return inherited
+        # The times between which the next in line can be born
+        first = max(int(self._births.min()) - (parents.up - 1) * oldest_parent, 1)
+        last = int(self._births.max()) - (parents.up - 1) * youngest_parent
+        ancestors = self._generation(parents.weights, first - oldest_parent, last - youngest_parent)
 
-    def _generation(self, by_state: np.ndarray | None, first_birth: int, last_birth: int) -> Generation:
+        future = np.empty((len(factors), 0, *self._shape), dtype=complex)
+        if parents.weights is not None or any(parents.younger):
+            younger = self._child_values(parents.younger, factors)
+            future = self._step_backwards(ancestors, factors, younger, first_time=first - 1, keeps_after_event=True)[1]
+        older, same_age = (self._child_values(branches, factors) for branches in (parents.older, parents.same_age))
+        around = AroundAncestor(self._from_above(parents, factors), older, same_age, future)
+        passed_on = np.zeros((len(factors), self._n_times, process.n_sexes, process.n_stages), dtype=complex)
+        step_forwards(self._rates, self._population, ancestors, around, first, last, self._work(), passed_on)
+        return passed_on
+
+    def _from_above(self, ancestor: Ancestor, factors: Complexes) -> Complexes:
+        """`[point, time, stage]`: what these ancestors inherit at birth. Unless lines differ, both sexes share it."""
+        n_times = self._n_times if any(ancestor.parents) else 0
+        values = np.zeros((len(factors), n_times, self._process.n_stages), dtype=complex)
+        for parents in set(filter(None, ancestor.parents)):
+            has_these = np.array([of_sex == parents for of_sex in ancestor.parents])[self._process.sex_of_stage]
+            values += self._inherited(parents, factors) * has_these
+        return values
+
+    def _generation(self, weights: bytes | None, first_birth: int, last_birth: int) -> Generation:
         """People born between two times, with their weights on the living or the dead, as the count has it."""
         births, never = (int(first_birth), int(last_birth)), self._n_times
         nothing = np.zeros(self._shape, dtype=complex)
-        if by_state is None:  # they matter only through their children
+        if weights is None:  # they matter only through their children
             return Generation(*births, self._process.fertile_ages.stop, nothing, nothing, never)
-        weights = by_state.astype(complex).reshape(self._shape)
-        if_alive, dead_from = weights, never
+        by_state = np.frombuffer(weights, dtype=complex).reshape(self._shape).copy()
+        if_alive, dead_from = by_state, never
         if self._count == "deaths":
             dying = self._process.step(int(self._rates.period[-1]) - 1).dying
-            if_alive = (dying.T @ weights.ravel()).reshape(self._shape)
+            if_alive = (dying.T @ by_state.ravel()).reshape(self._shape)
         elif self._count == "lost":
             if_alive, dead_from = nothing, int(self._births[0])
         elif self._count == "ever_born":
             dead_from = 0
-        return Generation(*births, self._process.n_ages, if_alive, weights, dead_from)
+        return Generation(*births, self._process.n_ages, if_alive, by_state, dead_from)
 
-    def _descend(
+    def _step_backwards(
         self,
         people: Generation,
         factors: Complexes,
@@ -188,19 +216,19 @@ class Observation:
         first_time: int = 0,
         keeps_after_event: bool = False,
     ) -> tuple[Complexes, Complexes]:
-        """The values of `descend`: at birth, and after an event."""
+        """The values of `step_backwards`: at birth, and after an event."""
         stop_if_abandoned()
         at_birth = np.zeros((len(factors), self._n_times, self._process.n_stages), dtype=complex)
         after_event = np.zeros((len(factors), self._n_times if keeps_after_event else 0, *self._shape), dtype=complex)
         chance_seen = np.empty((0, *self._shape), dtype=complex) if chance_seen is None else chance_seen
-        descend(
+        step_backwards(
             self._rates, people, factors, child_values, chance_seen, first_time, self._work(), at_birth, after_event
         )
         return at_birth, after_event
 
     def _unmarked(self, n_points: int) -> Complexes:
         """The value of newborns among whose descendants nobody is marked."""
-        return np.empty((n_points, 0, self._process.n_stages), dtype=complex)
+        return np.empty((n_points, 0, self._process.n_sexes, self._process.n_stages), dtype=complex)
 
     def _work(self) -> Complexes:
         """A value for each state, and one more row of stages."""

@@ -1,31 +1,41 @@
 """The generating function L of the number of children in a litter, for the compiled recursions."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Complexes, Floats, divide
+from kinsim.arrays import Complexes, Floats, divide, widened
 from kinsim.compiled import inlined
 from kinsim.rates import StageMatrices
-from kinsim.rates.litters import Litters, PoissonLitters
+from kinsim.rates.litters import Litters, LittersBySex, PoissonLitters
 
 
 class LitterFunction(NamedTuple):
     """In one of two forms: see `litter_value`."""
 
     coefficients: Floats  # [period, age, stage, j]
-    poisson_mean: Floats  # [period, age, stage]; empty for litters whose sizes are listed
+    poisson_mean: Floats  # [period, age, stage]; 0 for litters whose sizes are listed
 
 
 def litter_functions(litters: Litters) -> tuple[LitterFunction, LitterFunction]:
     """For the children of an event, and for the litter mates of one of them."""
+    if isinstance(litters, LittersBySex):
+        of_events, of_mates = zip(*map(litter_functions, litters.parts), strict=True)
+        return _side_by_side(of_events), _side_by_side(of_mates)
     if isinstance(litters, PoissonLitters):
         mean = litters.mean.copy()
         per_event = divide(1.0, -np.expm1(-mean))[..., None]
         return LitterFunction(per_event, mean), LitterFunction(np.ones_like(per_event), mean)
-    not_poisson = np.zeros((0, 0, 0))
+    not_poisson = np.zeros(litters.probabilities.shape[:-1])
     sizes, mates = _tails(litters.probabilities), _tails(litters.mates())
     return LitterFunction(sizes, not_poisson), LitterFunction(mates, not_poisson)
+
+
+def _side_by_side(functions: Sequence[LitterFunction]) -> LitterFunction:
+    width = max(function.coefficients.shape[-1] for function in functions)
+    coefficients = np.concatenate([widened(function.coefficients, width) for function in functions], axis=2)
+    return LitterFunction(coefficients, np.concatenate([function.poisson_mean for function in functions], axis=2))
 
 
 def _tails(probabilities: Floats) -> Floats:
@@ -45,9 +55,9 @@ def litter_value(
     child = 0j
     for edge in range(newborn.start[stage], newborn.start[stage + 1]):
         child += scaled(child_values[newborn.target[edge]], newborn.values[period, age, edge])
-    coefficients = function.coefficients[period, age, stage]
-    if len(function.poisson_mean):
-        return scaled(_expm1(scaled(child, function.poisson_mean[period, age, stage])), coefficients[0])
+    coefficients, poisson_mean = function.coefficients[period, age, stage], function.poisson_mean[period, age, stage]
+    if poisson_mean > 0:
+        return scaled(_expm1(scaled(child, poisson_mean)), coefficients[0])
     total = 0j
     for size in range(len(coefficients) - 1, 0, -1):
         total = (total + coefficients[size]) * (1 + child)

@@ -6,6 +6,7 @@ seed the ancestors' later lives and the three sides of each branch, which then g
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from kinsim import limits
 from kinsim.arrays import Floats, Integers
 from kinsim.questions import FocalCohort, Question
 from kinsim.rates import Process
-from kinsim.vocabulary.kin import FOCAL, KinType, Side, births_back, with_links
+from kinsim.sexes import FEMALE
+from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, Side, graph_of
 
 Means = dict[tuple[KinType, str], Floats]  # (type, count) -> [slot, state]
 
@@ -23,17 +25,18 @@ _WORKING_BYTES = 1e8
 
 def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     """The mean kin of these types, by state."""
-    types, n_states = with_links(types), question.process.n_states
+    graph = graph_of(types)
+    types, n_states = graph.types, question.process.n_states
     means = np.full((len(question.counts), len(types), question.n_slots, n_states), np.nan)
 
     last_birth = question.by_cohort[-1].birth
     n_steps = last_birth - question.history_start([last_birth], types, question.counts) + 2 * question.ages[-1] + 1
-    bytes_per_cohort = 8 * n_states * (n_steps * (births_back(types) + 1) + 4 * len(types))
+    bytes_per_cohort = 8 * n_states * (n_steps * (sum(kin.is_ancestor for kin in types) + 2) + 4 * len(types))
     limits.require_memory(means.nbytes + bytes_per_cohort, "The exact means", "Ask for fewer or closer kin.")
 
     cohorts, at_once = list(_surviving_cohorts(question)), max(1, int(_WORKING_BYTES / bytes_per_cohort))
     for first in range(0, len(cohorts), at_once):
-        for slot, by_count in _means_by_slot(question, types, cohorts[first : first + at_once]):
+        for slot, by_count in _means_by_slot(question, graph, cohorts[first : first + at_once]):
             means[:, :, slot] = by_count
     return {
         (kin, count): by_slot
@@ -61,15 +64,13 @@ def _oldest_reached(question: Question, birth: int, last_age: int) -> int:
     return last_age
 
 
-def _means_by_slot(
-    question: Question, types: tuple[KinType, ...], cohorts: Sequence[FocalCohort]
-) -> Iterator[tuple[int, Floats]]:
+def _means_by_slot(question: Question, graph: KinGraph, cohorts: Sequence[FocalCohort]) -> Iterator[tuple[int, Floats]]:
     """Project the kin through time, and give each slot's `[count, type, state]` as its Focals come of age."""
     births = np.array([cohort.birth for cohort in cohorts])
-    first_time = question.history_start(births.tolist(), types, question.counts)
+    first_time = question.history_start(births.tolist(), graph.types, question.counts)
     focal = focal_lives(question, cohorts)
-    line = ancestors(question, cohorts, focal, max(kin.up for kin in types), first_time)
-    kin = _KinProjection(question.process, types, births, counts_dead=question.counts != ("living",))
+    line = ancestors(question, cohorts, focal, graph, first_time)
+    kin = _KinProjection(question.process, graph, births, counts_dead=question.counts != ("living",))
 
     slots_by_time = defaultdict(list)
     for place, cohort in enumerate(cohorts):
@@ -80,23 +81,36 @@ def _means_by_slot(
         kin.begin_step(time)
         for place, slot in slots_by_time[time]:
             by_count = np.array([kin.counted(count, place) for count in question.counts])
-            by_count[:, types.index(FOCAL)] = focal.state[time][:, place]
+            by_count[:, graph.types.index(FOCAL)] = focal.state[time][:, place]
             yield slot, by_count
         kin.finish_step(time, focal, line)
 
 
 class _KinProjection:
-    """The mean kin at one time, as arrays `[state, type, cohort]`. The ancestor u steps up is type u."""
+    """The mean kin at one time, as arrays `[state, type, cohort]`."""
 
-    def __init__(self, process: Process, types: Sequence[KinType], births: Integers, counts_dead: bool) -> None:
-        self._process, self._types, self._births, self._counts_dead = process, types, births, counts_dead
-        self._ancestors = slice(1, max(kin.up for kin in types) + 1)
-        # Older and same-age children of an ancestor, and Focal's, come from the line. All others have ordinary parents.
-        self._ordinary_children = [k for k, kin in enumerate(types) if kin.down > 1 or kin.side == Side.YOUNGER]
-        self._their_parents = [types.index(types[k].parent) for k in self._ordinary_children]
-        self._mean_mates = process.litters.mean_mates().reshape(process.n_periods, -1, 1, 1)
-        shape = (process.n_states, len(types), len(births))
+    def __init__(self, process: Process, graph: KinGraph, births: Integers, counts_dead: bool) -> None:
+        self._process, self._graph, self._births, self._counts_dead = process, graph, births, counts_dead
+        ancestors = [kin for kin in graph.types if kin.is_ancestor]
+        self._ancestors = slice(1, len(ancestors) + 1)
+        # Focal's children, and an ancestor's older and same-age ones, come from the line. All others are born to
+        # relatives in the ordinary course of their lives.
+        self._to_ordinary_children = self._to_children(graph.types, Side.YOUNGER)
+        self._to_focals_children = self._to_ordinary_children[FEMALE, :, :1].copy()
+        self._to_ordinary_children[:, :, 0] = 0
+        self._to_older, self._to_same_age = (self._to_children(ancestors, side) for side in (Side.OLDER, Side.SAME_AGE))
+        self._mean_mates = process.litters.mean_mates()
+        shape = (process.n_states, len(graph.types), len(births))
         self._living, self._dying, self._lost, self._died_before_focal = np.zeros((4, *shape))
+
+    def _to_children(self, parents: Sequence[KinType], side: Side) -> Floats:
+        """`[parent's sex, child's type, parent's type]`: 1 where such a parent has such children."""
+        types = self._graph.types
+        leads_to = np.zeros((self._process.n_sexes, len(types), len(parents)))
+        for sex, (place, parent) in product(range(self._process.n_sexes), enumerate(parents)):
+            if child := self._graph.child_type(parent, sex, side):
+                leads_to[sex, types.index(child), place] = 1
+        return leads_to
 
     def begin_step(self, time: int) -> None:
         if self._counts_dead:
@@ -115,7 +129,7 @@ class _KinProjection:
     def finish_step(self, time: int, focal: FocalLives, line: Ancestors) -> None:
         self._age_and_bear(time)
         if time in focal.children:
-            self._newborns[:, self._children_of_the_line(Side.LINE)[0]] += focal.children[time][:, None]
+            self._newborns[:] += self._to_focals_children * focal.children[time][:, None]
         if time in line.bears_next:
             bearing_next = line.bears_next.pop(time)
             self._add_side_branches(time, line.older_children[time], bearing_next)
@@ -128,26 +142,21 @@ class _KinProjection:
     def _newborns(self) -> Floats:
         return self._living[: self._process.n_stages]
 
-    def _children_of_the_line(self, side: Side) -> tuple[list[int], list[int]]:
-        """Their types, and the level of each one's parent."""
-        places = [place for place, kin in enumerate(self._types) if kin.down == 1 and kin.side == side]
-        return places, [self._types[place].up - 1 for place in places]
-
     def _age_and_bear(self, time: int) -> None:
         """k[t + 1] = U k[t] + F k_parents[t]."""
-        step = self._process.step(time)
-        children = apply(step.fertility, self._living)[: self._process.n_stages, self._their_parents]
-        self._living = apply(step.transition, self._living)
-        self._newborns[:, self._ordinary_children] += children
+        step, parents = self._process.step(time), self._living
+        self._living = apply(step.transition, parents)
+        for fertility, to_children in zip(step.fertility_by_sex, self._to_ordinary_children, strict=True):
+            self._newborns[:] += to_children @ apply(fertility, parents)[: self._process.n_stages]
 
-    def _add_side_branches(self, time: int, older_children: Floats, bearing_next: Floats) -> None:
+    def _add_side_branches(self, time: int, older_children: Sequence[Floats], bearing_next: Floats) -> None:
         """Older children, and the litter mates of the next in line, whose litter is size-biased."""
         process = self._process
-        types, levels = self._children_of_the_line(Side.OLDER)
-        self._newborns[:, types] += older_children[:, levels]
-        types, levels = self._children_of_the_line(Side.SAME_AGE)
-        mates = apply(process.step(time).newborn, bearing_next * self._mean_mates[process.period_of(time)])
-        self._newborns[:, types] += mates[: process.n_stages, levels]
+        for sex in range(process.n_sexes):
+            self._newborns[:] += self._to_older[sex] @ older_children[sex]
+            mean_mates = self._mean_mates[process.period_of(time)] * (process.sex_of_stage == sex)
+            mates = apply(process.step(time).newborn, bearing_next * mean_mates.reshape(-1, 1, 1))
+            self._newborns[:] += self._to_same_age[sex] @ mates[: process.n_stages]
 
     def _add_ancestors(self, time: int, bearing_next: Floats) -> None:
         """An ancestor joins the kin after the event that brings the next in line, and may die in that step."""

@@ -24,7 +24,8 @@ class StepRates(NamedTuple):
     event: Floats
     survival: Floats
     children: Floats
-    after_event: Integers  # [stage]
+    stage_after_event: Integers
+    sex: Integers  # [stage]
     litter: LitterFunction
     mates: LitterFunction
     moves: StageMatrices
@@ -54,7 +55,7 @@ class AroundAncestor(NamedTuple):
     """The values that bear on the ancestor of one level. Where nobody is marked, an array has no times."""
 
     at_birth: Complexes  # [point, time, stage]: from the levels above, weighted by the share of the population
-    older: Complexes  # [point, time, stage]: of a newborn child on each side of the next in line
+    older: Complexes  # [point, time, ancestor's sex, stage]: of a newborn child on each side of the next in line
     same_age: Complexes
     future: Complexes  # [point, time, age, stage]: the ancestor's own, after the event that brings the next in line
 
@@ -69,7 +70,7 @@ def _ages_at(people: Generation, time: int, n_ages: int, last_class: int) -> tup
 
 
 @kernel
-def descend(
+def step_backwards(
     rates: StepRates,
     people: Generation,
     factors: Complexes,
@@ -80,10 +81,11 @@ def descend(
     at_birth: Complexes,
     after_event: Complexes,
 ) -> None:
-    """Step one generation's value g back to `first_time`, given that of their newborn children, `[point, time, stage]`.
+    """Step one generation's value g back to `first_time`, given that of their newborn children.
 
-    Fills in `at_birth[point, time, stage]` and, unless it has no times, `after_event[point, time, age, stage]`.
-    Focal counts only by living to be seen, and `chance_seen[time, age, stage]` is the chance of that after an event.
+    `child_values` is `[point, time, parent's sex, stage]`. This fills in `at_birth[point, time, stage]` and,
+    unless it has no times, `after_event[point, time, age, stage]`. Focal counts only by living to be seen, and
+    `chance_seen[time, age, stage]` is the chance of that after an event.
     """
     (n_classes, n_stages), end = rates.occupied.shape, len(rates.period) - 1
     value, staying = work[:n_classes], work[n_classes]
@@ -141,11 +143,13 @@ def _undo_event(
         value[stage] = scaled(staying[stage], 1 - event)
         if event == 0 or not rates.occupied[age, stage]:
             continue
-        with_event = staying[rates.after_event[stage]]
+        with_event = staying[rates.stage_after_event[stage]]
         if len(after_event):
             after_event[time, age, stage] = with_event
         if len(child_values):
-            litter = litter_value(rates.litter, rates.newborn, period, age, stage, child_values[time + 1])
+            litter = litter_value(
+                rates.litter, rates.newborn, period, age, stage, child_values[time + 1, rates.sex[stage]]
+            )
             with_event += (with_event + (chance_seen[time, age, stage] if len(chance_seen) else 1.0)) * litter
         value[stage] += scaled(with_event, event)
 
@@ -154,7 +158,7 @@ def _undo_event(
 
 
 @kernel
-def ascend(
+def step_forwards(
     rates: StepRates,
     population: Population,
     ancestors: Generation,
@@ -167,7 +171,7 @@ def ascend(
     """Carry one level of ancestors forwards, and add up what their children born between two times inherit.
 
     `past` is the value h of an ancestor's past, weighted by the share z of the population: the ancestor's own
-    ancestors, and the branches of older children.
+    ancestors, and the branches of older children. `next_in_line` is `[point, time, parent's sex, stage]`.
     """
     n_classes, n_stages = rates.occupied.shape
     past, staying = work[:n_classes], work[n_classes]
@@ -206,13 +210,12 @@ def _pass_on(
             continue
         rest = around.future[point, time, age, stage] if around.future.shape[1] else 0j
         if around.same_age.shape[1]:
-            rest += (1 + rest) * litter_value(
-                rates.mates, newborn, period, age, stage, around.same_age[point, time + 1]
-            )
+            mate_values = around.same_age[point, time + 1, rates.sex[stage]]
+            rest += (1 + rest) * litter_value(rates.mates, newborn, period, age, stage, mate_values)
         inherited = past[stage] + (past[stage] + population.structure[time, age, stage]) * rest
         inherited = scaled(inherited, rates.children[period, age, stage] * shrink)
         for edge in range(newborn.start[stage], newborn.start[stage + 1]):
-            next_in_line[newborn.target[edge]] += scaled(inherited, newborn.values[period, age, edge])
+            next_in_line[rates.sex[stage], newborn.target[edge]] += scaled(inherited, newborn.values[period, age, edge])
 
 
 @inlined
@@ -228,9 +231,9 @@ def _add_older_children(
         if event == 0 or not rates.occupied[age, stage]:
             continue
         if len(older):
-            litter = litter_value(rates.litter, rates.newborn, period, age, stage, older[time + 1])
+            litter = litter_value(rates.litter, rates.newborn, period, age, stage, older[time + 1, rates.sex[stage]])
             with_event += (with_event + population.structure[time, age, stage]) * litter
-        staying[rates.after_event[stage]] += scaled(with_event, event)
+        staying[rates.stage_after_event[stage]] += scaled(with_event, event)
 
 
 @inlined

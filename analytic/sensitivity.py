@@ -5,6 +5,7 @@ population. Differences of the second order give about seven digits.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
 
@@ -15,12 +16,21 @@ from analytic import distributions
 from kinsim.arrays import Floats, divide
 from kinsim.checks import as_list
 from kinsim.errors import InputError
+from kinsim.notes import silenced
 from kinsim.questions import Asked, Question, ask
-from kinsim.rates import Rates
+from kinsim.rates import Rates, changes
+from kinsim.rates.inputs import SexRates
+from kinsim.sexes import FEMALE, MALE
 from kinsim.vocabulary.kin import Numbers
 
 MEASURES = ("mean", "variance", "p_none")
 _NUDGE = 1e-5
+_RATES = {
+    "fertility": (FEMALE, "fertility"),
+    "mortality": (FEMALE, "mortality"),
+    "male_fertility": (MALE, "fertility"),
+    "male_mortality": (MALE, "mortality"),
+}
 
 
 def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[Asked]) -> pl.DataFrame:
@@ -37,7 +47,8 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
 
     Returns:
         `kin, count, age_focal, measure, rate, age, value, derivative, elasticity`. The `measure` is `mean`,
-        `variance` or `p_none`; the `rate` is `fertility` or `mortality`.
+        `variance` or `p_none`; the `rate` is the women's `fertility` or `mortality` or, with two sexes,
+        `male_fertility` or `male_mortality`.
     """
     question = ask(rates, asked)
     rates = question.rates
@@ -46,13 +57,16 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
     ages = rates.ages.tolist() if at is None else as_list(at)
     if not ages:
         raise InputError("`at` is empty. Give some ages, or leave it out for all.")
+    if rates.men is not None:  # so that men who take the women's rates do not follow a change in those
+        with silenced():
+            question = replace(question, rates=rates.replace(**changes.with_rates_of(rates, MALE, rates.men)))
     value = _measures(question)
     frames = []
-    for rate in ("fertility", "mortality"):
+    for rate, (sex, kind) in list(_RATES.items())[: 2 * rates.n_sexes]:
         for age in ages:
             if age not in rates.ages:
                 raise InputError(f"No age class starts at {age}. They run from 0 to {rates.ages[-1]}.")
-            derivative, proportional = _responses(question, rate, int(age) // rates.step, value)
+            derivative, proportional = _responses(question, sex, kind, int(age) // rates.step, value)
             elasticity = divide(proportional, np.where(value > 1e-12, value, 0), otherwise=np.nan)
             for place, measure in enumerate(MEASURES):
                 frame = question.frame(value=value[place], derivative=derivative[place], elasticity=elasticity[place])
@@ -68,34 +82,39 @@ def _measures(question: Question) -> Floats:
     return np.array([mean, square - mean**2, distributions.chances_of_none(question, question.marks)])
 
 
-def _responses(question: Question, rate: str, age: int, value: Floats) -> tuple[Floats, Floats]:
-    """The slopes when one age's rate is added to, and when it is multiplied."""
-    rates = question.rates
-    at_age = np.arange(rates.n_ages) == age
-    if rate == "mortality" and not rates.survival[:, age].any():
+def _responses(question: Question, sex: int, kind: str, age: int, value: Floats) -> tuple[Floats, Floats]:
+    """The slopes when one age's fertility or mortality is added to, and when it is multiplied."""
+    rates, process = question.rates.by_sex[sex], question.rates.process
+    at_age = (np.arange(question.rates.n_ages) == age)[:, None]
+    if kind == "mortality" and not rates.survival[:, age].any():
         return value * np.nan, value * np.nan
 
-    def added(nudge: float) -> Rates:
-        if rate == "fertility":
-            return rates.with_schedules(rates.survival, rates.fertility + nudge * at_age[:, None])
-        return rates.with_schedules(rates.survival * np.exp(-nudge * at_age[:, None]), rates.fertility)
+    def added(nudge: float) -> SexRates:
+        if kind == "fertility":
+            return rates._replace(fertility=rates.fertility + nudge * at_age)
+        return rates._replace(survival=rates.survival * np.exp(-nudge * at_age))
 
-    def multiplied(nudge: float) -> Rates:
-        return rates.scaled(**{rate: 1 + nudge * at_age})
+    def multiplied(nudge: float) -> SexRates:
+        factor = 1 + nudge * at_age
+        return changes.scaled_rates(rates, *((factor, 1.0) if kind == "fertility" else (1.0, factor)))
 
-    derivative = _slope(question, added, value)
-    level = rates.fertility[:, age] if rate == "fertility" else -np.log(rates.process.survival[:, age].clip(1e-300))
+    derivative = _slope(question, sex, added, value)
+    hazard = -np.log(process.by_sex(process.survival)[:, age, sex].clip(1e-300))
+    level = rates.fertility[:, age] if kind == "fertility" else hazard
     if np.ptp(level) == 0:
         return derivative, derivative * level.flat[0]
-    return derivative, _slope(question, multiplied, value)
+    return derivative, _slope(question, sex, multiplied, value)
 
 
-def _slope(question: Question, nudged: Callable[[float], Rates], value: Floats) -> Floats:
+def _slope(question: Question, sex: int, nudged: Callable[[float], SexRates], value: Floats) -> Floats:
     """A one-sided difference of the second order, on whichever side the rates stay valid."""
+
+    def change(nudge: float) -> Floats:
+        with silenced():
+            rates = question.rates.replace(**changes.with_rates_of(question.rates, sex, nudged(nudge)))
+        return _measures(replace(question, rates=rates)) - value
+
     for nudge in (_NUDGE, -_NUDGE):
-        try:
-            near, far = (_measures(replace(question, rates=nudged(size))) - value for size in (nudge, 2 * nudge))
-        except InputError:
-            continue
-        return (4 * near - far) / (2 * nudge)
+        with suppress(InputError):
+            return (4 * change(nudge) - change(2 * nudge)) / (2 * nudge)
     return value * np.nan

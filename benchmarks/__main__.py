@@ -41,8 +41,8 @@ def simulate(rates: kinsim.Rates, **options: Any) -> object:
 
 def grow(rates: kinsim.Rates, n: int) -> kinsim.Pedigree:
     """The population engine's pedigree, without the counting of kin that `simulate` goes on to."""
-    plan = plan_population(ask(rates, {}), n, population.BYTES_PER_LIFE, 4)
-    batches = population.draw_population(rates.process, plan, 1, 1, False)
+    plan = plan_population(question := ask(rates, {}), n, population.BYTES_PER_LIFE, 4)
+    batches = population.draw_population(question, plan, 1, 1, False)
     return kinsim.Pedigree._of_run([(lives, np.zeros(0, dtype=int)) for lives in batches], rates, plan.end, Scope())
 
 
@@ -84,6 +84,37 @@ def engines() -> Iterator[Row]:
     agents = len(kinsim.simulate(rates, engine="mesa", n=300, seed=1, progress=False).pedigree)
     draws, _ = in_draws(partial(simulate, rates, engine="mesa", n=300), rounds=1)
     yield "Mesa, the plain baseline", f"{draws / agents:,.0f} draws a life", ""
+
+
+def slovakia_with_men() -> kinsim.Rates:
+    return kinsim.read_rates(
+        **SLOVAK_FILES, male_mortality=DATA / "slovakia/SVK.mltper_1x1.txt", year=1980, father_age_gap=3
+    )
+
+
+def cost_of_a_life(plain: kinsim.Rates, other: kinsim.Rates, n: int) -> float:
+    """In the network engine, relative to that under the plain rates."""
+    sizes = [len(kinsim.simulate(each, n=10_000, seed=1, progress=False).pedigree) for each in (plain, other)]
+    same_lives = (n, int(n * sizes[0] / sizes[1]))
+    works = [partial(simulate, each, n=n_focals) for each, n_focals in zip((plain, other), same_lives, strict=True)]
+    times = medians(works)
+    return times[1] / times[0]
+
+
+def men() -> Iterator[Row]:
+    rates, women = slovakia_with_men(), kinsim.read_rates(**SLOVAK_FILES, year=1980)
+    yield (
+        "network, two sexes, Slovakia 1980",
+        f"{cost_of_a_life(women, rates, 10**6):.2f} times the cost a life",
+        "1.25",
+    )
+    memory = peak_megabytes("from benchmarks.__main__ import *; simulate(slovakia_with_men(), n=10**7, workers=2)")
+    yield "its peak memory at n = 10^7", f"{memory:.0f} MB", "700"
+    lives = len(grow(rates, 30_000))
+    draws, duration = in_draws(partial(grow, rates, 30_000))
+    yield "population, two sexes", f"{draws / lives:.0f} draws a life; {lives / duration:,.0f} a second", "10^6"
+    draws, _ = in_draws(lambda: analytic.expected_kin(rates.replace()).distribution, rounds=3)
+    yield "exact distributions, two sexes, the eleven default kin", f"{draws / 1e9:.2f} x 10^9 draws", "3 x 10^9"
 
 
 def analytic_side() -> Iterator[Row]:
@@ -210,7 +241,14 @@ def _page() -> Iterator[Row]:
         yield "the teaching page answers a slider, in a browser", f"{medians([slide], rounds=9)[0]:.2f} s", "1"
 
 
-GROUPS = {"engines": engines, "analytic": analytic_side, "scaling": scaling, "sweeps": sweeps, "commands": commands}
+GROUPS = {
+    "engines": engines,
+    "men": men,
+    "analytic": analytic_side,
+    "scaling": scaling,
+    "sweeps": sweeps,
+    "commands": commands,
+}
 
 if __name__ == "__main__":
     if not DATA.is_dir():

@@ -3,7 +3,7 @@
 from typing import cast
 
 from experiments.config import FORMS_OF_RATES
-from experiments.settings import Births, ModelSchedules, Question, RateFiles, Scales, Settings, Time
+from experiments.settings import Births, Men, ModelSchedules, Question, RateFiles, Scales, Settings, Time
 from kinsim.errors import InputError
 from kinsim.questions import Asked
 from kinsim.rates import Rates
@@ -16,13 +16,13 @@ def rates_of(settings: Settings) -> Rates:
     if schedules and any(settings.given(*form) for form in FORMS_OF_RATES):
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
     if files.keys() - {"keep_age_groups"}:
-        return read_rates(**settings.given(RateFiles, Births, Scales, "year"))
+        return read_rates(**settings.given(RateFiles, Births, Men, Scales, "year"))
     if time := settings.given(Time):
         raise InputError(
             f"The model schedules have no years. Leave out --{next(iter(time))}, or give rates from files."
         )
-    rates = model_rates(**settings.given(ModelSchedules, Births))
-    return rates.scaled(fertility=settings.fertility_scale, mortality=settings.mortality_scale)
+    scales = {key.removesuffix("_scale"): value for key, value in settings.given(Scales).items()}
+    return model_rates(**settings.given(ModelSchedules, Births, Men)).scaled(**scales)
 
 
 def asked_of(settings: Settings) -> Asked:

@@ -1,7 +1,8 @@
 """Every setting, once: its type, default and help. Each is a config key and, with hyphens, a command-line option.
 
 A group's docstring is its heading in `--help`. `experiments.scenario` passes each group on, by name, to the Python
-call that uses it. So a new setting is a field here, an argument of that call, and a row in `docs/commands.md`.
+calls that its comment names. So a new setting is a field here, an argument of each of those calls,
+and a row in `docs/commands.md`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -49,6 +50,8 @@ class RateFiles(Group):  # for `kinsim.read_rates`
     newborn_stages: InputFile = setting("A child's stage, given its mother's: from, to, probability.")
     starting_structure: InputFile = setting("Shares of births where they are not unique: stage, share.")
     mothers_ages: InputFile = setting("Measured ages of mothers, for Caswell's model: age, share.")
+    male_mortality: InputFile = setting("Men's, if it is not in the mortality file. It implies --two-sex.")
+    male_fertility: InputFile = setting("Men's, if it is not in the fertility file. It implies --two-sex.")
     country: Text = setting("Which country of a file that has several.")
     sheet: Text = setting("Which sheet of a workbook, or file of a zip archive.")
     encoding: Text = setting("The code page of text that is not UTF-8, such as cp1250.")
@@ -66,6 +69,9 @@ class ModelSchedules(Group):  # for `kinsim.model_rates`
     mean_age: Number = setting("The mean age of the fertility schedule.", defaults.MEAN_AGE)
     age_spread: Number = setting("Its standard deviation.", defaults.AGE_SPREAD)
     parity_progression: Flag = setting("Whether births depend on parity.", defaults.PARITY_PROGRESSION)
+    male_life_expectancy: OptionalNumber = setting(
+        f"If not {defaults.MALE_LIFE_EXPECTANCY_GAP:g} years below the women's. It implies --two-sex."
+    )
 
 
 class Births(Group):  # for both of those calls
@@ -76,7 +82,16 @@ class Births(Group):  # for both of those calls
     female_share: Numbers = setting("The share of births that are daughters.", [defaults.FEMALE_SHARE])
 
 
-class Scales(Group):  # for `Rates.scaled`
+class Men(Group):  # for both of those calls
+    """Men"""
+
+    two_sex: Flag = setting("Follow both sexes.", False)
+    father_age_gap: OptionalNumber = setting(
+        "Men have the women's fertility this many years later. It implies --two-sex."
+    )
+
+
+class Scales(Group):  # for `kinsim.read_rates` and, with model schedules, for `Rates.scaled`
     """Scaling the rates"""
 
     fertility_scale: Number = setting("Multiply fertility by this.", 1.0)
@@ -98,6 +113,7 @@ class Question(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
     count: Names = setting("Any of living, deaths, lost and ever_born.", [defaults.COUNT])
     ages: Integers = setting("Focal's ages, in years, if not all.")
     max_age: Integer = setting("The last of Focal's ages.")
+    focal_sex: Text = setting("female or male.", defaults.FOCAL_SEX)
     birth_stage: Text = setting("Focal's stage at birth.")
     model: Text = setting("exact or caswell.", defaults.MODEL)
 
@@ -132,7 +148,7 @@ class Output(Group):
     quiet: Flag = setting("Print only warnings, disagreement and errors.", False)
 
 
-class Settings(RateFiles, ModelSchedules, Births, Scales, Time, Question, Simulation, Running, Output):
+class Settings(RateFiles, ModelSchedules, Births, Men, Scales, Time, Question, Simulation, Running, Output):
     """All of them. The model remembers which were given, as opposed to left at their defaults."""
 
     @classmethod

@@ -1,5 +1,5 @@
-from .abm.agent import Woman
-from .abm.examples import InheritingWoman, SpacingWoman
+from .abm.agent import Man, Woman
+from .abm.examples import FaithfulWoman, InheritingWoman, SpacingWoman
 from .abm.model import Population
 from .errors import InputError
 from .notes import InputWarning
@@ -11,9 +11,11 @@ from .readers import read_rates, write_rates
 from .simulation import Simulation, simulate, simulate_family
 
 __all__ = [
+    "FaithfulWoman",
     "InheritingWoman",
     "InputError",
     "InputWarning",
+    "Man",
     "Pedigree",
     "Population",
     "Rates",

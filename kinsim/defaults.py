@@ -3,6 +3,7 @@
 FEMALE_SHARE = 1 / 2.04
 MODEL = "exact"
 COUNT = "living"
+FOCAL_SEX = "female"
 ENGINE = "network"
 FOCALS = {"network": 100_000, "population": 50_000, "mesa": 1_000}
 MEMORY_GB = 4.0
@@ -13,6 +14,7 @@ TFR = 2.0
 MEAN_AGE = 29.0
 AGE_SPREAD = 5.5
 PARITY_PROGRESSION = True
+MALE_LIFE_EXPECTANCY_GAP = 5.0
 
 # Judging agreement
 ALPHA = 0.001

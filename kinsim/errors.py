@@ -26,9 +26,9 @@ def listing(choices: Iterable[object], most: int = 60) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
-def unknown(what: str, name: object, choices: Sequence[object]) -> InputError:
-    """The error for a name that is not among the choices, with the nearest one if there is one."""
+def unknown(what: str, name: object, choices: Sequence[object], also: Sequence[str] = ()) -> InputError:
+    """The error for a name that is not among the choices, with the nearest of those, or of any `also` valid."""
     texts = [choice for choice in choices if isinstance(choice, str)]
-    near = difflib.get_close_matches(str(name), texts, n=1)
+    near = difflib.get_close_matches(str(name), [*texts, *also], n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listing(choices)}.")

@@ -11,13 +11,14 @@ from analytic import expected_kin
 from kinsim.questions import ask
 from kinsim.simulation.paired import Baseline
 from kinsim.simulation.run import plan_run
-from tests.support import COUNTS, changing, frail, small
+from tests.support import COUNTS, changing, frail, small, small_with_men
 
 STAGE_ONLY = kinsim.rates_from_matrices([[0.2, 0], [0.5, 0.3]], [[0, 1.2], [0, 0]])
 CASES = {
     "parity": (small("parity"), {"ages": [0, 4]}),
     "moves and litters": (frail(litter_sizes=[0.6, 0.4], female_share=0.8), {"ages": [1, 3], "birth_stage": "ill"}),
     "changing": (changing("poisson"), {"ages": [0, 2], "period": 2003}),
+    "two sexes": (small_with_men("parity"), {"ages": [0, 3], "focal_sex": "male"}),
     "open class": (STAGE_ONLY, {"ages": 2}),
 }
 KIN = "gd,gm,s,c"

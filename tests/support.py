@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import reject
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -16,6 +17,7 @@ SHARED = Path(os.environ.get("KINSIM_REFERENCE_DATA", ROOT.parent / "shared")).a
 COUNTS = "living,deaths,lost,ever_born"
 LAWS = ("parity", "bernoulli", "poisson", "litter")
 ENGINES = ("network", "population", "mesa")
+TWO_SEX_CASES = ("japan_2014", "japan_1947_poisson", "slovakia_1980", "sweden_period_2017")
 FALSE_ALARM_RATE = 0.001
 
 
@@ -64,6 +66,24 @@ def reference_case(case):
     make_rates, when = REFERENCE_CASES[case]
     asked = {key: rows[key].unique(maintain_order=True).to_list() for key in ("kin", "count")}
     return make_rates(), asked | {"ages": rows["age_focal"].unique().to_list()} | when, rows
+
+
+def with_men(case):
+    """The rates of one case of `two_sex_values.csv`, and the time that it asks about."""
+    country = case.split("_")[0]
+    name = {"japan": "JPN", "slovakia": "SVK", "sweden": "SWE"}[country]
+    folder, collection = shared("data") / country, shared("data/as-downloaded/m_HFC_ASFRstand_TOT.txt")
+    options, when = {
+        "japan_2014": ({"fertility": folder / "JPNasfrRR.txt", "male_fertility": collection, "year": 2014}, {}),
+        "japan_1947_poisson": ({"fertility": folder / "JPNasfrRR.txt", "year": 1947, "births": "poisson"}, {}),
+        "slovakia_1980": ({"fertility": folder / "mi_1950-2009.txt", "year": 1980, "father_age_gap": 3}, {}),
+        "sweden_period_2017": (
+            {"fertility": folder / "fertility_wide.csv", "male_fertility": collection},
+            {"period": 2017},
+        ),
+    }[case]
+    tables = {"mortality": folder / f"{name}.fltper_1x1.txt", "male_mortality": folder / f"{name}.mltper_1x1.txt"}
+    return kinsim.read_rates(**tables, **options, country=name, female_share=0.487), when
 
 
 def small(law="bernoulli", **options):
@@ -120,6 +140,37 @@ def models(draw, may_change=True):
         options["litter_sizes"] = [0.5, 0.3, 0.2] if law == "litter" else None
     when = {} if n_periods == 1 else {draw(st.sampled_from(["cohort", "period"])): draw(st.integers(1999, 2004))}
     return kinsim.Rates(survival, **options), when
+
+
+@st.composite
+def models_with_men(draw, may_change=True):
+    """Those models, with men who have rates of their own."""
+    women, when = draw(models(may_change))
+    rng, arguments = np.random.default_rng(draw(st.integers(0, 2**32))), women.arguments()
+    fertility = arguments[women.fertility_unit] * (0.5 if women.fertility_unit == "birth_probability" else 0.3)
+    men = {
+        "male_survival": arguments["survival"] * rng.uniform(0.9, 1, fertility.shape),
+        "male_fertility": fertility * rng.uniform(0.7, 1, fertility.shape),
+        "borrowed_male_fertility": True,
+    }
+    if not women.by_parity:
+        men["male_transitions"] = rng.dirichlet(np.ones(women.n_stages), women.n_stages).T
+    try:
+        return women.replace(**{women.fertility_unit: fertility}, female_share=0.55, **men), when
+    except kinsim.InputError:  # in a population that shrinks this fast, the last age class can outlast it
+        reject()
+
+
+def small_with_men(law="bernoulli", **options):
+    """Men die sooner, and have their children a step later."""
+    survival = np.array([0.95, 0.98, 0.98, 0.98, 0.95, 0.95, 0.9, 0.7, 0.0])
+    fertility = np.array([0, 0.4, 0.5, 0.5, 0.5, 0.4, 0, 0, 0])
+    if law == "parity":
+        survival = np.repeat(survival[:, None], 3, 1)
+        women = {"birth_probability": np.outer(fertility, [1.2, 1.1, 0.6])}
+    else:
+        women = {"asfr": fertility, "births": law, "litter_sizes": [0.5, 0.3, 0.2] if law == "litter" else None}
+    return kinsim.Rates(survival, **women | {"male_survival": survival * 0.98, "father_age_gap": 1} | options)
 
 
 def assert_within_error(observed, expected, errors):

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from analytic import Expectation
-from experiments.agreement.verdict import Judge
+from experiments.agreement.populations import judge_of
 from experiments.wording import MODEL_NAMES, describe_failures, of_cohort, plural_words
 from kinsim import defaults
 from kinsim.answers.answer import distribution_frame, structure_frame
@@ -57,7 +57,7 @@ class Comparison:
             raise InputError("compare takes the result of kinsim.simulate, then that of analytic.expected_kin.")
         self.simulated, self.expected, self.alpha = simulated, _aligned(simulated, expected), alpha
         self.question = simulated.question
-        self._judge = Judge(simulated, self.expected, alpha)
+        self._judge = judge_of(simulated, self.expected, alpha)
         self._alarms = self._judge.alarms()
         self.agrees: bool = not any(len(alarms.cells) for alarms in self._alarms)
 
@@ -173,14 +173,15 @@ def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation
     if expected is None:
         return Expectation(simulations)
     expectations = expected.question
-    for what in ("step", "n_ages", "n_stages"):
+    for what in ("step", "n_ages", "n_stages", "n_sexes"):
         if getattr(expectations.rates, what) != getattr(simulations.rates, what):
-            raise InputError("The simulation and the expectation have different ages or stages, so cannot be compared.")
-    if (expectations.cohorts, expectations.periods, expectations.birth_stage) != (
-        simulations.cohorts,
-        simulations.periods,
-        simulations.birth_stage,
-    ):
-        raise InputError("The simulation and the expectation must have the same cohort, period and birth stage.")
+            raise InputError(
+                "The simulation and the expectation have different ages, stages or sexes, so cannot be compared."
+            )
+    for what in ("cohorts", "periods", "birth_stage", "focal_sex"):
+        if getattr(expectations, what) != getattr(simulations, what):
+            raise InputError(
+                "The simulation and the expectation must have the same cohort, period, birth stage and Focal's sex."
+            )
     aligned = replace(expectations, kin=simulations.kin, counts=simulations.counts, ages=simulations.ages)
     return expected if aligned == expectations else Expectation(aligned)

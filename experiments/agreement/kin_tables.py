@@ -33,7 +33,7 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.Da
     table = _one_time(TableOpener().table(source, "kin", ["kin"]), rates, times)
     value = table.one_of(["mean", *_DEMOKIN], "the mean number of kin")
     keys = {
-        "kin": _parsed(table, "kin", _kin_name),
+        "kin": _parsed(table, "kin", lambda text: parse_kin([text], rates.n_sexes)[0].name),
         "age_focal": _parsed(table, table.one_of(["age_focal", "age"], "Focal's age"), _age),
     }
     frames = []
@@ -60,7 +60,7 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.Da
         frame = pl.DataFrame(keys | {"count": counts, "rounded_to": wording} | numbers, nan_to_null=True)
         frames.append(frame.with_columns(pl.col("age_focal") + later * rates.step, row=table.cells["row"]))
     rows = pl.concat(frames).drop_nulls("mean")
-    if "age_kin" in table or "stage_kin" in table:
+    if any(column in table for column in ("age_kin", "stage_kin", "sex_kin")):
         rows = rows.group_by("kin", "count", "age_focal", maintain_order=True).agg(
             pl.sum("mean", "mean_rounding", "variance_rounding"),
             *(pl.lit(None, pl.Float64).alias(name) for name in _OPTIONAL),
@@ -73,10 +73,6 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> pl.Da
             "is there twice. Keep the rows of one scenario."
         )
     return rows.drop("row")
-
-
-def _kin_name(text: str) -> str:
-    return parse_kin([text])[0].name
 
 
 def _age(text: str) -> int:

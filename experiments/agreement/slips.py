@@ -11,7 +11,7 @@ from analytic import Expectation
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
 from kinsim.rates import Rates
-from kinsim.vocabulary.kin import Side
+from kinsim.vocabulary.kin_types import Side
 
 _SWAPPED = {Side.OLDER: Side.YOUNGER, Side.YOUNGER: Side.OLDER}
 
@@ -49,6 +49,8 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
     yield Slip(
         "older and younger swapped", "Swap the labels of the two sides.", Expectation(replace(question, kin=swapped))
     )
+    if question.rates.n_sexes > 1:  # the other slips are about the share of births that one sex keeps
+        return
     share = float(question.rates.female_share.mean())
     generations = np.array([[kin.terms[0].kin.down] for kin, _ in question.cells])
     for name, power, advice in (

@@ -30,6 +30,7 @@ def check_table(
     cohort: int | None = None,
     period: int | None = None,
     birth_stage: Stage | None = None,
+    focal_sex: str = defaults.FOCAL_SEX,
     alpha: float = defaults.ALPHA,
     tolerance: float = defaults.TOLERANCE,
 ) -> "TableCheck":
@@ -44,6 +45,7 @@ def check_table(
         cohort: Or the table's cohort.
         period: Or its period.
         birth_stage: Focal's stage at birth, if the table is conditional on it.
+        focal_sex: With two sexes, `female` or `male`.
         alpha: The false-alarm rate over all rows with `n` or `se`.
         tolerance: The largest error in other rows: absolute up to 1, and relative above.
     """
@@ -51,7 +53,9 @@ def check_table(
     if not tolerance >= 0:
         raise InputError(f"The tolerance must be 0 or more, not {tolerance}.")
     default = "exact" if rates.measured_mothers_ages is None else "caswell"
-    asked = Asked(year=year, cohort=cohort, period=period, birth_stage=birth_stage, model=model or default)
+    asked = Asked(
+        year=year, cohort=cohort, period=period, birth_stage=birth_stage, focal_sex=focal_sex, model=model or default
+    )
     rates = ask(rates, asked).rates
     times = {name: when for name, when in (("cohort", cohort), ("period", period)) if when is not None}
     rows = read_kin_table(table, rates, times).filter(pl.col("kin") != "focal")

@@ -14,9 +14,10 @@ from analytic import Expectation
 from experiments.agreement import bounds
 from kinsim.arrays import Floats, Integers, divide, widened
 from kinsim.counting.lineages import COUNT, SEEN, SQUARE
+from kinsim.rates import States
 from kinsim.simulation import Simulation
 
-_POWER_QUANTILE = 1.2816  # of the normal distribution, for seeing an error 9 times in 10
+POWER_QUANTILE = 1.2816  # of the normal distribution, for seeing an error 9 times in 10
 _ROUNDING = 1e-10
 
 
@@ -37,12 +38,20 @@ def _n_possible(expected: Floats) -> int:
     return max(int(np.count_nonzero(expected)), 1)
 
 
+def _stage_in_words(states: States, stage: int) -> str:
+    sex, place = divmod(stage, states.n_labels)
+    words = [f"in stage {states.labels[place]}"] if states.labels else []
+    return " ".join(words + [("among women", "among men")[sex]] * (states.n_sexes > 1))
+
+
 class Judge:
     """Tests a simulation against an expectation that answers the same question."""
 
+    _TESTS: tuple[str, ...] = ("mean", "variance", "distribution", "structure")
+
     def __init__(self, simulated: Simulation, expected: Expectation, alpha: float) -> None:
         self._simulated, self._expected = simulated, expected
-        self.tests = ("mean", "variance", "distribution", "structure") if expected.has_distributions else ("mean",)
+        self.tests = self._TESTS if expected.has_distributions else self._TESTS[:1]
         self._alpha = alpha / len(self.tests)
         self._n = np.broadcast_to(simulated.n_focals, simulated.means.shape).astype(float)
         self._mean = np.nan_to_num(expected.means)
@@ -63,8 +72,10 @@ class Judge:
 
     def alarms(self) -> list[Alarms]:
         found = [self._means()]
-        if self._expected.has_distributions:
-            found += [self._variances(), self._distributions(), *self._structures()]
+        if "variance" in self.tests:
+            found.append(self._variances())
+        if "distribution" in self.tests:
+            found += [self._distributions(), *self._structures()]
         return found
 
     def _threshold(self, n_tests: int) -> float:
@@ -146,9 +157,8 @@ class Judge:
 
         A Focal's kin in any of these are at most the largest count seen, which the bound pays for choosing.
         """
-        rates = self._simulated.rates
-        shape = (*self._n.shape, rates.n_ages, rates.n_stages)
-        stages = rates.stages or ("",)
+        states = self._simulated.question.states
+        shape = (*self._n.shape, states.n_ages, states.n_stages)
         totals, means = self._simulated.tallies.by_state, self._expected.by_state
         by_age = [np.einsum("csag->csa", array.reshape(shape)) for array in (totals, means)]
         views = {
@@ -156,9 +166,9 @@ class Judge:
             "from age {age}": [array[..., ::-1].cumsum(axis=-1)[..., ::-1] for array in by_age],
             "at age {age}": by_age,
         }
-        if rates.n_stages > 1:
-            views["in stage {stage}"] = [np.einsum("csag->csg", array.reshape(shape)) for array in (totals, means)]
-            views["at age {age} in stage {stage}"] = [totals, means]
+        if states.n_stages > 1:
+            views["{stage}"] = [np.einsum("csag->csg", array.reshape(shape)) for array in (totals, means)]
+            views["at age {age} {stage}"] = [totals, means]
         n_tests = sum(_n_possible(expected) for _, expected in views.values())
         for pattern, (total, expected) in views.items():
             # Evidence is at most excess^2 / expected, so most places need no closer look.
@@ -171,8 +181,8 @@ class Judge:
             alarms, failed = self._alarms(
                 "structure", where, evidence - np.log(most * (most + 1)), n_tests, observed, wanted
             )
-            ages = where[2][failed] // (rates.n_stages if "in stage" in pattern else 1) * rates.step
-            labels = [stages[index % rates.n_stages] for index in where[2][failed]]
+            ages = where[2][failed] // (states.n_stages if "stage" in pattern else 1) * states.step
+            labels = [_stage_in_words(states, index % states.n_stages) for index in where[2][failed]]
             yield alarms._replace(details=[pattern.format(age=a, stage=s) for a, s in zip(ages, labels, strict=True)])
 
     def detectable(self) -> Floats:
@@ -184,4 +194,4 @@ class Judge:
             variance = (self._chances * (self._counts - self._mean[..., None]) ** 2).sum(axis=-1)
             error = np.sqrt(divide(variance, self._n, otherwise=np.nan))
         lumps = divide(threshold * self._clump * self._typical(self._counts), self._n, otherwise=np.nan)
-        return (np.sqrt(2 * threshold) + _POWER_QUANTILE) * error + lumps
+        return (np.sqrt(2 * threshold) + POWER_QUANTILE) * error + lumps

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli.options import CommandWithSections, given_options, with_settings
-from experiments.settings import Births, ModelSchedules, Question, RateFiles, Scales, Simulation, Time
+from experiments.settings import Births, Men, ModelSchedules, Question, RateFiles, Scales, Simulation, Time
 
-RATES = (RateFiles, ModelSchedules, Births, Scales, Time)
+RATES = (RateFiles, ModelSchedules, Births, Men, Scales, Time)
 FOLDER = ("out", "overwrite", "no_report", "quiet")
 
 app = typer.Typer(
@@ -44,7 +44,7 @@ def expect(config: ConfigArgument = None, **options: Any) -> int:
 
 
 @command
-@with_settings(*RATES, "model", "birth_stage", "alpha", "tolerance", *FOLDER)
+@with_settings(*RATES, "model", "focal_sex", "birth_stage", "alpha", "tolerance", *FOLDER)
 def check(
     table: Annotated[str, typer.Argument(metavar="TABLE", help="kin, age_focal, mean; or DemoKin's output.")],
     config: ConfigArgument = None,
@@ -82,7 +82,7 @@ def rates(
 
 
 @command
-@with_settings(*RATES, "model", "kin", "max_age", "birth_stage", "seed", "overwrite", "quiet")
+@with_settings(*RATES, "model", "kin", "max_age", "focal_sex", "birth_stage", "seed", "overwrite", "quiet")
 def family(
     config: ConfigArgument = None,
     id: Annotated[int, typer.Option(metavar="K", help="Which family of the run with this seed.")] = 0,

@@ -95,7 +95,7 @@ def check(table: str, source: str | None, options: Options) -> int:
     table_path = str(Path(table).absolute())
     inputs |= hashes_of([table_path])
     settings, rates = config.settings, rates_of(config.settings)
-    choices = settings.given("model", "birth_stage", "alpha", "tolerance")
+    choices = settings.given("model", "focal_sex", "birth_stage", "alpha", "tolerance")
     for key in asked_of(settings).keys() & {"cohort", "period"}:
         choices[key], *other_years = getattr(settings, key)
         if other_years:

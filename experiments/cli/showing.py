@@ -37,28 +37,29 @@ def rates(source: str | None, out: str | None, options: Mapping[str, Any]) -> in
 
 
 def _by_stage(rates: Rates) -> pl.DataFrame:
-    survival, daughters = rates.process.survival[0, 0], rates.process.children[0, 0]
-    return rates.stable_structure.drop("age").with_columns(survival=survival, daughters=daughters)
+    children = {"daughters" if rates.n_sexes == 1 else "children": rates.process.children[0, 0]}
+    return rates.stable_structure.drop("age").with_columns(survival=rates.process.survival[0, 0], **children)
 
 
 def _by_age(rates: Rates) -> pl.DataFrame:
-    """A few ages of the first period, averaged over the stages of its stable population."""
-    people = rates.stable_structure["share"].to_numpy().reshape(rates.n_ages, -1) + 1e-300
-    survival = np.average(rates.process.survival[0], axis=1, weights=people)
-    daughters = np.average(rates.process.children[0], axis=1, weights=people)
-    frame = pl.DataFrame(
-        {
-            "age": rates.ages,
-            "survival": [f"{value:.5f}" for value in survival],
-            "survivors": np.append(1, survival.cumprod()[:-1]),
-            "daughters": daughters,
-            "asfr": daughters / rates.female_share[0] / rates.step,
-        }
-    )
-    return frame.filter((rates.n_ages <= 25) | (rates.ages % np.where(rates.ages < 50, 5, 20) == 0))
+    """A few ages of the first period, averaged over the stages of its stable population. Men's are as scaled."""
+    process, columns = rates.process, {"age": rates.ages}
+    people = process.by_sex(rates.stable_structure["share"].to_numpy().reshape(rates.n_ages, -1)) + 1e-300
+    for sex, whose in enumerate(("", "male_")[: rates.n_sexes]):
+        survival, children = (
+            np.average(process.by_sex(values[0])[:, sex], axis=1, weights=people[:, sex])
+            for values in (process.survival, process.children)
+        )
+        columns[f"{whose}survival"] = np.array([f"{value:.5f}" for value in survival])
+        columns[f"{whose}survivors"] = np.append(1, survival.cumprod()[:-1])
+        if rates.n_sexes == 1:
+            columns["daughters"], children = children, children / rates.female_share[0]
+        columns[f"{whose}asfr"] = children / rates.step
+    return pl.DataFrame(columns).filter((rates.n_ages <= 25) | (rates.ages % np.where(rates.ages < 50, 5, 20) == 0))
 
 
 def family(source: str | None, first_id: int, is_gallery: bool, out: str | None, options: Mapping[str, Any]) -> int:
+    from experiments.figures.families import everyone_related
     from kinsim.simulation.run import resolved_seed
 
     settings = load_config(source, options).settings
@@ -77,8 +78,8 @@ def family(source: str | None, first_id: int, is_gallery: bool, out: str | None,
 
     if not is_gallery:
         (focal,) = families[0].table.filter("focal")["id"]
-        members = families[0].relatives(focal, [kin.name for kin in ask(rates, asked).types])
-        say(settings, text_table(members.select("kin", "id", "mother", "birth", "death")))
+        members = everyone_related(families[0], focal)
+        say(settings, text_table(members.select("kin", "id", "^(mother|father)$", "birth", "death")))
     drawn = f"Families {ids[0]} to {ids[-1]}" if is_gallery else f"Family {first_id}"
     say(settings, f"{drawn} of seed {seed}: {path}")
     return AGREED

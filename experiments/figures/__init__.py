@@ -3,7 +3,7 @@
 Each call returns a matplotlib `Figure`, whose `savefig` writes SVG, PDF or PNG. Pass `fig=` to draw into a figure
 of your own, or `ax=` to draw the first panels into your own axes.
 
-Shaded bands are the spread between women. Whiskers are Monte Carlo error, 95% intervals.
+Shaded bands are the spread between Focals. Whiskers are Monte Carlo error, 95% intervals.
 """
 
 from experiments.figures.checks import table_errors, table_means

@@ -20,7 +20,7 @@ _ENOUGH_KIN = 10  # with fewer expected in the whole run, a residual is far from
 
 
 def spread_of(answer: Answer) -> tuple[Floats, Floats]:
-    """`[cell, slot]`: the counts between which 90% of women lie."""
+    """`[cell, slot]`: the counts between which 90% of Focals lie."""
     return answer._quantile(np.array(0.05)), answer._quantile(np.array(0.95))
 
 
@@ -28,13 +28,13 @@ def spread_of(answer: Answer) -> tuple[Floats, Floats]:
 def kin_by_age(
     comparison: Compared, *, kin: Names | None = None, count: str | None = None, year: int | None = None
 ) -> FigureLayout:
-    """Mean kin by age of Focal, inside the band that holds 90% of women."""
+    """Mean kin by age of Focal, inside the band that holds 90% of Focals."""
     view = View(comparison, kin, count, year)
     simulated, expected, slots = view.simulated, view.expected, view.slots
     lower, upper = spread_of(expected if expected.has_distributions else simulated)
 
     def draw(cell: int, ax: Axes) -> None:
-        band(ax, view.ages, lower[cell, slots], upper[cell, slots])
+        band(ax, view.ages, lower[cell, slots], upper[cell, slots], label=f"Spread: 90% of {view.focals}")
         line(ax, view.ages, expected.means[cell, slots], f"{view.model} mean")
         dots(ax, view.ages, simulated.means[cell, slots], simulated.errors[cell, slots])
         from_zero(ax)
@@ -49,7 +49,7 @@ def kin_by_age(
 def variances(
     comparison: Compared, *, kin: Names | None = None, count: str | None = None, year: int | None = None
 ) -> FigureLayout:
-    """The variance between women, simulated and exact, beside that of a Poisson count with the same mean."""
+    """The variance between Focals, simulated and exact, beside that of a Poisson count with the same mean."""
     view = View(comparison, kin, count, year)
     simulated, expected, slots = view.simulated, view.expected, view.slots
 
@@ -60,12 +60,12 @@ def variances(
         dots(ax, view.ages, simulated.variances[cell, slots], simulated.variance_errors[cell, slots])
         from_zero(ax)
 
-    title = f"Variance between women: {COUNT_LABELS[view.count].lower()}{view.when}"
+    title = f"Variance between {view.focals}: {COUNT_LABELS[view.count].lower()}{view.when}"
     return FigureLayout(title, view.panels(view.few(_VARIED), draw, FOCAL_AGE, "Variance"))
 
 
 def draw_histogram(ax: Axes, observed: Floats, expected: Floats | None) -> None:
-    """Shares of women by their number of kin."""
+    """Shares of Focals by their number of kin."""
     width = max(len(observed), 0 if expected is None else len(expected))
     observed = widened(observed, width)
     shown = observed + (0 if expected is None else widened(expected, width))
@@ -110,15 +110,15 @@ def histograms(
         draw_histogram(ax, np.nan_to_num(view.simulated.probabilities[cell, slot]), exact)
 
     cells = view.few(_VARIED, lambda cell: view.expected.means[cell, slot] > 0.005)
-    title = f"{COUNT_LABELS[view.count]} at age {age}, woman by woman{view.when}"
-    return FigureLayout(title, view.panels(cells, draw, "Number of kin", "Share of women"))
+    title = f"{COUNT_LABELS[view.count]} at age {age}, {view.focal} by {view.focal}{view.when}"
+    return FigureLayout(title, view.panels(cells, draw, "Number of kin", f"Share of {view.focals}"))
 
 
 @figure
 def kinlessness(
     comparison: Compared, *, kin: Names | None = None, count: str | None = None, year: int | None = None
 ) -> FigureLayout:
-    """The share of women with none of a kin, beside the Poisson approximation exp(-mean)."""
+    """The share of Focals with none of a kin, beside the Poisson approximation exp(-mean)."""
     view = View(comparison, kin, count, year)
     none, slots = view.simulated.probabilities[..., 0], view.slots
     errors = view.simulated._errors_of_shares(none, of_none=True)
@@ -133,7 +133,7 @@ def kinlessness(
 
     cells = view.few(("daughters", "mothers", "sisters", "cousins"))
     return FigureLayout(
-        f"Women with none: {COUNT_LABELS[view.count].lower()}{view.when}",
+        f"{view.focals.capitalize()} with none: {COUNT_LABELS[view.count].lower()}{view.when}",
         view.panels(cells, draw, FOCAL_AGE, "Share with none"),
     )
 

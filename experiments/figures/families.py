@@ -20,46 +20,68 @@ _MOST_LABELS = 70
 _ALL_KIN = [f"up{up}_down{down}" for up in range(KIN_DEPTH + 1) for down in range(KIN_DEPTH + 1)]
 
 
+Member = dict[str, Any]  # a row of `everyone_related`
+
+
 class _Family(NamedTuple):
-    """Members in drawing order, each after her mother, and the year in which they are seen."""
+    """Members in drawing order, each after their mother, and the year in which they are seen."""
 
-    members: list[dict[str, Any]]
-    focal: dict[str, Any]
+    members: list[Member]
+    focal: Member
     now: int
+    has_men: bool
 
 
-def _family(pedigree: Pedigree, woman: Any, age: int | None) -> _Family:
-    if woman is None:
+def everyone_related(pedigree: Pedigree, person: Any) -> pl.DataFrame:
+    """The person, and then all their relatives in the pedigree, each once and under the closest name."""
+    kin = _ALL_KIN + ["paternal_half_siblings"] * (pedigree._states.n_sexes > 1)
+    return pedigree.relatives(person, kin).unique("id", keep="first", maintain_order=True)
+
+
+def _family(pedigree: Pedigree, person: Any, age: int | None) -> _Family:
+    if person is None:
         if "focal" not in pedigree.table.columns or not pedigree.table["focal"].any():
-            raise InputError("This pedigree singles out no woman. Say whose family to draw, with woman=.")
-        woman = pedigree.table.filter("focal")["id"][0]
-    rows = pedigree.relatives(woman, _ALL_KIN)
+            raise InputError("This pedigree singles out nobody. Say whose family to draw, with woman=.")
+        person = pedigree.table.filter("focal")["id"][0]
+    rows, has_men = everyone_related(pedigree, person), pedigree._states.n_sexes > 1
+    if not has_men:
+        rows = rows.with_columns(father=None, sex=pl.lit("female"))
     focal = rows.row(0, named=True)
     last = max(pedigree.end - pedigree.step, focal["birth"])
     now = last if age is None else min(focal["birth"] + age, last)
-    rows = rows.filter(pl.col("birth") <= now).sort("birth", maintain_order=True)
-    daughters: dict[Any, list[dict[str, Any]]] = {}
-    ids = set(rows["id"])
-    for row in rows.iter_rows(named=True):
-        daughters.setdefault(row["mother"] if row["mother"] in ids else None, []).append(row)
-    # The youngest daughter goes nearest to her mother, so that no line of descent crosses a lifeline.
-    members, waiting = [], list(daughters[None])
+    members = rows.filter(pl.col("birth") <= now).sort("birth", maintain_order=True).to_dicts()
+    return _Family(_in_drawing_order(members, focal), focal, now, has_men)
+
+
+def _in_drawing_order(members: list[Member], focal: Member) -> list[Member]:
+    """A child goes below its mother, or else its father, the youngest nearest, so that its line crosses no life.
+
+    Each father's family goes above that of the mother.
+    """
+    by_id = {member["id"]: member for member in members}
+    children: dict[Any, list[Member]] = {}
+    for member in members:
+        parent = next((member[name] for name in ("mother", "father") if member[name] in by_id), None)
+        children.setdefault(parent, []).append(member)
+
+    def line_of(member: Member) -> list[Any]:
+        parents = [by_id[member[name]] for name in ("mother", "father") if member[name] in by_id]
+        return [member["id"], *(ancestor for parent in parents for ancestor in line_of(parent))]
+
+    rank = {ancestor: place for place, ancestor in enumerate(line_of(focal))}
+    ordered, waiting = [], sorted(children[None], key=lambda member: rank.get(member["id"], 0))
     while waiting:
-        members.append(waiting.pop())
-        waiting += daughters.get(members[-1]["id"], [])
-    return _Family(members, focal, now)
+        ordered.append(waiting.pop())
+        waiting += children.get(ordered[-1]["id"], [])
+    return ordered
 
 
 def _group(kin: str) -> str:
-    if kin.endswith(("mothers", "_down0")):
+    if kin == "focal":
+        return "Focal"
+    if kin.endswith(("mothers", "fathers", "_down0")):
         return "Ancestors"
-    return (
-        "Focal"
-        if kin == "focal"
-        else "Descendants"
-        if kin.endswith("daughters") or kin.startswith("up0")
-        else "Other kin"
-    )
+    return "Descendants" if kin.endswith(("daughters", "sons")) or kin.startswith("up0") else "Other kin"
 
 
 def _singular(kin: str) -> str:
@@ -73,14 +95,12 @@ def _draw(family: _Family, labelled: bool, span: tuple[float, float] | None, ax:
     death = np.array([np.inf if member["death"] is None else member["death"] for member in members])
     rows, groups = np.arange(len(members)), np.array([_group(member["kin"]) for member in members])
     width = float(np.clip((90 if labelled else 40) / len(members), 0.6, 5 if labelled else 2.6))
-    born = [row for row, member in enumerate(members) if member["mother"] in row_of]
-    ax.vlines(
-        birth[born],
-        [row_of[members[row]["mother"]] for row in born],
-        born,
-        color=style.INK,
-        linewidth=min(0.8, width / 2),
-    )
+    is_man = np.array([member["sex"] == "male" for member in members])
+    for parent in ("mother", "father"):
+        if born := [row for row, member in enumerate(members) if member[parent] in row_of]:
+            parents = [row_of[members[row][parent]] for row in born]
+            descent = ax.vlines(birth[born], parents, born, style.INK, linewidth=min(0.8, width / 2))
+            descent.set(linestyle="--" if parent == "father" else "-", label=f"From the {parent}" * family.has_men)
     for group, colour in _GROUPS.items():
         if (chosen := groups == group).any():
             ends = np.minimum(death, now)[chosen]
@@ -92,7 +112,12 @@ def _draw(family: _Family, labelled: bool, span: tuple[float, float] | None, ax:
                 linewidth=width * (1.5 if group == "Focal" else 1),
                 label=group,
             )
-            ax.plot(birth[chosen], rows[chosen], "o", color=colour, markersize=width * 1.3)
+            for marker, of_one_sex in (("o", chosen & ~is_man), ("s", chosen & is_man)):
+                ax.plot(
+                    birth[of_one_sex], rows[of_one_sex], marker, color=colour, markersize=width * (1.3 + family.has_men)
+                )
+    for marker, sex in (("o", "Woman"), ("s", "Man")) if family.has_men else ():
+        ax.plot([], [], marker, color=style.GREY, label=sex)
     if (dead := death <= now).any():
         ax.plot(
             death[dead],
@@ -134,7 +159,7 @@ def _when(family: _Family) -> str:
 
 @figure
 def family_tree(pedigree: Pedigree, woman: Any = None, *, age: int | None = None) -> FigureLayout:
-    """One woman's family, by default the first Focal's, as lifelines up to an `age` of hers."""
+    """The family of one `woman`, or man, by default the first Focal, as lifelines up to an `age` of theirs."""
     family = _family(pedigree, woman, age)
     height = float(np.clip(1.1 + 0.2 * len(family.members), 2.8, 1.1 + 0.2 * _MOST_LABELS))
     height = height if len(family.members) <= _MOST_LABELS else 8.0

@@ -1,6 +1,7 @@
 """Figures of what kin are made of and how they go together, and of the rates behind them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, from_zero, line, 
 from experiments.figures.view import Compared, View
 from kinsim.arrays import Floats
 from kinsim.rates import Rates
+from kinsim.rates.inputs import SexRates
 from kinsim.vocabulary.kin import Names
 
 _MOST_STAGES = 12
+_PEOPLE = ("Women", "Men")
 _MOST_FAMILIES = 100_000  # enough for two digits of a correlation
 
 
@@ -27,8 +30,8 @@ def stage_names(rates: Rates) -> list[str]:
 
 
 def draw_stack(ax: Axes, rates: Rates, x: Any, expected: Floats, simulated: Floats | None = None) -> None:
-    """Layers `[x, stage]` of the expected kin, with dots on their simulated tops."""
-    names = stage_names(rates)
+    """Layers `[x, stage]` of the expected kin, with dots on their simulated tops. Without stages they are sexes."""
+    names = stage_names(rates) if rates.n_stages > 1 or rates.n_sexes == 1 else list(_PEOPLE)
     if len(names) > _MOST_STAGES:
         names = [*names[: _MOST_STAGES - 1], "Other stages"]
         starts = np.arange(_MOST_STAGES)
@@ -61,10 +64,11 @@ def composition(
     year: int | None = None,
     age: int | None = None,
 ) -> FigureLayout:
-    """Kin by their stage or parity over Focal's life. Without stages, kin by their age, at one `age` of Focal."""
+    """Kin by their stage, parity or else sex, over Focal's life. Failing those, by their age at one `age` of Focal."""
     view = View(comparison, kin, count, year)
     rates, usual = view.question.rates, ("daughters", "mothers", "sisters", "aunts")
-    shape = (-1, rates.n_ages, rates.n_stages)
+    n_layers = rates.n_stages if rates.n_stages > 1 else rates.n_sexes
+    shape = (len(view.slots), -1, n_layers)
     counted = COUNT_LABELS[view.count]
 
     def by_stage(cell: int, ax: Axes) -> None:
@@ -73,8 +77,9 @@ def composition(
         )
         draw_stack(ax, rates, view.ages, *both)
 
-    if rates.n_stages > 1:
-        title = f"{counted} by their {'parity' if rates.by_parity else 'stage'}{view.when}"
+    if n_layers > 1:
+        layers = "sex" if rates.n_stages == 1 else "parity" if rates.by_parity else "stage"
+        title = f"{counted} by their {layers}{view.when}"
         return FigureLayout(title, view.panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
     age, slot = view.slot_at(age)
 
@@ -150,9 +155,8 @@ def schedules(rates: Rates) -> FigureLayout:
     """Survival and fertility. Changing rates show their first and last year."""
     if rates.n_ages == 1:
         return _stage_schedules(rates)
-    fertile = slice(
-        max(int(np.flatnonzero(rates.fertility.any(axis=(0, 2)))[0]) - 1, 0), rates.process.fertile_ages.stop + 1
-    )
+    first_fertile = min(int(np.flatnonzero(own.fertility.any(axis=(0, 2)))[0]) for own in rates.by_sex)
+    fertile = slice(max(first_fertile - 1, 0), rates.process.fertile_ages.stop + 1)
     curves: Sequence[tuple[int, slice, str | None]] = [(0, slice(None), None)]
     if rates.is_changing and rates.years:
         curves = [(period, slice(None), str(rates.years[period])) for period in (0, -1)]
@@ -161,26 +165,30 @@ def schedules(rates: Rates) -> FigureLayout:
     colours = style.colours(len(curves), ordered=rates.by_parity and not rates.is_changing)
     mixed = " (mean of stages)" if rates.n_stages > 1 and curves[0][1] == slice(None) else ""
 
-    def survivors(ax: Axes) -> None:
+    def survivors(own: SexRates, ax: Axes) -> None:
         alike = not (rates.is_changing or rates.process.survival_differs_by_stage)
         for (period, stages, label), colour in list(zip(curves, colours, strict=True))[: 1 if alike else None]:
-            surviving = np.append(1, rates.survival[period, :-1, stages].mean(axis=1).cumprod())
+            surviving = np.append(1, own.survival[period, :-1, stages].mean(axis=1).cumprod())
             line(ax, rates.ages, surviving, None if alike else label, style.INK if alike else colour)
         ax.set_ylim(0, 1.03)
         as_percent(ax)
 
-    def fertility(ax: Axes) -> None:
+    def fertility(own: SexRates, ax: Axes) -> None:
         for (period, stages, label), colour in zip(curves, colours, strict=True):
-            values = rates.fertility[period, fertile, stages].mean(axis=1)
+            values = own.fertility[period, fertile, stages].mean(axis=1)
             line(ax, rates.ages[fertile], values, label, colour if label else style.INK)
         from_zero(ax)
 
     unit = {"asfr": "Births per year", "daughters": "Daughters per step", "birth_probability": "Chance of a birth"}
-    both = [
-        Panel("Survival", survivors, "Age", "Share surviving"),
-        Panel(f"Fertility{mixed}", fertility, "Age", unit[rates.fertility_unit]),
-    ]
+    both = []
+    for own, whose in zip(rates.by_sex, _whose(rates), strict=True):
+        both.append(Panel(f"Survival{whose}", partial(survivors, own), "Age", "Share surviving"))
+        both.append(Panel(f"Fertility{whose}{mixed}", partial(fertility, own), "Age", unit[rates.fertility_unit]))
     return FigureLayout("The rates", both, size=(4.4, 2.8))
+
+
+def _whose(rates: Rates) -> list[str]:
+    return [""] if rates.n_sexes == 1 else [f" of {people.lower()}" for people in _PEOPLE]
 
 
 def _stage_schedules(rates: Rates) -> FigureLayout:
@@ -188,15 +196,15 @@ def _stage_schedules(rates: Rates) -> FigureLayout:
 
     def panel(title: str, values: Floats, unit: str) -> Panel:
         def draw(ax: Axes) -> None:
-            style.bars(ax, np.arange(len(names)), values[0, 0, : len(names)], width=0.6)
+            style.bars(ax, np.arange(len(names)), values[: len(names)], width=0.6)
             ax.set_xticks(range(len(names)), map(style.literal, names), rotation=30, ha="right", rotation_mode="anchor")
             ax.set_xlim(-0.6, len(names) - 0.4)
 
         return Panel(title, draw, "Stage", unit)
 
-    process = rates.process
-    return FigureLayout(
-        "The rates",
-        [panel("Survival", process.survival, "Per step"), panel("Fertility", process.children, "Daughters per step")],
-        size=(4.4, 3.2),
-    )
+    process, panels = rates.process, []
+    children = "Daughters per step" if rates.n_sexes == 1 else "Children per step"
+    for sex, whose in enumerate(_whose(rates)):
+        panels.append(panel(f"Survival{whose}", process.by_sex(process.survival)[0, 0, sex], "Per step"))
+        panels.append(panel(f"Fertility{whose}", process.by_sex(process.children)[0, 0, sex], children))
+    return FigureLayout("The rates", panels, size=(4.4, 3.2))

@@ -17,7 +17,6 @@ MARKERS = "osD^vPX"
 Z_95 = 1.96
 FOCAL_AGE = "Age of Focal"
 SIMULATED = "Simulated, with 95% Monte Carlo error"
-SPREAD = "Spread: 90% of women"
 COUNT_LABELS = {
     "living": "Living kin",
     "deaths": "Deaths in the next step",
@@ -87,9 +86,9 @@ def dots(
 
 
 def band(
-    ax: Axes, x: Any, lower: Floats, upper: Floats, colour: Any = BAND, alpha: float = 1.0, label: str | None = SPREAD
+    ax: Axes, x: Any, lower: Floats, upper: Floats, colour: Any = BAND, alpha: float = 1.0, label: str | None = None
 ) -> None:
-    """The whole counts that hold most women."""
+    """The whole counts that hold most Focals."""
     if len(x) < 2:
         x, lower, upper = np.array([x[0] - 0.4, x[0] + 0.4]), np.repeat(lower, 2), np.repeat(upper, 2)
     ax.fill_between(x, lower, upper, step="mid", color=colour, alpha=alpha, linewidth=0, label=label, zorder=0.4)

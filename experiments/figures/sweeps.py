@@ -17,7 +17,7 @@ from kinsim.errors import unknown
 
 _MEASURES = {  # the simulated column, its error, the expected column, and the axis
     "mean": ("mean", "se", "expected_mean", "Mean number of kin"),
-    "variance": ("variance", "variance_se", "expected_variance", "Variance between women"),
+    "variance": ("variance", "variance_se", "expected_variance", "Variance between Focals"),
     "p_none": ("p_none", None, "expected_p_none", "Share with none"),
     "se": ("se", None, "exact_se", "Standard error of the mean"),
     "difference": ("difference", "paired_se", "expected_difference", "Difference from baseline"),

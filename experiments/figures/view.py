@@ -15,8 +15,10 @@ from kinsim.errors import InputError, unknown
 from kinsim.questions import Question
 from kinsim.simulation import Simulation
 from kinsim.vocabulary.kin import Names, parse_kin
+from kinsim.vocabulary.kin_names import group_names
 
 _TOO_RARE = 1e-4  # kin whose mean never reaches this get a panel only if they are asked for
+_FOR_WOMEN = dict(zip(group_names(2), group_names(1), strict=True))  # children: daughters, and so on
 
 
 @runtime_checkable
@@ -59,12 +61,13 @@ class View:
             largest = np.nan_to_num(np.fmax(self.expected.means, self.simulated.means)[:, self.slots]).max(axis=1)
             names = [name for name in main_kin(list(all_cells), most=8) if largest[all_cells[name]] > _TOO_RARE]
         else:
-            names = [kin_set.name for kin_set in parse_kin(kin)]
+            names = [kin_set.name for kin_set in parse_kin(kin, question.rates.n_sexes)]
         for name in names:
             if name not in all_cells:
                 raise unknown("kin in this run:", name, list(all_cells))
         self.cells = {name: all_cells[name] for name in names}
         self._is_chosen = kin is not None
+        self.focal, self.focals = question.focal_in_words, question.focals_in_words
         self.model = "Exact" if self.expected.model == "exact" else "Caswell's model"
 
     def slot_at(self, age: int | None) -> tuple[int, int]:
@@ -80,7 +83,7 @@ class View:
         if self._is_chosen:
             return self.cells
         kept = {name: cell for name, cell in self.cells.items() if keep(cell)}
-        names = sorted(kept, key=lambda name: name not in usual)[:4]
+        names = sorted(kept, key=lambda name: name not in usual and _FOR_WOMEN.get(name) not in usual)[:4]
         return {name: cell for name, cell in kept.items() if name in names}
 
     def heading(self, text: str) -> str:

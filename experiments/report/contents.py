@@ -16,12 +16,12 @@ from experiments.results import Results
 
 _MOST_OVERVIEWS = 4
 _SPREAD = (
-    "The band is the spread between women, which no amount of simulation narrows. The whiskers are the Monte Carlo "
+    "The band is the spread between Focals, which no amount of simulation narrows. The whiskers are the Monte Carlo "
     "error of the mean, which shrinks as n grows and is often smaller than its dot."
 )
 _VARIANCE = (
     "A Poisson count has a variance equal to its mean. Limits on births push the variance below that; "
-    "kin who come in clusters, through a few relatives with many daughters, push it above."
+    "kin who come in clusters, through a few relatives with many children, push it above."
 )
 _GAP = (
     "Caswell's model has the mother alive, and no older, at Focal's age 0, and lets her give birth again in that "
@@ -49,14 +49,17 @@ def run_report(comparison: Comparison, record: Mapping[str, Any], description: s
         Section(figures.composition.layout(comparison)),
         Section(
             figures.correlations.layout(comparison),
-            "Women who have many of one kin tend to have many of those born through them.",
+            "Those who have many of one kin tend to have many of those born through them.",
         ),
         Section(figures.caswell_gap.layout(comparison), _GAP),
         Section(figures.residuals.layout(comparison), _RESIDUALS),
         Section(figures.schedules.layout(question.rates)),
     ]
-    title = f"The kin of {simulated.n:,} simulated women"
-    about = f"{description} Focal is the woman whose kin are counted. Kin are women, related through women.".strip()
+    people, kin = "women", "Kin are women, related through women."
+    if question.rates.n_sexes > 1:
+        people, kin = "people", "Kin are people of both sexes, related through women and men."
+    title = f"The kin of {simulated.n:,} simulated {people}"
+    about = f"{description} Focal is the {question.focal_in_words} whose kin are counted. {kin}".strip()
     repeat = "kinsim run run.json"
     return render(
         title, record, run_findings(comparison), sections, description=about, table=comparison._glance(), repeat=repeat

@@ -50,15 +50,16 @@ def _findings_of_one_year(view: View) -> list[str]:
     age, slot = view.slot_at(None)
     cells = {name: cell for name, cell in view.cells.items() if simulated.variances[cell, slot] > 0}
     if not cells:
-        return [f"At age {age} the simulated women all have the same number of these kin."]
+        return [f"At age {age} the simulated {view.focals} all have the same number of these kin."]
     name, cell = next(iter(cells.items()))
     lower, upper = (int(bound[cell, slot]) for bound in spread_of(simulated))
     none, mean = simulated.probabilities[cell, slot, 0], simulated.means[cell, slot]
     between = f"between {lower} and {upper}" if upper > lower else f"exactly {lower}"
     findings = [
-        f"At age {age} a woman has {mean:.2f} {_kin(name, view.count)} on average, give or take "
-        f"{1.96 * simulated.errors[cell, slot]:.2g} for Monte Carlo error. At least 90% of women have {between}.",
-        f"{none:.0%} of women have no {_kin(name, view.count)} at that age. "
+        f"At age {age} a {view.focal} has {mean:.2f} {_kin(name, view.count)} on average, give or take "
+        f"{1.96 * simulated.errors[cell, slot]:.2g} for Monte Carlo error. "
+        f"At least 90% of {view.focals} have {between}.",
+        f"{none:.0%} of {view.focals} have no {_kin(name, view.count)} at that age. "
         f"The Poisson approximation from the mean gives {np.exp(-mean):.0%}.",
     ]
     ratios = {kin: simulated.variances[cell, slot] / simulated.means[cell, slot] for kin, cell in cells.items()}
@@ -95,15 +96,15 @@ def sweep_findings(chosen: SweepOverview) -> list[str]:
 def _findings_of_slice(rows: pl.DataFrame, age: int, count: str) -> list[str]:
     rows = rows.filter(pl.col("expected_mean").max().over("kin") > 0.005).drop_nulls("expected_mean")
     if rows.is_empty():
-        return [f"Women have next to none of these kin at age {age}."]
+        return [f"Focals have next to none of these kin at age {age}."]
     first = rows.row(0, named=True)
     kin = _kin(first["kin"], count)
     mean = first["expected_mean"]
-    findings = [f"In the baseline, {first['scenario']}, a woman of {age} can expect {mean:.2f} {kin}."]
+    findings = [f"In the baseline, {first['scenario']}, a Focal of {age} can expect {mean:.2f} {kin}."]
     findings += _widest_range(rows, count, "expected_mean", "The mean number of", ".2f") or [
         f"Every scenario has nearly the same expected kin at age {age}."
     ]
-    findings += _widest_range(rows, count, "expected_p_none", "The share of women with no", ".0%")
+    findings += _widest_range(rows, count, "expected_p_none", "The share of Focals with no", ".0%")
     if "se" not in rows.columns:
         return findings + _widest_range(rows, count, "expected_variance", "The variance of", ".2f")
     paired = rows.filter(pl.col("paired_se") > 0)

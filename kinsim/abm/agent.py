@@ -1,32 +1,39 @@
-"""One woman."""
+"""One woman, and one man."""
 
-from typing import TYPE_CHECKING, Self
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 import mesa
+
+from kinsim.sexes import FEMALE, MALE
 
 if TYPE_CHECKING:
     from kinsim.abm.model import Population
 
 
-class Woman(mesa.Agent):
-    """A woman who lives by the model's rates. Override any of her decisions to try what matrices cannot say.
+class Person(mesa.Agent):
+    """Someone who lives by the model's rates. Override any decision to try what matrices cannot say.
 
     `age` and all times are in steps, and `stage` is an index into `rates.stages`.
     """
 
     model: "Population"
+    sex: ClassVar[int]
 
-    def __init__(self, model: "Population", age: int, stage: int, mother: Self | None = None) -> None:
+    def __init__(self, model: "Population", age: int, stage: int, mother: "Woman | None" = None) -> None:
         super().__init__(model)
         self.age, self.stage, self.mother = age, stage, mother
+        self.father: Man | None = None  # known by the end of the step of the birth
         self.last_birth_time: int | None = None
         self.record = model.register_life(self)
         self.unique_id = self.record.id + 1  # Mesa 3.3 would start its numbers again after unpickling
 
+    @property
+    def is_alive(self) -> bool:
+        return self.record.death is None
+
     def step(self) -> None:
-        """Perhaps give birth; then move to her next stage, if she survives in it."""
-        if self.rng.random() < self.birth_probability():
-            self.give_birth()
+        """Move to the next stage, and survive in it or die."""
         stage = self.next_stage()
         if stage is not None and self.rng.random() < self.survival_probability(stage):
             self.age += 1
@@ -35,25 +42,60 @@ class Woman(mesa.Agent):
             self.record.death = self.model.now
             self.remove()
 
-    def birth_probability(self) -> float:
-        """The chance of a birth event in this step. It may bring sons only."""
-        return self.model.rates_at(self.age, self.stage).birth_probability
-
-    def give_birth(self) -> None:
-        rates = self.model.rates_at(self.age, self.stage)
-        for _ in range(self.model.draw(rates.litter) or 0):
-            type(self)(self.model, age=0, stage=self.model.draw(rates.newborn_stage) or 0, mother=self)
-        self.last_birth_time = self.model.now
-        self.enter(rates.stage_after_birth)
-
     def next_stage(self) -> int | None:
-        """Where she is bound, or None if she dies on the way, as in a stage-only matrix."""
-        return self.model.draw(self.model.rates_at(self.age, self.stage).next_stage)
+        """Or None for a death on the way, as in a stage-only matrix."""
+        return self.model.draw(self.model.rates_at(self.age, self.stage, self.sex).next_stage)
 
     def survival_probability(self, stage: int) -> float:
-        return self.model.rates_at(self.age, stage).survival
+        return self.model.rates_at(self.age, stage, self.sex).survival
 
     def enter(self, stage: int) -> None:
         if stage != self.stage:
             self.stage = stage
             self.record.stages.append((self.model.now, stage))
+
+
+class Woman(Person):
+    """A woman who lives by the model's rates. Override any of her decisions to try what matrices cannot say."""
+
+    sex = FEMALE
+
+    def step(self) -> None:
+        """Perhaps give birth; then move to her next stage, if she survives in it."""
+        if self.rng.random() < self.birth_probability():
+            self.give_birth()
+        super().step()
+
+    def birth_probability(self) -> float:
+        """The chance of a birth event in this step. With one sex it may bring only sons, who are not followed."""
+        return self.model.rates_at(self.age, self.stage).birth_probability
+
+    def give_birth(self) -> None:
+        rates = self.model.rates_at(self.age, self.stage)
+        for _ in range(self.model.draw(rates.litter) or 0):
+            kind = self.model.man if self.model.draw(rates.newborn_sex) == MALE else type(self)
+            kind(self.model, age=0, stage=self.model.draw(rates.newborn_stage) or 0, mother=self)
+        self.last_birth_time = self.model.now
+        self.enter(rates.stage_after_birth)
+
+    def choose_father(self, drawn: "Man") -> "Man":
+        """The father of her newborn child, given the man whom the model drew. Any living man will do."""
+        return drawn
+
+
+class Man(Person):
+    """A man who lives by the model's rates. Women set the number of births, and men compete to father them."""
+
+    sex = MALE
+
+    def fertility(self) -> float:
+        """His weight in the draw of this step's fathers."""
+        return self.model.rates_at(self.age, self.stage, MALE).children
+
+    def become_father(self, child: Person) -> None:
+        child.father, child.record.father = self, self.record.id
+        self.last_birth_time = self.model.now
+        self.enter(self.model.rates_at(self.age, self.stage, MALE).stage_after_birth)
+
+
+Agents = type[Woman] | type[Man] | Sequence[type[Woman] | type[Man]]

@@ -1,8 +1,8 @@
-"""Two women whom the matrices cannot describe. Pass either to `kinsim.simulate(..., engine="mesa", agent=...)`."""
+"""Women whom the matrices cannot describe. Pass any of them to `kinsim.simulate(..., engine="mesa", agent=...)`."""
 
 from typing import Self
 
-from kinsim.abm.agent import Woman
+from kinsim.abm.agent import Man, Woman
 from kinsim.abm.model import Population
 
 
@@ -35,3 +35,14 @@ class InheritingWoman(Woman):
 
     def birth_probability(self) -> float:
         return self.factor * super().birth_probability()
+
+
+class FaithfulWoman(Woman):
+    """Keeps the father of her last child for as long as he lives. It needs rates of two sexes."""
+
+    partner: Man | None = None
+
+    def choose_father(self, drawn: Man) -> Man:
+        if self.partner is None or not self.partner.is_alive:
+            self.partner = drawn
+        return self.partner

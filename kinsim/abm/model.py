@@ -1,38 +1,31 @@
 """The population of agents, its clock and its records."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import mesa
 import numpy as np
 import polars as pl
 
 from kinsim import defaults, limits
-from kinsim.abm.agent import Woman
+from kinsim.abm.agent import Agents, Man, Person, Woman
+from kinsim.abm.state_rates import Chances, StateRates
 from kinsim.arrays import Floats
 from kinsim.checks import whole_number
+from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
-from kinsim.rates import Rates, StageMatrices
+from kinsim.rates import Process, Rates
+from kinsim.rates.two_sexes import ONE_CHILD_AT_MOST, no_fertile_man
+from kinsim.sexes import FEMALE, MALE, SEXES
 
 BYTES_PER_LIFE = 1500
-
-Chances = dict[int, float]
-
-
-class StateRates(NamedTuple):
-    """The rates of one age and stage in the present step."""
-
-    birth_probability: float
-    litter: Chances  # of each number of daughters, given an event
-    newborn_stage: Chances
-    next_stage: Chances
-    stage_after_birth: int
-    survival: float
+_STEPS_AHEAD = 100  # men's rates go on changing after the last year, and are extended by this much at a time
 
 
 @dataclass(slots=True)
 class Record:
-    """What is remembered of a woman. `stages` holds (time, stage)."""
+    """What is remembered of a person. `stages` holds (time, stage)."""
 
     id: int
     mother: int | None
@@ -40,20 +33,22 @@ class Record:
     birth: int
     stages: list[tuple[int, int]]
     death: int | None = None
+    father: int | None = None
+    sex: int = FEMALE
 
 
 class Population(mesa.Model):
     """Founders from the stable structure, and all their descendants.
 
     `now` is the time in steps; during a step it is already the time at the step's end. The `datacollector`
-    follows the year, the women alive, and the births and deaths of each step.
+    follows the year, the women and any men alive, and the births and deaths of each step.
 
     Args:
         rates: What everyone lives by.
-        n_founders: The women at the start.
-        agent: `Woman`, or a subclass of it.
+        n_founders: The people at the start.
+        agent: A subclass of `Woman` or of `Man`, or a pair of them.
         start: The time of the founders. Time 0 is the end of the first year of the rates.
-        structure: The founders' shares by state, stage within age. By default the population's at that time.
+        structure: The founders' shares by state, stage within sex within age. By default the population's at that time.
         seed: For `self.rng`, the only generator in use.
         max_memory: Stop with an error before the records outgrow this many GB.
     """
@@ -63,7 +58,7 @@ class Population(mesa.Model):
         rates: Rates,
         n_founders: int = 200,
         *,
-        agent: type[Woman] = Woman,
+        agent: Agents = Woman,
         start: int = 0,
         structure: Floats | None = None,
         seed: int | None = None,
@@ -73,14 +68,19 @@ class Population(mesa.Model):
         self.rates, self.now, self.max_memory = rates, start, max_memory
         self.records: list[Record] = []
         self.births = self.deaths = 0
-        self._rates_by_state: dict[tuple[int, int], StateRates] = {}
-        self._period = int(rates.process.period_of(start))
+        self.woman, self.man = _classes_of(agent, rates)
+        self._newborns: list[Person] = []
+        self._rates_by_state: dict[tuple[int, int, int], StateRates] = {}
+        self._step_start, self._period = start, int(self._process_at(start).period_of(start))
         self._require_room(whole_number(n_founders, "n_founders", least=1))
         if structure is None:
-            structure = rates.projection.structure(start)
+            structure = rates.projection_until(start).structure(start)
         for state in self.rng.choice(rates.states.size, size=n_founders, p=structure).tolist():
-            agent(self, *divmod(state, rates.n_stages))
-        reported = {"year": "year", "women": "n_alive", "births": "births", "deaths": "deaths"}
+            age, sex_and_stage = divmod(state, rates.states.n_stages)
+            sex, stage = divmod(sex_and_stage, rates.states.n_labels)
+            (self.man if sex == MALE else self.woman)(self, age, stage)
+        alive = {"women": "n_women", "men": "n_men"} if rates.n_sexes > 1 else {"women": "n_alive"}
+        reported = {"year": "year", **alive, "births": "births", "deaths": "deaths"}
         self.datacollector = mesa.DataCollector(reported)
         self.datacollector.collect(self)
 
@@ -92,25 +92,40 @@ class Population(mesa.Model):
     def n_alive(self) -> int:
         return len(self.agents)
 
+    @property
+    def n_women(self) -> int:
+        return self.n_alive - self.n_men
+
+    @property
+    def n_men(self) -> int:
+        return sum(len(agents) for kind, agents in self.agents_by_type.items() if issubclass(kind, Man))
+
     def __getstate__(self) -> dict[str, Any]:
-        """Mothers go before their daughters, so that pickling never has to descend a long line of ancestors."""
-        lines: dict[int, Woman] = {}
-        for woman in self.agents:
-            while woman is not None and woman.record.id not in lines:
-                lines[woman.record.id] = woman
-                woman = woman.mother
-        return {"_oldest_first": [lines[number] for number in sorted(lines)], **self.__dict__}
+        """Parents go before their children, so that pickling never has to descend a long line of ancestors."""
+        found: dict[int, Person] = {}
+        waiting = list(self.agents)
+        while waiting:
+            person = waiting.pop()
+            if person is not None and person.record.id not in found:
+                found[person.record.id] = person
+                waiting += [person.mother, person.father]
+        return {"_oldest_first": [found[number] for number in sorted(found)], **self.__dict__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update((name, value) for name, value in state.items() if name != "_oldest_first")
 
     def step(self) -> None:
-        """Every woman takes one step. Those born in it wait for the next."""
-        if (period := int(self.rates.process.period_of(self.now))) != self._period:
+        """The women take one step, their newborns get fathers, and the men take theirs. Newborns wait for the next."""
+        if (period := int(self._process_at(self.now).period_of(self.now))) != self._period:
             self._period, self._rates_by_state = period, {}
+        self._step_start, self._newborns = self.now, []
         self.now += 1
         alive, recorded = len(self.agents), len(self.records)
-        self.agents.do("step")
+        women, men = (self.agents.select(agent_type=kind) for kind in (Woman, Man))
+        women.do("step")
+        if self.rates.n_sexes > 1 and self._newborns:
+            self._give_fathers(self._newborns, list(men))
+        men.do("step")
         self.births = len(self.records) - recorded
         self.deaths = alive + self.births - len(self.agents)
         self.running = len(self.agents) > 0
@@ -118,39 +133,42 @@ class Population(mesa.Model):
         self._require_room(len(self.records))
 
     def _require_room(self, n_lives: int) -> None:
-        remedy = "Start with fewer women, run for less long, or raise --max-memory."
+        remedy = "Start with fewer founders, run for less long, or raise --max-memory."
         limits.require_memory(n_lives * BYTES_PER_LIFE, f"{n_lives:,} agents", remedy, self.max_memory)
 
-    def register_life(self, woman: Woman) -> Record:
-        """Start the record of a founder or a newborn."""
+    def _give_fathers(self, newborns: Sequence[Person], men: Sequence[Man]) -> None:
+        """In proportion to fertility. Evenly spaced points on a shuffled line of men give each one child at most."""
+        order = self.rng.permutation(len(men))
+        cumulative = np.array([man.fertility() for man in men])[order].cumsum()
+        if not cumulative.any():
+            raise no_fertile_man(self.rates, self.now)
+        if self.rates.births in ONE_CHILD_AT_MOST:
+            points = (self.rng.permutation(len(newborns)) + self.rng.random()) / len(newborns)
+        else:
+            points = self.rng.random(len(newborns))
+        drawn = order[np.searchsorted(cumulative, points * cumulative[-1], side="right")]
+        for child, place in zip(newborns, drawn.tolist(), strict=True):
+            father = child.mother.choose_father(men[place]) if child.mother else men[place]
+            father.become_father(child)
+
+    def register_life(self, woman: Person) -> Record:
+        """Start the record of a founder or a newborn, of either sex."""
         number, birth = len(self.records), self.now - woman.age
         mother, lineage = (woman.mother.record.id, woman.mother.record.lineage) if woman.mother else (None, number)
-        self.records.append(Record(number, mother, lineage, birth, [(birth, woman.stage)]))
+        self.records.append(Record(number, mother, lineage, birth, [(birth, woman.stage)], sex=woman.sex))
+        if mother is not None:
+            self._newborns.append(woman)
         return self.records[-1]
 
-    def rates_at(self, age: int, stage: int) -> StateRates:
+    def rates_at(self, age: int, stage: int, sex: int = FEMALE) -> StateRates:
         """The rates of an age and stage in the present step."""
-        if (age, stage) not in self._rates_by_state:
-            self._rates_by_state[age, stage] = self._look_up(min(age, self.rates.n_ages - 1), stage)
-        return self._rates_by_state[age, stage]
+        if (age, stage, sex) not in self._rates_by_state:
+            process = self._process_at(self._step_start)
+            self._rates_by_state[age, stage, sex] = StateRates.of(process, self._period, age, sex, stage)
+        return self._rates_by_state[age, stage, sex]
 
-    def _look_up(self, age: int, stage: int) -> StateRates:
-        rates, place = self.rates, (self._period, age, stage)
-
-        def column(matrices: StageMatrices) -> Chances:
-            edges = slice(matrices.start[stage], matrices.start[stage + 1])
-            return dict(zip(matrices.target[edges].tolist(), matrices.values[place[:2]][edges].tolist(), strict=True))
-
-        next_stage, after_birth = column(rates.transitions), stage
-        higher = min(stage + 1, rates.n_stages - 1)
-        if rates.births == "parity":
-            after_birth = higher
-        elif rates.by_parity and higher != stage:  # parity moves at its own rates, whatever she bears
-            advance = float(rates.process.children[place] / rates.female_share[self._period])
-            next_stage = {stage: 1 - advance, higher: advance}
-        litter = dict(enumerate(rates.process.litters.probabilities[place].tolist()))
-        event, survival = float(rates.process.event[place]), float(rates.survival[place])
-        return StateRates(event, litter, column(rates.newborn_stages), next_stage, after_birth, survival)
+    def _process_at(self, time: int) -> Process:
+        return self.rates.projection_until(time - time % _STEPS_AHEAD + _STEPS_AHEAD).process
 
     def draw(self, chances: Chances) -> int | None:
         """One of the outcomes, or None with whatever probability they leave."""
@@ -171,6 +189,9 @@ class Population(mesa.Model):
             schema=dict.fromkeys(("id", "mother", "birth", "death", "lineage"), pl.Int64),
             orient="row",
         ).with_columns(birth=rates.calendar.year_at(pl.col("birth")), death=rates.calendar.year_at(pl.col("death")))
+        if rates.n_sexes > 1:
+            table.insert_column(2, pl.Series("father", [record.father for record in records], dtype=pl.Int64))
+            table.insert_column(3, pl.Series("sex", [SEXES[record.sex] for record in records]))
         if rates.stages:
             ids, since, stage = np.array([(record.id, *spell) for record in records for spell in record.stages]).T
             spells = pl.DataFrame(
@@ -179,3 +200,15 @@ class Population(mesa.Model):
             histories = spells.group_by(pl.Series("id", ids), maintain_order=True).agg(stages=pl.struct(pl.all()))
             table = table.with_columns(histories["stages"])
         return Pedigree(table, end=int(rates.calendar.year_at(self.now)), step=rates.step)
+
+
+def _classes_of(agent: Agents, rates: Rates) -> tuple[type[Woman], type[Man]]:
+    """The classes of the women and of the men."""
+    given = list(agent) if isinstance(agent, Sequence) else [agent]
+    women = [kind for kind in given if isinstance(kind, type) and issubclass(kind, Woman)]
+    men = [kind for kind in given if isinstance(kind, type) and issubclass(kind, Man)]
+    if len(women) > 1 or len(men) > 1 or len(women) + len(men) < len(given):
+        raise InputError(f"The agent must be a subclass of Woman or of Man, or a pair of one each, not {agent!r}.")
+    if men and rates.n_sexes == 1:
+        raise InputError(f"These rates have no men for {men[0].__name__}. Read them with two_sex=True.")
+    return (women or [Woman])[0], (men or [Man])[0]

@@ -46,6 +46,10 @@ class Answer(ABC):
     @abstractmethod
     def _title(self) -> str: ...
 
+    @property
+    def _whose_kin(self) -> str:
+        return "kin" if self.rates.n_sexes == 1 else f"kin of a {self.question.focal_in_words}"
+
     def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats | None:
         """The standard errors of shares of Focals `[cell, slot]`, if they were simulated."""
         return None

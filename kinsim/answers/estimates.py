@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from kinsim.arrays import Floats
 
@@ -45,3 +46,8 @@ def standard_deviation(mean: np.ndarray, mean_square: np.ndarray) -> np.ndarray:
     """Rounding below zero counts as zero."""
     variance = mean_square - mean**2
     return np.sqrt(np.where(variance.real > 1e-11, variance, 0 * variance))
+
+
+def widening(n_populations: int | None) -> float:
+    """The factor on a standard error from a few populations, by which 1.96 of them still make a 95% interval."""
+    return 1.0 if n_populations is None else float(special.stdtrit(n_populations - 1, 0.975) / special.ndtri(0.975))

@@ -40,7 +40,9 @@ _DEPENDENCY: dict[str, Formula] = {
 _SIBSHIPS = {
     "focal": ("mothers", "ever_born"),
     "daughters": ("focal", "living"),
-    "granddaughters": ("daughters", "ever_born"),
+    "children": ("focal", "living"),
+    "granddaughters": ("up0_down1", "ever_born"),
+    "grandchildren": ("up0_down1", "ever_born"),
 }
 
 
@@ -113,7 +115,9 @@ class Measures(Answer):
 
         Being sandwiched is `has=["mothers[66+]", "daughters[0-14]"]`.
         """
-        having, lacking = ([kin.name for kin in parse_kin(names)] if split(names) else [] for names in (has, lacks))
+        having, lacking = (
+            [kin.name for kin in parse_kin(names, self.rates.n_sexes)] if split(names) else [] for names in (has, lacks)
+        )
         question = self.question.narrowed(having + lacking, count, ages)
         if len(question.counts) > 1 or len(having) > 8:
             raise InputError("A joint event takes one count, and at most 8 sets of kin in `has`.")
@@ -164,8 +168,8 @@ class Measures(Answer):
     ) -> pl.DataFrame:
         """The `mean` number and the `share` of kin in each `stage_kin`: marginal and proportional parity."""
         question = self.question.narrowed(kin, count, ages)
-        stages, slots = range(self.rates.n_stages), np.arange(question.n_slots)
-        stage_of = np.arange(question.states.size) % question.states.n_stages
+        stages, slots = range(question.states.n_labels), np.arange(question.n_slots)
+        stage_of = np.arange(question.states.size) % question.states.n_labels
         frames = []
         for cell, marks in enumerate(question.marks):
             estimate = self._sums(question, [marks.times(1.0 * (stage_of == stage)) for stage in stages])
@@ -182,7 +186,8 @@ class Measures(Answer):
     def sibship(self, of: str = "focal", *, ages: Numbers | None = None) -> pl.DataFrame:
         """The `share` of sibships of each `size`, sons included, among `focal`, `daughters` or `granddaughters`.
 
-        This is the parity of their mothers, living or dead: Caswell (2020), section 7.
+        This is the parity of their mothers, living or dead: Caswell (2020), section 7. With two sexes, the sibships
+        of Focal's `children` and `grandchildren` are the parities of Focal and of Focal's children, of either sex.
         """
         if of not in _SIBSHIPS:
             raise unknown("sibship", of, list(_SIBSHIPS))

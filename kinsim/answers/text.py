@@ -6,7 +6,10 @@ from html import escape
 import numpy as np
 import polars as pl
 
-_MAIN_KIN = ("daughters", "granddaughters", "mothers", "grandmothers", "sisters", "nieces", "aunts", "cousins")
+_MAIN_KIN = (
+    *("daughters", "children", "granddaughters", "grandchildren", "mothers", "parents", "grandmothers", "grandparents"),
+    *("sisters", "siblings", "nieces", "nieces_and_nephews", "aunts", "aunts_and_uncles", "cousins", "all_kin"),
+)
 _MOST_KIN = 10
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from kinsim.answers.estimates import Estimate
+from kinsim.answers.estimates import Estimate, widening
 from kinsim.arrays import Floats, divide
 from kinsim.counting.networks import FocalSource
 from kinsim.counting.structure import add_weights
@@ -33,6 +33,7 @@ def average(source: FocalSource, marks: Sequence[Marks], statistic: Statistic) -
     means = divide(totals[:, 1:], n_focals[:, None], otherwise=np.nan)
     to_residuals = np.concatenate([-means[:, :, None], np.tile(np.eye(size - 1), (n_slots, 1, 1))], axis=-1)
     scale = divide(n_lineages, (n_lineages - 1) * n_focals**2, otherwise=np.nan)
+    scale *= widening(source.n_populations) ** 2
     covariance = to_residuals @ products @ to_residuals.swapaxes(1, 2) * scale[:, None, None]
     return Estimate(means.T, covariance.transpose(1, 2, 0))
 
@@ -50,9 +51,8 @@ def _lineage_totals(
             networks = source.networks(cohort, batch, workspace)
             if not len(focals := networks.focals):
                 continue
-            networks = networks._replace(relations=networks.relations[has_weight[networks.relations["kin_type"]]])
             sums = np.zeros((len(focals), len(times), len(marks)))
-            add_weights(networks, count, times, question.states.n_ages, weights, sums)
+            add_weights(networks, count, times, question.states.n_ages, weights, has_weight, sums)
             is_seen = (times < focals["n_seen"][:, None])[:, :, None]
             totals = np.concatenate([is_seen, statistic(sums) * is_seen], axis=-1, dtype=float)
             if source.is_clustered:

@@ -6,16 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from kinsim.arrays import Integers
-from kinsim.lives.records import NOBODY
 from kinsim.lives.workspace import Workspace
 from kinsim.questions import FocalCohort, Question
-from kinsim.vocabulary.kin import KinType, Side
-
-LINE, OLDER, SAME_AGE, YOUNGER = (int(side) for side in Side)
 
 # A Focal is seen at `n_seen` times in a row, starting at `first_seen`. `life` is a place among the people.
 FOCAL_RECORD = np.dtype([(name, np.int32) for name in ("life", "family", "birth", "first_seen", "n_seen")])
-RELATION = np.dtype([(name, np.uint32) for name in ("focal", "life", "kin_type")])
+# Where two paths lead to one relative, `earlier` is the place of the relation before this one. Otherwise it is NOBODY.
+RELATION = np.dtype([("focal", np.uint32), ("life", np.uint32), ("kin_type", np.uint32), ("earlier", np.int32)])
 
 
 class KinNetworks(NamedTuple):
@@ -35,27 +32,13 @@ class FocalSource(Protocol):
 
     question: Question
     is_clustered: bool  # whether Focals are related to each other
+    n_populations: int | None  # if fathers tie the lineages together: the separate populations that stand in for them
 
     def batches(self) -> Sequence[int]:
         """Labels for the batches in which each cohort's Focals come. No lineage is in two."""
 
     def networks(self, cohort: FocalCohort, batch: int, workspace: Workspace) -> KinNetworks:
         """One batch. Its Focals are seen from the cohort's first age to its last."""
-
-
-def child_types(types: Sequence[KinType]) -> Integers:
-    """`[type, side]`: the type of a relative's child, or NOBODY if no such child is wanted.
-
-    The side matters only for ancestors. The LINE column is for children born in the ordinary course of a life, who
-    for an ancestor are the younger ones.
-    """
-    table = np.full((len(types), len(Side)), NOBODY, dtype=np.int32)
-    for index, kin in enumerate(types):
-        if kin.down:
-            sides = [kin.side] if kin.down == 1 and kin.up else list(Side)
-            table[types.index(kin.parent), sides] = index
-    table[:, LINE] = table[:, YOUNGER]
-    return table
 
 
 def focals_of(people: np.ndarray, chosen: Integers, first_seen: Integers | int, n_times: int) -> np.ndarray:

@@ -1,60 +1,31 @@
 """Turning relations into spans: the runs of a Focal's ages during which one relative adds 1 to one cell."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from kinsim.arrays import Flags, Integers
 from kinsim.compiled import inlined, kernel
 from kinsim.counting.networks import KinNetworks
-from kinsim.lives.records import NEVER, NOBODY, spell_in, stage_at
+from kinsim.counting.rules import (
+    EVER_BORN,
+    LIVING,
+    CountingRules,
+    age_and_stage,
+    is_counted_already,
+    keeps,
+    last_age_and_stage,
+    times_dead,
+)
+from kinsim.lives.records import NOBODY, spell_in
 from kinsim.lives.workspace import TOO_SHORT, Workspace
-from kinsim.rates import States
-from kinsim.vocabulary.kin import COUNTS, KinSet, KinType, Term
-
-LIVING, DEATHS, LOST, EVER_BORN = range(len(COUNTS))
 
 # `start` and `stop` count from the time at which the Focal is first seen.
 SPAN = np.dtype([(name, np.uint32) for name in ("focal", "cell", "start", "stop")])
-# A relative counts towards `cell` from the age `youngest` until the age `too_old`, both in steps.
-_RULE = np.dtype([(name, np.int32) for name in ("cell", "count", "is_filtered", "youngest", "too_old")])
-
-
-class CountingRules(NamedTuple):
-    """Which cells each kin type adds to. Those of type k are `rules[start[k]:start[k + 1]]`."""
-
-    start: Integers
-    rules: np.ndarray
-    keeps_stage: Flags  # [rule, stage]
-
-    @classmethod
-    def of(cls, cells: Sequence[tuple[KinSet, str]], types: Sequence[KinType], states: States) -> "CountingRules":
-        terms = [(term, cell, count) for cell, (kin, count) in enumerate(cells) for term in kin.terms]
-        terms.sort(key=lambda entry: types.index(entry[0].kin))
-        rules = np.zeros(len(terms), dtype=_RULE)
-        for place, (term, cell, count) in enumerate(terms):
-            youngest = -(-term.youngest // states.step)
-            too_old = NEVER // 2 if term.oldest is None else term.oldest // states.step + 1
-            rules[place] = (cell, COUNTS.index(count), term != Term(term.kin), youngest, too_old)
-        start = np.searchsorted([types.index(term.kin) for term, _, _ in terms], np.arange(len(types) + 1))
-        return cls(start, rules, np.array([states.stages_named(term.stages) for term, _, _ in terms]))
 
 
 def find_spans(networks: KinNetworks, rules: CountingRules, workspace: Workspace) -> np.ndarray:
     """The spans of some Focals' kin, in the order of the relations."""
     first_guess = 2 * len(networks.relations) + 1
     return workspace.filled("spans", SPAN, first_guess, lambda spans: _list_spans(networks, rules, spans))
-
-
-@inlined
-def times_dead(count: int, death: int, focal_birth: int) -> tuple[int, int]:
-    """From when, and until when, a death counts."""
-    if count == DEATHS:
-        return death - 1, death
-    if count == EVER_BORN or (count == LOST and death > focal_birth):
-        return death, NEVER
-    return NEVER, NEVER
 
 
 @inlined
@@ -89,17 +60,31 @@ def _add_while_alive(
 
 @inlined
 def _add_once_dead(
-    networks: KinNetworks, relation: np.void, rule: np.void, keeps_stage: Flags, spans: np.ndarray, n_spans: int
+    networks: KinNetworks, relation: np.void, rules: CountingRules, index: int, spans: np.ndarray, n_spans: int
 ) -> int:
-    """The dead are kept or left by the age and stage of their last step."""
-    person = networks.people[relation["life"]]
-    death, last_age = person["death"], max(person["death"] - 1 - person["birth"], 0)
-    if not rule["youngest"] <= last_age < rule["too_old"]:
+    person, rule = networks.people[relation["life"]], rules.rules[index]
+    age, stage = last_age_and_stage(networks, person)
+    if not keeps(rules, index, age, stage):
         return n_spans
-    if not keeps_stage[stage_at(person, networks.spells, death - networks.stage_lag)]:
-        return n_spans
-    start, stop = times_dead(rule["count"], death, networks.focals[relation["focal"]]["birth"])
+    start, stop = times_dead(rule["count"], person["death"], networks.focals[relation["focal"]]["birth"])
     return _add_span(networks, relation, rule["cell"], start, stop, spans, n_spans)
+
+
+@inlined
+def _add_what_is_new(
+    networks: KinNetworks, relation: np.void, rules: CountingRules, index: int, spans: np.ndarray, n_spans: int
+) -> int:
+    """For a further path to a relative: the times at which it counts and no earlier path does."""
+    focal, rule = networks.focals[relation["focal"]], rules.rules[index]
+    start, end = focal["first_seen"], focal["first_seen"] + focal["n_seen"]
+    for time in range(start, end):
+        age, stage = age_and_stage(networks, relation, rule["count"], time)
+        if not keeps(rules, index, age, stage) or is_counted_already(
+            networks, rules, relation, rule["cell"], age, stage
+        ):
+            n_spans = _add_span(networks, relation, rule["cell"], start, time, spans, n_spans)
+            start = time + 1
+    return _add_span(networks, relation, rule["cell"], start, end, spans, n_spans)
 
 
 @kernel
@@ -109,13 +94,15 @@ def _list_spans(networks: KinNetworks, rules: CountingRules, spans: np.ndarray) 
         person, kin_type = networks.people[relation["life"]], relation["kin_type"]
         for index in range(rules.start[kin_type], rules.start[kin_type + 1]):
             rule = rules.rules[index]
-            if rule["count"] == LIVING and not rule["is_filtered"]:  # the usual case: one span, for the whole life
+            if relation["earlier"] != NOBODY:
+                n_spans = _add_what_is_new(networks, relation, rules, index, spans, n_spans)
+            elif rule["count"] == LIVING and not rule["is_filtered"]:  # the usual case: one span, for the whole life
                 n_spans = _add_span(networks, relation, rule["cell"], person["birth"], person["death"], spans, n_spans)
-                continue
-            if rule["count"] in (LIVING, EVER_BORN):
-                n_spans = _add_while_alive(networks, relation, rule, rules.keeps_stage[index], spans, n_spans)
-            if rule["count"] != LIVING:
-                n_spans = _add_once_dead(networks, relation, rule, rules.keeps_stage[index], spans, n_spans)
+            else:
+                if rule["count"] in (LIVING, EVER_BORN):
+                    n_spans = _add_while_alive(networks, relation, rule, rules.keeps_stage[index], spans, n_spans)
+                if rule["count"] != LIVING:
+                    n_spans = _add_once_dead(networks, relation, rules, index, spans, n_spans)
     return n_spans if n_spans < len(spans) else TOO_SHORT
 
 

@@ -4,11 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kinsim.arrays import Floats, Integers
+from kinsim.arrays import Flags, Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.networks import KinNetworks
-from kinsim.counting.spans import DEATHS, EVER_BORN, LIVING, times_dead
-from kinsim.lives.records import NOBODY, spell_in, stage_at
+from kinsim.counting.rules import (
+    DEATHS,
+    EVER_BORN,
+    NOT_COUNTED,
+    CountingRules,
+    age_and_stage,
+    is_counted_already,
+    keeps,
+    last_age_and_stage,
+    times_dead,
+)
+from kinsim.lives.records import NOBODY, spell_in
 from kinsim.questions import Question
 from kinsim.vocabulary.kin import COUNTS
 
@@ -18,7 +28,7 @@ _SAFE_IN_32_BITS = 2**30
 class StructureCounter:
     """One thread's part of the totals of one cohort, by kin type."""
 
-    def __init__(self, question: Question, n_times: int) -> None:
+    def __init__(self, question: Question, n_times: int, rules: CountingRules, is_clustered: bool) -> None:
         n_types, states = len(question.types), question.states
         self._n_ages, self._n_added = states.n_ages, 0
         self._counts_living = bool({"living", "ever_born"} & set(question.counts))
@@ -29,8 +39,13 @@ class StructureCounter:
         self._living = np.zeros((n_types, n_times, states.n_ages, states.n_stages), dtype=np.int64)
         n_dead_counts = len(COUNTS) - 1 if self._counts_dead else 0
         self._dead_changes = np.zeros((n_dead_counts, n_types, n_times + 1, states.size), dtype=np.int64)
+        # Only through fathers, and only in a population, can two paths lead to one relative.
+        self._rules, self._has_repeats = rules, is_clustered and states.n_sexes > 1
+        self._repeats = np.zeros((len(question.cells) * self._has_repeats, n_times, states.size), dtype=np.int64)
 
     def add(self, networks: KinNetworks) -> None:
+        if self._has_repeats:
+            _add_repeats(networks, self._rules, self._n_ages, self._repeats)
         if self._counts_living:
             _add_living(networks, self._n_ages, self._living_changes)
             self._n_added += len(networks.relations)
@@ -59,13 +74,12 @@ class StructureCounter:
                 parts += [dead[COUNTS.index(count) - 1, kin_type, times]] if count != "living" else []
                 for part in parts:
                     by_state[cell] += part if is_selected.all() else part * (is_selected > 0)
-        return by_state
+        return by_state - sum(counter._repeats[:, times] for counter in counters if counter._has_repeats)
 
 
 @inlined
-def _state_at_death(person: np.void, networks: KinNetworks, n_ages: int, n_stages: int) -> int:
-    age = min(person["death"] - 1 - person["birth"], n_ages - 1)
-    return age * n_stages + stage_at(person, networks.spells, person["death"] - networks.stage_lag)
+def _state_of(age: int, stage: int, n_ages: int, n_states: int) -> int:
+    return min(age, n_ages - 1) * (n_states // n_ages) + stage
 
 
 @inlined
@@ -113,7 +127,8 @@ def _add_dead(networks: KinNetworks, n_ages: int, changes: Integers) -> None:
     for relation in networks.relations:
         focal, person = networks.focals[relation["focal"]], networks.people[relation["life"]]
         if person["death"] <= focal["first_seen"] + focal["n_seen"]:
-            state = _state_at_death(person, networks, n_ages, changes.shape[3] // n_ages)
+            age, stage = last_age_and_stage(networks, person)
+            state = _state_of(age, stage, n_ages, changes.shape[3])
             for count in range(DEATHS, EVER_BORN + 1):
                 start, stop = times_dead(count, person["death"], focal["birth"])
                 changes[count - 1, relation["kin_type"], _while_seen(focal, start), state] += 1
@@ -121,22 +136,45 @@ def _add_dead(networks: KinNetworks, n_ages: int, changes: Integers) -> None:
 
 
 @kernel
-def add_weights(networks: KinNetworks, count: int, times: Integers, n_ages: int, weights: Floats, sums: Floats) -> None:
-    """Add `weights[type, state, number]` to `sums[focal, time, number]` for every relative in a count."""
-    n_stages = weights.shape[1] // n_ages
+def _add_repeats(networks: KinNetworks, rules: CountingRules, n_ages: int, repeats: Integers) -> None:
+    """Add to `repeats[cell, time, state]` what the totals by type hold too much, having a relative twice."""
     for relation in networks.relations:
-        focal, person = networks.focals[relation["focal"]], networks.people[relation["life"]]
-        dead_from, dead_until = times_dead(count, person["death"], focal["birth"])
+        if relation["earlier"] == NOBODY:
+            continue
+        focal = networks.focals[relation["focal"]]
+        for index in range(rules.start[relation["kin_type"]], rules.start[relation["kin_type"] + 1]):
+            cell, count = rules.rules[index]["cell"], rules.rules[index]["count"]
+            for offset in range(focal["n_seen"]):
+                age, stage = age_and_stage(networks, relation, count, focal["first_seen"] + offset)
+                if keeps(rules, index, age, stage) and is_counted_already(networks, rules, relation, cell, age, stage):
+                    repeats[cell, offset, _state_of(age, stage, n_ages, repeats.shape[2])] += 1
+
+
+@kernel
+def add_weights(
+    networks: KinNetworks, count: int, times: Integers, n_ages: int, weights: Floats, has_weight: Flags, sums: Floats
+) -> None:
+    """Add `weights[type, state, number]` to `sums[focal, time, number]` for every relative in a count."""
+    for relation in networks.relations:
+        if not has_weight[relation["kin_type"]]:
+            continue
+        focal = networks.focals[relation["focal"]]
         for place, offset in enumerate(times):
-            time = focal["first_seen"] + offset
             if offset >= focal["n_seen"]:
                 break
-            if dead_from <= time < dead_until:
-                state = _state_at_death(person, networks, n_ages, n_stages)
-            elif person["birth"] <= time < person["death"] and count in (LIVING, EVER_BORN):
-                age = min(time - person["birth"], n_ages - 1)
-                state = age * n_stages + stage_at(person, networks.spells, time)
-            else:
+            age, stage = age_and_stage(networks, relation, count, focal["first_seen"] + offset)
+            if age == NOT_COUNTED:
                 continue
+            state = _state_of(age, stage, n_ages, weights.shape[1])
             for number in range(weights.shape[2]):
-                sums[relation["focal"], place, number] += weights[relation["kin_type"], state, number]
+                if not _is_weighted_already(networks, relation, weights[:, state, number]):
+                    sums[relation["focal"], place, number] += weights[relation["kin_type"], state, number]
+
+
+@inlined
+def _is_weighted_already(networks: KinNetworks, relation: np.void, weight_by_type: Floats) -> bool:
+    """Whether an earlier path to this relative has given them a weight."""
+    earlier = relation["earlier"]
+    while earlier != NOBODY and weight_by_type[networks.relations[earlier]["kin_type"]] == 0:
+        earlier = networks.relations[earlier]["earlier"]
+    return earlier != NOBODY

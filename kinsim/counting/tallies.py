@@ -14,7 +14,8 @@ from kinsim.counting.histograms import CountChanges, HistogramCounter
 from kinsim.counting.lineages import LineageCounter
 from kinsim.counting.networks import FocalSource, KinNetworks
 from kinsim.counting.pairs import PairCounter
-from kinsim.counting.spans import CountingRules, find_spans
+from kinsim.counting.rules import CountingRules
+from kinsim.counting.spans import find_spans
 from kinsim.counting.structure import StructureCounter
 from kinsim.lives.workspace import Workspace
 from kinsim.progress import progress_bar
@@ -58,7 +59,7 @@ class _Counters:
         self._rules, self._workspace, self._is_clustered = rules, workspace, source.is_clustered
         self._shape = n_cells, n_times = len(source.question.cells), cohort.n_times
         self.histograms = HistogramCounter(n_cells, n_times)
-        self.structure = StructureCounter(source.question, n_times)
+        self.structure = StructureCounter(source.question, n_times, rules, source.is_clustered)
         self.lineages = LineageCounter(n_cells, n_times)
         self.pairs = PairCounter(n_cells)
 

@@ -15,7 +15,7 @@ from kinsim.rates import Process, Projection
 class AncestorTables(NamedTuple):
     """A step of a past is *notable* if it had a birth event or a change of stage. Other steps are jumped over."""
 
-    parents: Choices  # by time of birth and the newborn's stage: the parent's stage * n_ages + age
+    parents: Choices  # by time of birth, and parent's sex * n_stages + newborn's stage: parent's stage * n_ages + age
     n_ages: int
     notable: Hazards  # row cohort * n_stages + stage: that the step into this stage was notable
     origins: Choices  # by cohort, age and the stage arrived in: 2 * the stage left + whether with an event
@@ -110,10 +110,12 @@ def _parents(process: Process, grid: LexisGrid, people: Floats) -> Choices:
 
     # Stage before age: a small change in the rates then shifts a parent's age, and seldom the stage.
     weights = by_newborn_stage.swapaxes(1, 2).reshape(n_times, 1, -1)
-    parent_state = (newborn.source[:, None] * n_ages + ages).ravel()
-    newborn_stage = np.repeat(newborn.target, n_ages)
+    stage_and_age = (newborn.source[:, None] * n_ages + ages).ravel()
+    group = np.repeat(process.sex_of_stage[newborn.source] * process.n_stages + newborn.target, n_ages)
     possible = weights.any(axis=(0, 1))
-    return Choices.of(newborn_stage[possible], parent_state[possible], weights[..., possible], process.n_stages)
+    return Choices.of(
+        group[possible], stage_and_age[possible], weights[..., possible], process.n_sexes * process.n_stages
+    )
 
 
 def _notable_steps(process: Process, passages: _Passages, people: Floats, flows: Floats) -> Hazards:

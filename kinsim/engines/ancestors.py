@@ -1,24 +1,37 @@
 """Drawing Focal's line backwards.
 
-A newborn's parent is drawn in proportion to the children that each age and stage has at that time. The parent's past
-is then drawn backwards in jumps, as a life is forwards, with the older children that it brought. The parent's future
-is an ordinary life, which `lives` draws later.
+A newborn's mother, and likewise the father, is drawn in proportion to the children that each age and stage has at
+that time. The parent's past is then drawn backwards in jumps, as a life is forwards, with the older children that it
+brought. The parent's future is an ordinary life, which `lives` draws later.
 """
 
 import numpy as np
 
 from kinsim.arrays import Integers
 from kinsim.compiled import inlined, kernel, unsigned
-from kinsim.counting.networks import OLDER, SAME_AGE
+from kinsim.counting.kin_table import OLDER, SAME_AGE, KinTable
 from kinsim.engines import streams
 from kinsim.engines.ancestor_tables import AncestorTables
 from kinsim.engines.choices import choose
 from kinsim.engines.hazards import age_at
 from kinsim.engines.life_tables import LifeTables, cohort_of
 from kinsim.engines.lives import add_litter
-from kinsim.engines.register import Register, add_spell, change_stage, enter, set_start
+from kinsim.engines.register import Register, add_spell, change_stage, enter, set_parent, set_start
 from kinsim.engines.streams import derive, exponential
 from kinsim.lives.records import NOBODY
+
+# One of the ancestors that every family has. `child` is the place of the next in line, with Focal in place 0.
+_ANCESTOR = np.dtype([(name, np.int32) for name in ("child", "sex", "kin_type", "has_parents")])
+
+
+def ancestors_needed(kin: KinTable, focal_sex: int) -> np.ndarray:
+    """Focal, and then the ancestors, each generation after the one below it."""
+    ancestors = [(NOBODY, focal_sex, 0)]
+    for place, (_, sex, kin_type) in enumerate(ancestors):  # the list grows as it is read
+        if (parent_type := kin.parents[kin_type, sex]) != NOBODY:
+            ancestors += [(place, parents_sex, parent_type) for parents_sex in range(kin.parents.shape[1])]
+    records = [(child, sex, kin_type, kin.parents[kin_type, sex] != NOBODY) for child, sex, kin_type in ancestors]
+    return np.array(records, dtype=_ANCESTOR)
 
 
 @kernel
@@ -26,39 +39,49 @@ def draw_ancestors(
     tables: LifeTables,
     chain: AncestorTables,
     register: Register,
+    ancestors: np.ndarray,
     child_types: Integers,
-    n_families: int,
     until: int,
     needs_whole_lives: bool,
 ) -> None:
-    """Give each Focal a line. The ancestor u steps up in family f is person `u * n_families + f`, of type u.
+    """Give each Focal the `ancestors`. The one in place p of family f is person `p * n_families + f`.
 
-    Unless whole lives are needed, the top ancestor gets a past only if older children count.
+    Unless whole lives are needed, those at the top get a past only if older children count.
     """
-    depth = len(register.starts) // n_families - 1
+    n_families = len(register.starts) // len(ancestors)
     for family in range(n_families):
-        child = register.people[family]
-        birth_stage = child["stage"]
-        for up in range(1, depth + 1):
-            index = up * n_families + family
-            parent, key = register.people[index], derive(child["key"], streams.PARENT, 0)
-            state = choose(
-                chain.parents, cohort_of(tables, child["birth"]), 0, birth_stage, key, streams.PARENT_STATE, 0
-            )
-            stage, age = state // chain.n_ages, state % chain.n_ages
-            enter(parent, key, NOBODY, family, child["birth"] - 1 - age, stage, up)
+        register.starts[family]["birth_stage"] = register.people[family]["stage"]
+        for place in range(1, len(ancestors)):
+            ancestor, index = ancestors[place], place * n_families + family
+            child, sex, kin_type = ancestor["child"] * n_families + family, ancestor["sex"], ancestor["kin_type"]
+            age = _enter_parent(tables, chain, register, child, index, sex, kin_type)
             set_start(register, index, age, age + 1, until)  # this step's event is the birth of the next in line
-            child["mother"] = index
 
-            older_type, mate_type = child_types[up, OLDER], child_types[up, SAME_AGE]
-            if needs_whole_lives or up < depth or older_type != NOBODY:
-                birth_stage = _draw_past(tables, chain, register, index, age, older_type)
+            parent = register.people[index]
+            stage = parent["stage"]
+            older_type, mate_type = child_types[kin_type, sex, OLDER], child_types[kin_type, sex, SAME_AGE]
+            if needs_whole_lives or ancestor["has_parents"] or older_type != NOBODY:
+                register.starts[index]["birth_stage"] = _draw_past(tables, chain, register, index, age, older_type)
             if mate_type != NOBODY and chain.mates.shape[-1] > 1:
-                mates_key = derive(key, streams.MATES, 0)
+                mates_key = derive(parent["key"], streams.MATES, 0)
                 add_litter(tables, register, chain.mates, index, age, stage, mate_type, mates_key, 0)
             if tables.after_event[stage] != stage:
-                change_stage(register, parent, tables.after_event[stage], child["birth"])
-            child = parent
+                change_stage(register, parent, tables.after_event[stage], register.people[child]["birth"])
+
+
+@inlined
+def _enter_parent(
+    tables: LifeTables, chain: AncestorTables, register: Register, child: int, index: int, sex: int, kin_type: int
+) -> int:
+    """Enter a mother or a father as they were at the start of the step of a child's birth. Returns that age."""
+    newborn = register.people[child]
+    key, birth = derive(newborn["key"], streams.PARENT, sex), newborn["birth"]
+    group = sex * len(tables.sex_of_stage) + register.starts[child]["birth_stage"]
+    stage_and_age = choose(chain.parents, cohort_of(tables, birth), 0, group, key, streams.PARENT_STATE, 0)
+    stage, age = stage_and_age // chain.n_ages, stage_and_age % chain.n_ages
+    enter(register.people[index], key, newborn["family"], birth - 1 - age, stage, kin_type)
+    set_parent(newborn, index, sex)
+    return age
 
 
 @inlined

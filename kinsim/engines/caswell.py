@@ -10,13 +10,14 @@ import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel
-from kinsim.counting.networks import LINE, OLDER, YOUNGER
+from kinsim.counting.kin_table import LINE, OLDER, YOUNGER
 from kinsim.engines import streams
 from kinsim.engines.choices import cumulated
 from kinsim.engines.register import Register, add_child, enter, set_start
 from kinsim.engines.streams import derive, pick, uniform
 from kinsim.lives.records import NOBODY
 from kinsim.rates.caswell import InitialConditions
+from kinsim.sexes import FEMALE
 
 
 class MotherTables(NamedTuple):
@@ -36,8 +37,8 @@ class MotherTables(NamedTuple):
 
 def with_pasts(child_types: Integers, depth: int) -> Integers:
     """The table with a type for the past of each ancestor, and a last one for an absent mother."""
-    extra = np.full((depth + 1, child_types.shape[1]), NOBODY, dtype=child_types.dtype)
-    extra[:depth, LINE] = child_types[1 : depth + 1, OLDER]
+    extra = np.full((depth + 1, *child_types.shape[1:]), NOBODY, dtype=child_types.dtype)
+    extra[:depth, FEMALE, LINE] = child_types[1 : depth + 1, FEMALE, OLDER]
     return np.concatenate([child_types, extra])
 
 
@@ -53,19 +54,16 @@ def draw_mothers(tables: MotherTables, register: Register, child_types: Integers
             stage = pick(tables.stage[age], key, streams.PARENT_STATE, 1)
             kin_type, stage = (up, stage) if stage < len(tables.newborn_stage) else (absent_type, 0)
             mother = (depth + up) * n_families + family
-            enter(register.people[mother], key, NOBODY, family, time - age, stage, kin_type)
+            enter(register.people[mother], key, family, time - age, stage, kin_type)
             set_start(register, mother, age, age, until)
 
-            past, past_key, past_type = (
-                up * n_families + family,
-                derive(key, streams.PAST, 0),
-                absent_type - depth + up - 1,
-            )
+            past, past_type = up * n_families + family, absent_type - depth + up - 1
+            past_key = derive(key, streams.PAST, 0)
             birth_stage = pick(tables.newborn_stage, past_key, streams.BIRTH_STAGE, 0)
-            enter(register.people[past], past_key, NOBODY, family, time - age, birth_stage, past_type)
+            enter(register.people[past], past_key, family, time - age, birth_stage, past_type)
             set_start(register, past, 0, 0, time)
 
-            _add_litter_mates(tables, register, mother, time, child_types[up])
+            _add_litter_mates(tables, register, mother, time, child_types[up, FEMALE])
             time -= age
 
 
@@ -78,4 +76,4 @@ def _add_litter_mates(tables: MotherTables, register: Register, mother: int, tim
         kin_type = type_by_side[OLDER if uniform(mate_key, streams.SIDE, 0) < 0.5 else YOUNGER]
         if kin_type != NOBODY:
             stage = pick(tables.newborn_stage, mate_key, streams.BIRTH_STAGE, 0)
-            add_child(register, mate_key, mother, time, stage, kin_type)
+            add_child(register, mate_key, mother, FEMALE, time, stage, kin_type)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinsim.arrays import Integers
+from kinsim.counting.kin_table import KinTable
 from kinsim.counting.networks import KinNetworks, focals_of
 from kinsim.counting.relations import LinkedLives
 from kinsim.engines.population_plan import PopulationPlan, births_simulated
@@ -13,17 +14,18 @@ from kinsim.lives.records import NOBODY, Lives
 from kinsim.lives.workspace import Workspace
 from kinsim.pedigree.scope import Scope
 from kinsim.questions import FocalCohort, Question
-from kinsim.vocabulary.kin import births_back
+from kinsim.vocabulary.kin_types import births_back
 
 
 class Census:
-    """The population comes in batches that each hold whole lineages."""
+    """The population comes in batches that each hold whole lineages or, with two sexes, a separate population."""
 
     is_clustered = True
 
     def __init__(self, question: Question, plan: PopulationPlan, batches: Sequence[LinkedLives]) -> None:
         self.question, self.end = question, plan.end
-        self._plan, self._batches = plan, batches
+        self._plan, self._batches, self.n_populations = plan, batches, plan.n_populations
+        self._kin = KinTable.of(question.graph, question.states)
 
     def asking(self, question: Question) -> "Census":
         """The same population, for other kin or ages."""
@@ -46,7 +48,7 @@ class Census:
         linked = self._batches[batch]
         people, chosen = linked.lives.people, self._focals_in(linked.lives, cohort)
         focals = focals_of(people, chosen, people["birth"][chosen] + int(cohort.ages[0]), cohort.n_times)
-        return linked.networks(focals, self.question.types, workspace)
+        return linked.networks(focals, self._kin, workspace)
 
     @property
     def scope(self) -> Scope:

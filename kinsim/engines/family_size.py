@@ -6,6 +6,7 @@ import numpy as np
 
 from kinsim.questions import Question
 from kinsim.rates import Projection, powers
+from kinsim.vocabulary.kin_types import KinType, Line
 
 _LONGEST_SPAN = 1000  # steps; descendants are taken to be complete by then
 
@@ -18,7 +19,11 @@ def rough_family_size(question: Question) -> float:
         steps_before_focal = question.genealogy.typical_steps_back(up + 1) if up else 0
         return _descendants_of_a_survivor(question.projection, steps_before_focal + question.ages[-1] + 1, down)
 
-    return sum(branch_size(kin.up, kin.down) if kin.down else 1.0 for kin in question.types)
+    def size(kin: KinType) -> float:
+        n_ancestors = 1 if kin.line == Line.FEMALE else question.states.n_sexes ** max(kin.up - (kin.down > 0), 0)
+        return n_ancestors * (branch_size(kin.up, kin.down) if kin.down else 1.0)
+
+    return sum(map(size, question.types))
 
 
 def _descendants_of_a_survivor(projection: Projection, span: int, generation: int) -> float:

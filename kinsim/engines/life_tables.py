@@ -13,6 +13,7 @@ from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, unsigned
 from kinsim.engines.choices import Choices, cumulated
 from kinsim.engines.hazards import CERTAIN, N_BINS, Hazards
+from kinsim.lives.records import LIFE
 from kinsim.rates import Process
 
 _DYING, _BEARING, _MOVING = range(3)
@@ -61,9 +62,11 @@ class LifeTables(NamedTuple):
     moves: Choices  # by period, age class and stage, given that the stage is left
     litter: Floats  # [period, age class, stage, k]: P(at most k children)
     newborn: Choices
+    sex_of_stage: Integers
 
     @classmethod
     def of(cls, process: Process, grid: LexisGrid) -> "LifeTables":
+        limits.require_at_most(process.n_stages, np.iinfo(LIFE["stage"]).max, "Simulated stages", "Use fewer.")
         moves = process.moves
         leaving = moves.with_values(moves.values * (moves.source != moves.target))
         chances = (1 - process.survival, process.event, leaving.column_sums())  # _DYING, _BEARING, _MOVING
@@ -78,6 +81,7 @@ class LifeTables(NamedTuple):
             moves=Choices.from_columns(leaving),
             litter=cumulated(process.litters.probabilities),
             newborn=Choices.from_columns(process.newborn),
+            sex_of_stage=process.sex_of_stage,
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
-from kinsim.counting.networks import LINE
+from kinsim.counting.kin_table import LINE
 from kinsim.engines import streams
 from kinsim.engines.choices import choose
 from kinsim.engines.hazards import age_at
@@ -26,20 +26,25 @@ _COUNTERS_PER_LITTER = 1 << 12  # or more where litters are larger, so that each
 def draw_lives(
     tables: LifeTables, register: Register, child_types: Integers, first: int, stop: int, until: int
 ) -> None:
-    """Draw the lives from `first` up to `stop`. With EVERYONE, children are drawn too as they are added."""
+    """Draw the lives from `first` up to `stop`. With EVERYONE, children are drawn too as they are added.
+
+    `child_types` is `[type, sex, side]`. The lives of a sex that it leaves out are not drawn.
+    """
     index = first
     while index < min(stop, register.n_used[PEOPLE]) and register.n_used[PEOPLE] < len(register.people):
         age, first_event_age, end = 0, 0, until
         if index < len(register.starts):
             start = register.starts[index]
             age, first_event_age, end = start["age"], start["first_event_age"], start["until"]
-        child_type = child_types[register.people[index]["kin_type"], LINE]
-        _draw_life(tables, register, index, age, first_event_age, end, child_type)
+        person = register.people[index]
+        sex = tables.sex_of_stage[person["stage"]]
+        if sex < child_types.shape[1]:
+            draw_life(tables, register, index, age, first_event_age, end, child_types[person["kin_type"], sex, LINE])
         index += 1
 
 
 @inlined
-def _draw_life(
+def draw_life(
     tables: LifeTables, register: Register, index: int, age: int, first_event_age: int, until: int, child_type: int
 ) -> None:
     """Draw one life from an age up to the time `until`. Its children are added unless their type is NOBODY."""
@@ -100,12 +105,12 @@ def add_litter(
     event: int,
 ) -> None:
     """Add the children of a parent's event of this number. `sizes[period, age class, stage]` is cumulative."""
-    parents_birth = register.people[parent]["birth"]
+    parents_birth, parents_sex = register.people[parent]["birth"], tables.sex_of_stage[stage]
     period, age_class = period_and_age_class(tables, parents_birth, age)
     first_counter = event * max(_COUNTERS_PER_LITTER, sizes.shape[-1])
     chance, n_born = uniform(key, streams.LITTER, event), 0
     while sizes[period, age_class, stage, n_born] <= chance:
         child_key = derive(key, streams.CHILD, first_counter + n_born)
         child_stage = choose(tables.newborn, period, age_class, stage, child_key, streams.BIRTH_STAGE, 0)
-        add_child(register, child_key, parent, parents_birth + age + 1, child_stage, child_type)
+        add_child(register, child_key, parent, parents_sex, parents_birth + age + 1, child_stage, child_type)
         n_born += 1

@@ -13,10 +13,11 @@ import numpy as np
 from kinsim import defaults, limits
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import kernel
-from kinsim.counting.networks import RELATION, KinNetworks, child_types, focals_of
+from kinsim.counting.kin_table import KinTable
+from kinsim.counting.networks import RELATION, KinNetworks, focals_of
 from kinsim.engines import streams
 from kinsim.engines.ancestor_tables import AncestorTables
-from kinsim.engines.ancestors import draw_ancestors
+from kinsim.engines.ancestors import ancestors_needed, draw_ancestors
 from kinsim.engines.caswell import MotherTables, draw_mothers, with_pasts
 from kinsim.engines.choices import cumulated
 from kinsim.engines.family_size import rough_family_size
@@ -29,7 +30,7 @@ from kinsim.pedigree.scope import Scope
 from kinsim.questions import FocalCohort, Question
 from kinsim.rates import Process
 from kinsim.rates.caswell import initial_conditions
-from kinsim.vocabulary.kin import births_back
+from kinsim.vocabulary.kin_types import births_back
 
 _LIVES_PER_BATCH = 16_000  # so that a batch stays in a core's cache
 _LARGEST_BATCH = 1024
@@ -42,13 +43,16 @@ class _ExactLine:
     stage_lag = 0
 
     def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
-        self.child_types, self.tables = child_types(question.types), LifeTables.of(process, grid)
+        kin = KinTable.of(question.graph, question.states)
+        self.child_types, self.tables = kin.children, LifeTables.of(process, grid)
         self.focal_tables = LifeTables.of(_outliving_the_rates(process), grid)
-        self.n_living_as_focal, self.n_entered = 1, 1 + max(kin.up for kin in question.types)
+        self._ancestors = ancestors_needed(kin, question.focal_sex)
         self._chain = AncestorTables.of(question.projection, process, grid, n_parent_ages)
+        self.n_entered = len(self._ancestors)  # the people of a family who are entered before any life is drawn
+        self.n_living_as_focal = 1  # the first of those, who live by the `focal_tables`
 
     def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
-        draw_ancestors(self.tables, self._chain, register, self.child_types, n_families, until, needs_whole_lives)
+        draw_ancestors(self.tables, self._chain, register, self._ancestors, self.child_types, until, needs_whole_lives)
 
 
 class _CaswellLine:
@@ -58,9 +62,10 @@ class _CaswellLine:
 
     def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
         initial, depth = initial_conditions(question.rates), max(kin.up for kin in question.types)
-        self.child_types, self.tables = with_pasts(child_types(question.types), depth), LifeTables.of(process, grid)
+        self.child_types = with_pasts(KinTable.of(question.graph, question.states).children, depth)
+        self.tables = LifeTables.of(process, grid)
         self.focal_tables = LifeTables.of(replace(initial.focal_process, litters=process.litters), grid)
-        self.n_living_as_focal, self.n_entered = 1 + depth, 1 + 2 * depth
+        self.n_entered, self.n_living_as_focal = 1 + 2 * depth, 1 + depth
         self._mothers = MotherTables.of(initial)
 
     def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
@@ -68,8 +73,10 @@ class _CaswellLine:
 
 
 def _outliving_the_rates(process: Process) -> Process:
-    """Focal's survival, relative to the best of that age. Those who last are distributed as true survivors are."""
-    return replace(process, survival=divide(process.survival, process.survival.max(axis=2, keepdims=True)))
+    """Focal's survival, relative to the best of that age and sex. Those who last are distributed as survivors are."""
+    survival = process.by_sex(process.survival)
+    relative = divide(survival, survival.max(axis=-1, keepdims=True))
+    return replace(process, survival=relative.reshape(process.survival.shape))
 
 
 def _line_of(question: Question) -> _ExactLine | _CaswellLine:
@@ -90,6 +97,7 @@ class Families:
     """The families numbered `first` up to `last` of one seed, drawn on demand a batch at a time."""
 
     is_clustered = False
+    n_populations: int | None = None
 
     def __init__(self, question: Question, seed: int, last: int, first: int = 0, batch_size: int = 0) -> None:
         self.question, self.seed, self.first, self.last = question, seed, first, last
@@ -123,7 +131,7 @@ class Families:
 
     @property
     def scope(self) -> Scope:
-        return Scope(kin=[kin.name for kin in self.question.types])
+        return Scope.of_types(self.question.types, self.question.states.n_sexes)
 
     def require_room_for_pedigree(self) -> None:
         n_lives = self._family_size * (self.last - self.first) * len(self._birth_stages)
@@ -151,6 +159,7 @@ class Families:
         line, n_families = self._line, self._size_of(batch)
         _enter_focals(register, self._root_key, batch, n_families, birth, self._birth_stages[birth], until)
         line.draw(register, n_families, until, needs_whole_lives)
+        # Focal is known to survive, and so lives by other tables than everyone who comes after in the register.
         n_as_focal = n_families * line.n_living_as_focal
         draw_lives(line.focal_tables, register, line.child_types, 0, n_as_focal, until)
         draw_lives(line.tables, register, line.child_types, n_as_focal, EVERYONE, until)
@@ -163,7 +172,7 @@ def _enter_focals(
     for family in range(n_families):
         key = streams.derive(root_key, streams.FAMILY, first + family)
         stage = streams.pick(birth_stages, key, streams.BIRTH_STAGE, 0)
-        enter(register.people[family], key, NOBODY, family, birth, stage, 0)
+        enter(register.people[family], key, family, birth, stage, 0)
         set_start(register, family, 0, 0, until)
 
 
@@ -174,5 +183,6 @@ def _list_relations(people: np.ndarray, n_types: int, relations: np.ndarray) -> 
     for index, person in enumerate(people):
         relation = relations[n_listed]
         relation["focal"], relation["life"], relation["kin_type"] = person["family"], index, person["kin_type"]
+        relation["earlier"] = NOBODY
         n_listed += person["kin_type"] < n_types
     return n_listed

@@ -8,37 +8,47 @@ from kinsim.arrays import Floats
 from kinsim.compiled import kernel
 from kinsim.engines import streams
 from kinsim.engines.choices import cumulated
+from kinsim.engines.fathers import ALL_HAVE_FATHERS, FatherTables, draw_men
 from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
 from kinsim.engines.lives import EVERYONE, draw_lives
 from kinsim.engines.population_plan import PopulationPlan
-from kinsim.engines.register import Register, enter, registered, set_start
-from kinsim.lives.records import NOBODY, Lives
+from kinsim.engines.register import PEOPLE, Register, enter, registered, set_start
+from kinsim.lives.records import Lives
 from kinsim.lives.workspace import WorkspaceByThread
 from kinsim.progress import progress_bar
-from kinsim.rates import Process
+from kinsim.questions import Question
+from kinsim.rates.two_sexes import ONE_CHILD_AT_MOST, no_fertile_man
 from kinsim.threads import in_threads
+from kinsim.vocabulary.kin_types import Side
 
 BYTES_PER_LIFE = 150  # its record, its spells and links, and its row of the pedigree
 _LIVES_PER_BATCH = 30_000
-_ALL_CHILDREN = np.zeros((1, 4), dtype=np.int32)  # there is one kin type, and its children are of that type
 
 
 def draw_population(
-    process: Process, plan: PopulationPlan, seed: int, workers: int, progress: bool | None
+    question: Question, plan: PopulationPlan, seed: int, workers: int, progress: bool | None
 ) -> list[Lives]:
-    """In batches that each hold some founders with all their descendants."""
+    """In batches that each hold some founders with all their descendants. With men, each is a separate population."""
+    process = question.process
     n_ages = ages_to_table(process, plan.end - plan.start + process.n_ages, 0)
     tables = LifeTables.of(process, LexisGrid.of(process, n_ages, 0))
+    fathers = FatherTables.of(process, question.rates.births in ONE_CHILD_AT_MOST)
+    children_of_women = np.zeros((1, 1, len(Side)), dtype=np.int32)  # everyone is of one kin type
     root_key, structure, threads = streams.root_key(seed), cumulated(plan.structure), WorkspaceByThread()
+    size = max(1, int(_LIVES_PER_BATCH / plan.lives_per_founder))
+    size = size if plan.n_populations is None else plan.n_founders // plan.n_populations
 
     def fill(first_founder: int, register: Register) -> None:
         _enter_founders(register, root_key, first_founder, structure, process.n_stages, plan.start, plan.end)
-        draw_lives(tables, register, _ALL_CHILDREN, 0, EVERYONE, plan.end)
+        draw_lives(tables, register, children_of_women, 0, EVERYONE, plan.end)
+        if plan.n_populations is not None and register.n_used[PEOPLE] < len(register.people):
+            register.people["family"][: register.n_used[PEOPLE]] = first_founder // size
+            if (time := draw_men(tables, fathers, register, plan.start, plan.end)) != ALL_HAVE_FATHERS:
+                raise no_fertile_man(question.rates, time)
 
     def draw_batch(founders: range) -> Lives:
         return registered(partial(fill, founders.start), len(founders), threads.workspace, memory_gb=np.inf).copy()
 
-    size = max(1, int(_LIVES_PER_BATCH / plan.lives_per_founder))
     founders = [range(first, min(first + size, plan.n_founders)) for first in range(0, plan.n_founders, size)]
     batches = []
     with progress_bar(len(founders), "Lives", progress) as bar:
@@ -57,5 +67,5 @@ def _enter_founders(
         key = streams.derive(root_key, streams.FOUNDER, first + index)
         state = streams.pick(structure, key, streams.FOUNDER, 0)
         age, stage = state // n_stages, state % n_stages
-        enter(register.people[index], key, NOBODY, first + index, start - age, stage, 0)
+        enter(register.people[index], key, first + index, start - age, stage, 0)
         set_start(register, index, age, age, until)

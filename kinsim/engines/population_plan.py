@@ -7,9 +7,11 @@ import numpy as np
 from kinsim import limits
 from kinsim.arrays import Floats, divide
 from kinsim.questions import Question
-from kinsim.vocabulary.kin import births_back
+from kinsim.vocabulary.kin_types import births_back
 
 _FEWEST_FOUNDERS = 50
+_FEWEST_FOUNDERS_WITH_MEN = 200  # in each population, so that some fertile men are always alive
+_FEWEST_POPULATIONS, _MOST_POPULATIONS = 8, 32
 
 
 class PopulationPlan(NamedTuple):
@@ -21,6 +23,7 @@ class PopulationPlan(NamedTuple):
     n_cohorts: int  # with constant rates, the Focals are all who are born in this many steps from time 0
     lives_per_founder: float
     structure: Floats  # of the founders, by state
+    n_populations: int | None  # with two sexes, the founders are shared equally among this many
 
 
 class _ExpectedPopulation(NamedTuple):
@@ -48,6 +51,8 @@ def plan_population(question: Question, n_focals: int, bytes_per_life: float, me
     founders = question.projection.structure(start) * is_young_enough
     n_people = n_focals / _expected_focals(question, expected, start, n_cohorts)
     n_founders = max(n_people * founders.sum(), _FEWEST_FOUNDERS)
+    if n_populations := _n_populations(question, n_focals):
+        n_founders = n_populations * np.ceil(max(n_founders / n_populations, _FEWEST_FOUNDERS_WITH_MEN))
     lives_per_founder = float(1 + expected.newborns.sum() / founders.sum())
 
     what = f"A population of {n_founders * lives_per_founder:.3g} people"
@@ -57,7 +62,19 @@ def plan_population(question: Question, n_focals: int, bytes_per_life: float, me
         )
     remedy = "Lower -n or --max-age, ask for closer kin, raise --max-memory, or use --engine network."
     limits.require_memory(n_founders * lives_per_founder * bytes_per_life, what, remedy, memory_gb)
-    return PopulationPlan(int(np.ceil(n_founders)), start, end, n_cohorts, lives_per_founder, founders / founders.sum())
+    structure = founders / founders.sum()
+    return PopulationPlan(int(np.ceil(n_founders)), start, end, n_cohorts, lives_per_founder, structure, n_populations)
+
+
+def _n_populations(question: Question, n_focals: int) -> int | None:
+    """Fathers tie the lineages together, so standard errors need separate populations.
+
+    Each biases the counts by about one part in its size. With K of them, the bias is as K / n and the standard error
+    as 1 / sqrt(n), so K may grow as sqrt(n).
+    """
+    if question.states.n_sexes == 1:
+        return None
+    return int(np.clip(np.sqrt(n_focals) / 10, _FEWEST_POPULATIONS, _MOST_POPULATIONS))
 
 
 def _expected_population(question: Question, start: int, end: int) -> _ExpectedPopulation:

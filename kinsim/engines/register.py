@@ -10,11 +10,13 @@ from kinsim.arrays import Integers
 from kinsim.compiled import inlined
 from kinsim.lives.records import LIFE, NOBODY, SPELL, Lives
 from kinsim.lives.workspace import Workspace
+from kinsim.sexes import FEMALE
 from kinsim.threads import stop_if_abandoned
 
 PEOPLE, SPELLS = range(2)
 # From which age a life is drawn, from which age it can have a birth event, and until what time it is followed.
-_START = np.dtype([("age", np.int32), ("first_event_age", np.int32), ("until", np.int32)])
+# The stage at birth is kept for finding the parents.
+_START = np.dtype([(name, np.int32) for name in ("age", "first_event_age", "until", "birth_stage")])
 
 
 class Register(NamedTuple):
@@ -45,10 +47,18 @@ def registered(draw: Callable[[Register], None], n_entered: int, workspace: Work
 
 
 @inlined
-def enter(person: np.void, key: np.uint64, mother: int, family: int, birth: int, stage: int, kin_type: int) -> None:
-    """Fill in the record of someone whose life is yet to be drawn."""
-    person["key"], person["mother"], person["family"], person["kin_type"] = key, mother, family, kin_type
+def enter(person: np.void, key: np.uint64, family: int, birth: int, stage: int, kin_type: int) -> None:
+    """Fill in the record of someone whose life is yet to be drawn, and who has no parents yet."""
+    person["key"], person["family"], person["kin_type"] = key, family, kin_type
+    person["mother"] = person["father"] = NOBODY
     person["birth"], person["since"], person["stage"], person["earlier_spell"] = birth, birth, stage, NOBODY
+
+
+@inlined
+def set_parent(child: np.void, parent: int, sex: int) -> None:
+    """Without a branch, which would guess the sex wrongly half the time."""
+    child["mother"] = parent if sex == FEMALE else child["mother"]
+    child["father"] = child["father"] if sex == FEMALE else parent
 
 
 @inlined
@@ -58,9 +68,12 @@ def set_start(register: Register, index: int, age: int, first_event_age: int, un
 
 
 @inlined
-def add_child(register: Register, key: np.uint64, parent: int, birth: int, stage: int, kin_type: int) -> None:
+def add_child(
+    register: Register, key: np.uint64, parent: int, parents_sex: int, birth: int, stage: int, kin_type: int
+) -> None:
     child = register.people[min(register.n_used[PEOPLE], len(register.people) - 1)]
-    enter(child, key, parent, register.people[parent]["family"], birth, stage, kin_type)
+    enter(child, key, register.people[parent]["family"], birth, stage, kin_type)
+    set_parent(child, parent, parents_sex)
     register.n_used[PEOPLE] += 1
 
 

@@ -1,6 +1,7 @@
 """The records of lives.
 
-Times are in steps. A person is of age 0 at `birth`, and `death` is the first time at which they are not alive.
+Times are in steps. A person is of age 0 at `birth`, and `death` is the first time at which they are not alive. The
+stage also tells the sex.
 """
 
 from typing import NamedTuple
@@ -13,17 +14,18 @@ NOBODY = -1
 NEVER = 2**30
 
 # A spell is a stay in one stage. A life holds its last spell itself, and links back to the earlier ones.
-_SPELL_FIELDS = [("stage", np.uint32), ("since", np.int32), ("earlier_spell", np.int32)]
-SPELL = np.dtype(_SPELL_FIELDS)
+_SPELL_FIELDS = [("since", np.int32), ("earlier_spell", np.int32), ("stage", np.uint16)]
+SPELL = np.dtype(_SPELL_FIELDS, align=True)
 LIFE = np.dtype(
     [
         ("key", np.uint64),  # of the person's random numbers
         ("mother", np.int32),
-        ("family", np.int32),  # the number of the Focal's family, or of the founder's lineage
+        ("father", np.int32),
+        ("family", np.int32),  # the number of the Focal's family, the founder's lineage or the separate population
         ("birth", np.int32),
         ("death", np.int32),
         *_SPELL_FIELDS,
-        ("kin_type", np.uint32),  # in a Focal's family, the place of the person's type among those of the question
+        ("kin_type", np.uint16),  # in a Focal's family, the place of the person's type among those of the question
     ]
 )
 

@@ -13,9 +13,11 @@ from kinsim import limits
 from kinsim.arrays import Flags, Integers
 from kinsim.calendar import Calendar
 from kinsim.checks import as_list, whole_number
+from kinsim.counting.kin_table import KinTable
 from kinsim.counting.networks import focals_of
 from kinsim.counting.relations import LinkedLives
-from kinsim.counting.spans import CountingRules, count_spans, find_spans
+from kinsim.counting.rules import CountingRules
+from kinsim.counting.spans import count_spans, find_spans
 from kinsim.errors import InputError
 from kinsim.files import as_polars, replacing
 from kinsim.lives.records import Lives
@@ -24,26 +26,29 @@ from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables
 from kinsim.pedigree.scope import Scope
 from kinsim.rates import Rates, Stage, States
-from kinsim.vocabulary.kin import DEFAULT_KIN, TYPES, KinSet, Names, Numbers, Term, parse_counts, parse_kin, with_links
+from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
+from kinsim.vocabulary.kin_names import group_names, name_of
+from kinsim.vocabulary.kin_types import graph_of
 
 if TYPE_CHECKING:
     import networkx
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no men
 _METADATA_KEY = "kinsim.pedigree"
 _FOCALS_AT_ONCE = 2048
 
 
 class Pedigree:
-    """Women and their mothers, simulated or observed.
+    """People and their parents, simulated or observed.
 
-    Times are whole years: fractions and dates count as the year that they fall in. A woman is alive from her
-    `birth` up to, but not in, her `death`.
+    Times are whole years: fractions and dates count as the year that they fall in. A person is alive from their
+    `birth` up to, but not in, their `death`.
 
     Args:
         table: A polars or pandas frame, or a mapping of columns, with `id`, `mother` (empty if unknown), `birth`
-            and `death` (empty if alive). Optional: `focal`, whether she is counted by default, and `stages`, a
-            list of records `since, stage`. Other columns are kept.
+            and `death` (empty if alive). With men it also has `sex`, female or male, and `father`. Optional:
+            `focal`, whether the person is counted by default, and `stages`, a list of records `since, stage`.
+            Other columns are kept.
         end: The last year that was observed. By default the last birth or death.
         step: Years between the times at which anything happens.
     """
@@ -53,25 +58,34 @@ class Pedigree:
     def __init__(self, table: Any, *, end: int | None = None, step: int = 1) -> None:
         if isinstance(table, str | Path):
             raise InputError(f"To open {table}, call Pedigree.load.")
-        self._adopt(as_polars(table, "The pedigree"), "The pedigree", end, step, None)
+        self._adopt(as_polars(table, "The pedigree"), "The pedigree", end, step)
 
-    def _adopt(self, table: pl.DataFrame, source: str, end: int | None, step: int, stages: Any) -> None:
+    def _adopt(
+        self,
+        table: pl.DataFrame,
+        source: str,
+        end: int | None,
+        step: int,
+        stages: Any = None,
+        n_sexes: int | None = None,
+    ) -> None:
         end = None if end is None else whole_number(end, "The end")
         step = whole_number(step, "The step", least=1)
-        self.__dict__["table"] = table = checks.checked(table, source, end, step)
+        n_sexes = n_sexes or 1 + checks.has_men(table, source)
+        self.__dict__["table"] = table = checks.checked(table, source, end, step, n_sexes)
         found = checks.stage_labels(table, source)
         self.stages: tuple[Stage, ...] | None = tuple(stages) if stages else found
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
         self.end: int = last if end is None else end
-        self._calendar = Calendar(self.end, step)
-        self._linked = LinkedLives(tables.to_lives(table, self._calendar, self.stages))
+        self._calendar, self._states = Calendar(self.end, step), States(1, step, self.stages, n_sexes)
+        self._linked = LinkedLives(tables.to_lives(table, self._calendar, self._states))
         is_focal = table["focal"].cast(pl.Boolean).fill_null(False) if "focal" in table.columns else None
         self._is_focal: Flags = np.ones(len(table), dtype=bool) if is_focal is None else is_focal.to_numpy()
 
     @classmethod
     def _of_run(cls, batches: Sequence[tuple[Lives, Integers]], rates: Rates, end: int, scope: Scope) -> Self:
         pedigree = cls.__new__(cls)
-        pedigree._scope = scope
+        pedigree._scope, pedigree._states = scope, rates.states
         lives, pedigree._is_focal = tables.joined(batches)
         pedigree._linked, pedigree.stages = LinkedLives(lives), rates.stages
         pedigree._calendar, pedigree.end = rates.calendar, int(rates.calendar.year_at(end))
@@ -79,8 +93,8 @@ class Pedigree:
 
     @cached_property
     def table(self) -> pl.DataFrame:
-        """`id, mother, birth, death` and, from a simulation, `lineage`, `focal` and any `stages`."""
-        return tables.to_table(self._linked.lives, self._is_focal, self._calendar, self.stages)
+        """`id, mother, birth, death` and, with men, `father, sex`. A simulation adds `lineage, focal, stages`."""
+        return tables.to_table(self._linked.lives, self._is_focal, self._calendar, self._states)
 
     @property
     def step(self) -> int:
@@ -90,7 +104,8 @@ class Pedigree:
         return len(self._is_focal)
 
     def __repr__(self) -> str:
-        return f"Pedigree of {len(self):,} women, {self._is_focal.sum():,} of them Focals, up to {self.end}"
+        people = "women" if self._states.n_sexes == 1 else "people"
+        return f"Pedigree of {len(self):,} {people}, {self._is_focal.sum():,} of them Focals, up to {self.end}"
 
     def _repr_html_(self) -> str:
         return f"<p>{self!r}</p>{self.table.head()._repr_html_()}"
@@ -98,7 +113,7 @@ class Pedigree:
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a Parquet file that `Pedigree.load` and any Parquet reader can open."""
         about = {"format_version": FORMAT_VERSION, "end": self.end, "step": self.step, "stages": self.stages}
-        about |= self._scope._asdict()
+        about |= {"n_sexes": self._states.n_sexes, **self._scope._asdict()}
         with replacing(Path(path), overwrite) as temporary:
             self.table.write_parquet(temporary, metadata={_METADATA_KEY: json.dumps(about)})
 
@@ -117,7 +132,8 @@ class Pedigree:
         if about.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
             raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
         pedigree = cls.__new__(cls)
-        pedigree._adopt(table, str(path), about.get("end"), about.get("step", 1), about.get("stages"))
+        n_sexes = about.get("n_sexes", 1) if about else None
+        pedigree._adopt(table, str(path), about.get("end"), about.get("step", 1), about.get("stages"), n_sexes)
         pedigree._scope = Scope(*(about.get(name) for name in Scope._fields))
         return pedigree
 
@@ -126,20 +142,27 @@ class Pedigree:
         typed = pl.DataFrame({"id": checks.as_ids(pl.Series(wanted, strict=False), known.dtype)})
         rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")["index"]
         if rows.has_nulls():
-            raise InputError(f"The pedigree has no woman {wanted[rows.is_null().arg_true()[0]]!r}.")
+            person = "woman" if self._states.n_sexes == 1 else "person"
+            raise InputError(f"The pedigree has no {person} {wanted[rows.is_null().arg_true()[0]]!r}.")
         return rows.to_numpy().astype(np.int64)
 
     def relatives(self, woman: Any, kin: Names | None = None) -> pl.DataFrame:
-        """The rows of one woman's relatives, living or not, with their `kin` type. By default the named types."""
-        terms = [term for kin_set in parse_kin(list(TYPES) if kin is None else kin) for term in kin_set.terms]
-        if any(term != Term(term.kin) for term in terms):
+        """The rows of one person's relatives, living or not, with their `kin` type. By default the named types."""
+        n_sexes, people = self._states.n_sexes, self._linked.lives.people
+        kin_sets = parse_kin(group_names(n_sexes) if kin is None else kin, n_sexes)
+        terms = {term for kin_set in kin_sets for term in kin_set.terms}
+        if any(term != Term(term.kin, sex=term.sex) for term in terms):
             raise InputError("Relatives are listed for all time, without ages or stages. Use count_kin for those.")
-        types = with_links(term.kin for term in terms)
-        focals = focals_of(self._linked.lives.people, self._rows_of([woman]), 0, 1)
-        relations = self._linked.networks(focals, types, Workspace()).relations
-        relations = relations[np.isin(relations["kin_type"], [types.index(term.kin) for term in terms])]
-        names = pl.Series("kin", [types[index].name for index in relations["kin_type"]], dtype=pl.String)
-        rows = self.table[relations["life"].astype(np.int64)]
+        graph, focals = graph_of(types_in(kin_sets)), focals_of(people, self._rows_of([woman]), 0, 1)
+        relations = self._linked.networks(focals, KinTable.of(graph, self._states), Workspace()).relations
+        sexes = self._states.sex_of_stage[people["stage"][relations["life"]]].tolist()
+        found = dict.fromkeys(
+            (life, name_of(graph.types[place], n_sexes, sex))
+            for life, place, sex in zip(relations["life"].tolist(), relations["kin_type"].tolist(), sexes, strict=True)
+            if terms & {Term(graph.types[place]), Term(graph.types[place], sex=sex)}
+        )
+        names = pl.Series("kin", [name for _, name in found], dtype=pl.String)
+        rows = self.table[np.array([life for life, _ in found], dtype=np.int64)]
         return rows.rename({"kin": "own_kin"}, strict=False).insert_column(0, names)
 
     def count_kin(
@@ -154,10 +177,10 @@ class Pedigree:
         """Each Focal's kin: `id, count, age_focal`, and a column for each set of kin.
 
         There is a row for each Focal who is alive and observed. Deaths need the following step observed too.
-        Kin whose links are missing from the pedigree cannot be counted.
+        Kin whose links are missing from the pedigree cannot be counted. A relative counts once in each name.
 
         Args:
-            kin: Names of kin. By default every named type and the four groups, as far as they were simulated.
+            kin: Names of kin. By default those of `simulate`, as far as they were simulated.
             count: Any of `living`, `deaths`, `lost` and `ever_born`.
             ages: Count each Focal at these ages.
             year: Or count all in this year. With neither, it is the last year that can be counted.
@@ -200,8 +223,8 @@ class Pedigree:
         return np.repeat(rows, len(years)), times.ravel()
 
     def _countable(self, kin: Names | None) -> Sequence[KinSet]:
-        wanted = parse_kin(DEFAULT_KIN if kin is None else kin)
-        held = [kin_set for kin_set in wanted if self._scope.holds(kin_set)]
+        wanted = parse_kin(kin, self._states.n_sexes)
+        held = [kin_set for kin_set in wanted if self._scope.holds(kin_set, self._states.n_sexes)]
         if not held or (kin is not None and len(held) < len(wanted)):
             missing = next(kin_set.name for kin_set in wanted if kin_set not in held)
             raise InputError(f"The run that made this pedigree left out some {missing}. Repeat it with these kin.")
@@ -210,21 +233,22 @@ class Pedigree:
     def _count(self, cells: list[tuple[KinSet, str]], rows: Integers, times: Integers) -> Integers:
         """`[cell, focal, 1]` for some people, each at their own time."""
         limits.require_memory(8 * len(cells) * len(rows), "These counts", "Ask for fewer Focals, ages or kin.")
-        types = with_links(term.kin for kin, _ in cells for term in kin.terms)
-        rules, workspace = CountingRules.of(cells, types, States(1, self.step, self.stages)), Workspace()
+        graph, workspace = graph_of(types_in(kin for kin, _ in cells)), Workspace()
+        kin_table, rules = KinTable.of(graph, self._states), CountingRules.of(cells, graph.types, self._states)
         numbers = np.zeros((len(cells), len(rows), 1), dtype=np.int32)
         for first in range(0, len(rows), _FOCALS_AT_ONCE):
             part = slice(first, first + _FOCALS_AT_ONCE)
             focals = focals_of(self._linked.lives.people, rows[part], times[part], 1)
-            networks = self._linked.networks(focals, types, workspace)
+            networks = self._linked.networks(focals, kin_table, workspace)
             count_spans(find_spans(networks, rules, workspace), first, numbers)
         return numbers
 
     def to_networkx(self) -> "networkx.DiGraph":
-        """A graph with an edge from each mother to each daughter. The other columns are node attributes."""
+        """A graph with an edge from each parent to each child. The other columns are node attributes."""
         import networkx
 
-        graph = networkx.DiGraph()
-        graph.add_nodes_from((row.pop("id"), row) for row in self.table.drop("mother").iter_rows(named=True))
-        graph.add_edges_from(self.table.select("mother", "id").drop_nulls().iter_rows())
+        graph, parents = networkx.DiGraph(), ("mother", "father")[: self._states.n_sexes]
+        graph.add_nodes_from((row.pop("id"), row) for row in self.table.drop(parents).iter_rows(named=True))
+        for parent in parents:
+            graph.add_edges_from(self.table.select(parent, "id").drop_nulls().iter_rows())
         return graph

@@ -10,8 +10,9 @@ from kinsim.arrays import Flags, Integers
 from kinsim.calendar import Calendar
 from kinsim.compiled import kernel
 from kinsim.lives.records import LIFE, NEVER, NOBODY, SPELL, Lives, spell_in
-from kinsim.pedigree.checks import descent_graph, mother_rows
-from kinsim.rates import Stage
+from kinsim.pedigree.checks import descent_graph, parent_rows
+from kinsim.rates import Stage, States
+from kinsim.sexes import MALE, SEXES
 
 
 def joined(batches: Sequence[tuple[Lives, Integers]]) -> tuple[Lives, Flags]:
@@ -37,26 +38,32 @@ def _concatenated(arrays: list[np.ndarray]) -> np.ndarray:
 def _shift_links(people: np.ndarray, spells: np.ndarray, first_person: int, first_spell: int) -> None:
     for person in people:
         person["mother"] += first_person * (person["mother"] != NOBODY)
+        person["father"] += first_person * (person["father"] != NOBODY)
         person["earlier_spell"] += first_spell * (person["earlier_spell"] != NOBODY)
     for spell in spells:
         spell["earlier_spell"] += first_spell * (spell["earlier_spell"] != NOBODY)
 
 
-def to_table(lives: Lives, is_focal: Flags, calendar: Calendar, stages: Sequence[Stage] | None) -> pl.DataFrame:
-    fields = {name: np.ascontiguousarray(lives.people[name]) for name in ("mother", "birth", "death", "family")}
+def to_table(lives: Lives, is_focal: Flags, calendar: Calendar, states: States) -> pl.DataFrame:
+    parents = ("mother", "father")[: states.n_sexes]
+    fields = {name: np.ascontiguousarray(lives.people[name]) for name in (*parents, "birth", "death", "family")}
+    columns = {"id": pl.int_range(len(is_focal))} | {
+        name: pl.when(pl.col(name) != NOBODY).then(name) for name in parents
+    }
+    if states.n_sexes > 1:
+        columns["sex"] = pl.lit(pl.Series(SEXES).gather(states.sex_of_stage[lives.people["stage"]]))
     table = (
         pl.DataFrame(fields)
         .cast(pl.Int64)
         .select(
-            id=pl.int_range(len(is_focal)),
-            mother=pl.when(pl.col("mother") != NOBODY).then("mother"),
+            **columns,
             birth=calendar.year_at(pl.col("birth")),
             death=pl.when(pl.col("death") != NEVER).then(calendar.year_at(pl.col("death"))),
             lineage="family",
             focal=pl.Series(is_focal),
         )
     )
-    return table.with_columns(_stage_histories(lives, calendar, stages)) if stages else table
+    return table.with_columns(_stage_histories(lives, calendar, states.labels)) if states.labels else table
 
 
 def _stage_histories(lives: Lives, calendar: Calendar, stages: Sequence[Stage]) -> pl.DataFrame:
@@ -65,6 +72,7 @@ def _stage_histories(lives: Lives, calendar: Calendar, stages: Sequence[Stage]) 
     history = np.empty((2, len(lives.people) + len(lives.spells)), np.int64)
     _unlink_spells(*lives, n_spells, history)
     since, stage = history[:, -n_spells.sum() :]
+    stage %= len(stages)
     labels = stage if tuple(stages) == tuple(range(len(stages))) else pl.Series(stages).gather(stage)
     spells = pl.DataFrame({"since": calendar.year_at(since), "stage": labels}).to_struct()
     slices = pl.DataFrame({"start": n_spells.cumsum() - n_spells, "length": n_spells})
@@ -86,15 +94,18 @@ def _unlink_spells(people: np.ndarray, spells: np.ndarray, n_spells: Integers, h
             stage, since, earlier_spell = spell_in(spells[earlier_spell])
 
 
-def to_lives(table: pl.DataFrame, calendar: Calendar, stages: Sequence[Stage] | None) -> Lives:
+def to_lives(table: pl.DataFrame, calendar: Calendar, states: States) -> Lives:
     """The records of a checked table."""
     people = np.zeros(len(table), dtype=LIFE)
-    people["mother"] = mother_rows(table).fill_null(NOBODY)
+    people["mother"], people["father"] = parent_rows(table, "mother").fill_null(NOBODY), NOBODY
+    if states.n_sexes > 1:
+        people["father"] = parent_rows(table, "father").fill_null(NOBODY)
+        people["stage"] = (table["sex"] == SEXES[MALE]).to_numpy() * states.n_labels
     people["family"] = csgraph.connected_components(descent_graph(people["mother"]), directed=False)[1]
     people["birth"] = people["since"] = calendar.time_of(table["birth"])
     people["death"] = calendar.time_of(table["death"]).fill_null(NEVER)
     people["earlier_spell"] = NOBODY
-    if not stages:
+    if not (stages := states.labels):
         return Lives(people, np.zeros(0, dtype=SPELL))
 
     n_spells = table["stages"].list.len().to_numpy().astype(np.int64)
@@ -102,6 +113,7 @@ def to_lives(table: pl.DataFrame, calendar: Calendar, stages: Sequence[Stage] | 
     history = table["stages"].explode().struct.unnest()
     spells = np.zeros(len(history), dtype=SPELL)
     spells["stage"] = history["stage"].replace_strict(list(stages), range(len(stages)), return_dtype=pl.Int32)
+    spells["stage"] += np.repeat(people["stage"], n_spells)  # which so far is the first of their sex
     spells["since"] = calendar.time_of(history["since"])
     spells["earlier_spell"] = np.arange(len(spells)) - 1
     spells["earlier_spell"][first_spell] = NOBODY

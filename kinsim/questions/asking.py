@@ -11,6 +11,7 @@ from kinsim.questions.ages import focal_ages
 from kinsim.questions.question import Question
 from kinsim.rates import Rates, Stage
 from kinsim.rates.states import stage_index
+from kinsim.sexes import sex_index
 from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin
 
 MODELS = ("exact", "caswell")
@@ -20,7 +21,7 @@ class Asked(TypedDict, total=False):
     """The keyword arguments that state a question.
 
     Attributes:
-        kin: Names of kin. By default every named type and the four groups.
+        kin: Names of kin. By default all the named groups.
         count: Any of `living` (the default), `deaths`, `lost` and `ever_born`.
         ages: Focal's ages, in years. By default all of them, up to `max_age`.
         max_age: The last of those ages.
@@ -28,6 +29,7 @@ class Asked(TypedDict, total=False):
         cohort: With changing rates, Focal's year or years of birth.
         period: With changing rates, the year or years in which Focals of every age are seen.
         birth_stage: Focal's stage at birth. By default she is any newborn.
+        focal_sex: `female` (the default) or, with two sexes, `male`.
         model: `exact` (the default) or `caswell`.
     """
 
@@ -39,6 +41,7 @@ class Asked(TypedDict, total=False):
     cohort: Numbers | None
     period: Numbers | None
     birth_stage: Stage | None
+    focal_sex: str
     model: str
 
 
@@ -66,12 +69,13 @@ def ask(rates: Rates, asked: Asked) -> Question:
         )
     question = Question(
         rates=rates,
-        kin=parse_kin(asked.get("kin")),
+        kin=parse_kin(asked.get("kin"), rates.n_sexes),
         counts=parse_counts(asked.get("count", defaults.COUNT)),
         ages=focal_ages(rates, asked.get("ages"), asked.get("max_age")),
         cohorts=cohorts,
         periods=periods,
         birth_stage=birth_stage,
+        focal_sex=_focal_sex(rates, asked.get("focal_sex", defaults.FOCAL_SEX)),
         model=model,
     )
     _ = question.by_cohort  # refuses a question that has no Focal
@@ -80,11 +84,20 @@ def ask(rates: Rates, asked: Asked) -> Question:
 
 def caswell_obstacle(rates: Rates, birth_stage: int | None) -> str | None:
     """Why Caswell's model cannot answer a question, if it cannot."""
+    if rates.n_sexes > 1:
+        return "Caswell's model here has one sex. Leave out the men, or use --model exact."
     if rates.is_changing:
         return "Caswell's model needs constant rates. Choose one --year, or use --model exact."
     if birth_stage is not None and np.count_nonzero(rates.projection.newborns(0)) > 1:
         return "Caswell's model cannot condition on Focal's stage at birth. Use --model exact."
     return None
+
+
+def _focal_sex(rates: Rates, name: str) -> int:
+    sex = sex_index(name, "sex of Focal")
+    if sex >= rates.n_sexes:
+        raise InputError("These rates have only women, so Focal cannot be male. Give --two-sex.")
+    return sex
 
 
 def _checked_model(rates: Rates, model: str, birth_stage: int | None) -> str:

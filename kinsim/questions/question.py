@@ -4,7 +4,7 @@ An answer is an array `[cell, slot]`. A cell is a set of kin and a count; a slot
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -18,18 +18,8 @@ from kinsim.notes import Note
 from kinsim.questions.ages import focal_ages
 from kinsim.rates import Process, Projection, Rates, States
 from kinsim.rates.genealogy import Genealogy
-from kinsim.vocabulary.kin import (
-    FOCAL,
-    KinSet,
-    KinType,
-    Names,
-    Numbers,
-    Term,
-    births_back,
-    parse_counts,
-    parse_kin,
-    with_links,
-)
+from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
+from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, Sibling, births_back, graph_of
 
 
 class Marks(NamedTuple):
@@ -70,6 +60,7 @@ class Question:
     cohorts: tuple[int, ...]
     periods: tuple[int, ...]
     birth_stage: int | None
+    focal_sex: int
     model: str
 
     def __post_init__(self) -> None:
@@ -79,14 +70,23 @@ class Question:
         limits.require_memory(size, "The answer", "Ask for fewer kin, counts, ages or years.")
         _ = self.marks  # refuses a filter that the rates cannot apply
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which would be far more to send to a worker than to compute there."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def narrowed(self, kin: Names | None = None, count: Names | None = None, ages: Numbers | None = None) -> Self:
         """The same question about other kin, counts or ages."""
         return replace(
             self,
-            kin=self.kin if kin is None else parse_kin(kin),
+            kin=self.kin if kin is None else parse_kin(kin, self.rates.n_sexes),
             counts=self.counts if count is None else parse_counts(count),
             ages=self.ages if ages is None else focal_ages(self.rates, ages, None),
         )
+
+    def about(self, types: Iterable[KinType], count: str) -> Self:
+        """The same question about just these types, in one count."""
+        kin = KinSet("kin", tuple(Term(kin) for kin in dict.fromkeys(types)))
+        return replace(self, kin=(kin,), counts=(count,))
 
     # The population that the question is about
 
@@ -94,9 +94,9 @@ class Question:
     def states(self) -> States:
         return self.rates.states
 
-    @property
+    @cached_property
     def projection(self) -> Projection:
-        return self.rates.projection
+        return self.rates.projection_until(self.last_time)
 
     @property
     def process(self) -> Process:
@@ -138,12 +138,16 @@ class Question:
         kept_ages = (ages >= term.youngest) & (term.oldest is None or ages <= term.oldest)
         if not kept_ages.any():
             raise InputError(f"{name} holds no age class. They start at: {listing(ages.tolist())}.")
-        return np.outer(kept_ages, self.states.stages_named(term.stages)).ravel().astype(float)
+        return np.outer(kept_ages, self.states.stages_named(term.stages, term.sex)).ravel().astype(float)
 
     @cached_property
+    def graph(self) -> KinGraph:
+        return graph_of(types_in(self.kin))
+
+    @property
     def types(self) -> tuple[KinType, ...]:
         """The kin types asked for, and those that link them to Focal."""
-        return with_links(term.kin for kin in self.kin for term in kin.terms)
+        return self.graph.types
 
     # Slots: who Focal is, and when the kin are counted
 
@@ -186,8 +190,8 @@ class Question:
     @property
     def can_be_focal(self) -> Flags:
         """`[stage]`: whether someone born into it is a Focal."""
-        stages = np.arange(self.states.n_stages)
-        return stages >= 0 if self.birth_stage is None else stages == self.birth_stage
+        labels = None if self.birth_stage is None else [(self.rates.stages or ())[self.birth_stage]]
+        return self.states.stages_named(labels, self.focal_sex)
 
     def newborn_focals(self, birth: int) -> Floats:
         """`[stage]`: those of the projection's newborns at a time who can be Focal."""
@@ -204,7 +208,20 @@ class Question:
         return f"Nobody is born{stage}" + (f" in {listing(years, most=8)}" if self.rates.is_changing else "")
 
     def notes(self) -> list[Note]:
-        """What the answer assumes outside the years of the rates, and which of its rows are empty."""
+        """What the answer assumes about fathers and outside the years of the rates, and which of its rows are empty."""
+        return self._notes_on_fathers() + self._notes_on_years()
+
+    def _notes_on_fathers(self) -> list[Note]:
+        if all(kin.sibling == Sibling.ANY for kin in types_in(self.kin)):
+            return []
+        return [
+            Note(
+                "Fathers are drawn at random, so no two children share both parents. That suits many animals. "
+                "For people it gives no full siblings, and too many half-siblings."
+            )
+        ]
+
+    def _notes_on_years(self) -> list[Note]:
         if not self.rates.is_changing or self.rates.years is None:
             return []
         first, last = self.rates.years[0], self.rates.years[-1]
@@ -214,6 +231,14 @@ class Question:
         if empty := set(self.slot_births) - {cohort.birth for cohort in self.by_cohort}:
             notes.append(Note(f"{self._nobody_born(empty)}, so those rows are empty."))
         return notes
+
+    @property
+    def focal_in_words(self) -> str:
+        return ("woman", "man")[self.focal_sex]
+
+    @property
+    def focals_in_words(self) -> str:
+        return ("women", "men")[self.focal_sex]
 
     # Labelling an answer
 

@@ -53,6 +53,11 @@ class Axes(NamedTuple):
         require_size(*size)
         return cls(size, labels, calendar, step)
 
+    def lasting(self, n_periods: int) -> Self:
+        """The same axes, for this many periods from the first."""
+        years = None if self.years is None else tuple(self.years[0] + self.step * k for k in range(n_periods))
+        return self._replace(shape=(n_periods, *self.shape[1:]), years=years)
+
     def place(self, wrong: Flags) -> tuple[tuple[int, ...], str]:
         """The first flagged cell, and its name."""
         period, age, stage = index = tuple(int(i) for i in np.argwhere(wrong)[0])

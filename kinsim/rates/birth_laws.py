@@ -1,7 +1,9 @@
 """The birth laws. Each splits a mean number of children into the chance of a birth event and a litter.
 
 The children here are those whom the model follows. With one sex they are the daughters, and a son leaves no trace
-except in his mother's parity. To add a law, write a function like those below and list it in `BIRTH_LAWS`.
+except in his mother's parity. With two sexes they are all children.
+
+To add a law, write a function like those below and list it in `BIRTH_LAWS`.
 """
 
 from collections.abc import Callable
@@ -10,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinsim.arrays import Floats
-from kinsim.rates.litters import ListedLitters, Litters, PoissonLitters
+from kinsim.rates.litters import Births, ListedLitters, PoissonLitters
 
 
 class Fertility(NamedTuple):
@@ -19,13 +21,6 @@ class Fertility(NamedTuple):
     children: Floats  # the mean number in a step, which the law must keep: event * mean litter
     share_followed: Floats  # of all births, the share that count as such children
     litter_sizes: Floats  # the user's probabilities of 1, 2, ... births at once
-
-
-class Births(NamedTuple):
-    """The probability of a birth `event`, `[period, age, stage]`, and the children that one brings."""
-
-    event: Floats
-    litters: Litters
 
 
 def _parity(fertility: Fertility) -> Births:

@@ -8,23 +8,35 @@ from numpy.typing import ArrayLike
 from kinsim.arrays import Floats
 from kinsim.checks import ROUNDING
 from kinsim.errors import InputError, listing
-from kinsim.rates.inputs import RateInputs
+from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs, SexRates
 from kinsim.rates.stage_matrices import StageMatrices
+from kinsim.sexes import FEMALE, MALE
 
 Changes = dict[str, Any]
+_BY_PERIOD = (
+    "survival",
+    *FERTILITY_UNITS,
+    "female_share",
+    "male_survival",
+    "male_fertility",
+    "borrowed_male_fertility",
+)
 
 
-def with_schedules(inputs: RateInputs, survival: Floats, fertility: Floats) -> Changes:
-    """Other arrays `[period, age, stage]`, under the same birth law."""
-    return {
-        "survival": inputs.as_argument(survival),
-        inputs.fertility_unit: inputs.as_argument(fertility),
-        "births": inputs.births,
+def with_rates_of(inputs: RateInputs, sex: int, rates: SexRates) -> Changes:
+    """Other rates for one sex, under the same birth law."""
+    changes = {
+        "survival": inputs.as_argument(rates.survival),
+        "fertility": inputs.as_argument(rates.fertility),
+        "transitions": None if inputs.by_parity else rates.transitions,
     }
+    if sex == MALE:
+        return {f"male_{name}": value for name, value in changes.items()} | {"father_age_gap": None}
+    return {inputs.fertility_unit: changes.pop("fertility"), "births": inputs.births, **changes}
 
 
 def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: ArrayLike) -> Changes:
-    """Fertility and the hazard of death multiplied by a factor, or by one for each age class."""
+    """Both sexes' fertility and hazard of death, multiplied by a factor or by one for each age class."""
     on_fertility = np.asarray(fertility_scale, dtype=float).reshape(-1, 1)
     on_hazard = np.asarray(mortality_scale, dtype=float).reshape(-1, 1)
     if {len(on_fertility), len(on_hazard)} - {1, inputs.n_ages}:
@@ -32,10 +44,18 @@ def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: Arra
     require_scales(on_fertility, on_hazard)
     if (on_fertility == 1).all() and (on_hazard == 1).all():
         return {}
-    changes = with_schedules(inputs, with_scaled_hazard(inputs.survival, on_hazard), inputs.fertility * on_fertility)
-    if not inputs.by_parity:
-        changes["transitions"] = _with_scaled_losses(inputs.transitions, on_hazard)
+    changes = with_rates_of(inputs, FEMALE, scaled_rates(inputs.women, on_fertility, on_hazard))
+    if inputs.men is not None:  # whatever men take from the women's rates follows of itself
+        of_men = with_rates_of(inputs, MALE, scaled_rates(inputs.men, on_fertility, on_hazard))
+        was_given = inputs.men_as_given._asdict()
+        changes |= {name: value for name, value in of_men.items() if value is not None and was_given[name] is not None}
     return changes
+
+
+def scaled_rates(rates: SexRates, on_fertility: Floats | float, on_hazard: Floats | float) -> SexRates:
+    """The factors are numbers, or columns by age class."""
+    survival = with_scaled_hazard(rates.survival, on_hazard)
+    return SexRates(survival, rates.fertility * on_fertility, _with_scaled_losses(rates.transitions, on_hazard))
 
 
 def with_scaled_hazard(survival: Floats, factor: Floats | float) -> Floats:
@@ -43,7 +63,7 @@ def with_scaled_hazard(survival: Floats, factor: Floats | float) -> Floats:
     return np.where(survival > 0, survival**factor, 0.0)
 
 
-def _with_scaled_losses(transitions: StageMatrices, factor: Floats) -> StageMatrices:
+def _with_scaled_losses(transitions: StageMatrices, factor: Floats | float) -> StageMatrices:
     """Stage-only matrices hold their mortality in the transitions, as what a column lacks to 1."""
     surviving = transitions.column_sums()[:, :, transitions.source]
     loses_some = (surviving > 0) & (surviving < 1 - ROUNDING)
@@ -62,9 +82,10 @@ def in_year(inputs: RateInputs, year: int) -> Changes:
         held = f"They have: {listing(inputs.years)}" if inputs.years else "They hold for all time"
         raise InputError(f"The rates have no year {year}. {held}.")
     period = slice(inputs.years.index(year), inputs.years.index(year) + 1)
-    arguments = inputs.arguments()
-    changes = {name: arguments[name][period] for name in ("survival", inputs.fertility_unit, "female_share")}
-    for name in ("transitions", "newborn_stages"):
-        if (matrices := arguments[name]) is not None:
-            changes[name] = matrices.with_values(matrices.values[period])
-    return changes | {"years": [year]}
+    changes: Changes = {"years": [year]}
+    for name, value in inputs.arguments().items():
+        if isinstance(value, StageMatrices):
+            changes[name] = value.in_periods(period)
+        elif name in _BY_PERIOD and value is not None:
+            changes[name] = value[period]
+    return changes

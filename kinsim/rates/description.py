@@ -4,13 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kinsim.arrays import Floats
 from kinsim.errors import listing
 from kinsim.notes import Note, warning
+from kinsim.rates import indicators
 from kinsim.rates.inputs import RateInputs
 from kinsim.rates.process import Process
 from kinsim.rates.projection import Projection
+from kinsim.sexes import FEMALE, MALE
 
 LONG_LIFE = 30  # years of age that rule out a fast life cycle
+_HUMAN_LIFE = 80
+_USUAL_FACTORS = 0.15  # men's own rates seldom need to be changed by more
 
 
 def layout(inputs: RateInputs, process: Process) -> list[str]:
@@ -24,7 +29,8 @@ def layout(inputs: RateInputs, process: Process) -> list[str]:
         states += f"; {'parities' if inputs.by_parity else 'stages'} {listing(inputs.stages, most=12)}"
     lowest, highest = inputs.female_share.min(), inputs.female_share.max()
     share = f"{lowest:.4g}" if lowest == highest else f"{lowest:.4g} to {highest:.4g}"
-    return [f"Rates: {time}; {states}", f"  {inputs.births} births; female share {share}"]
+    sexes = "two sexes; " if inputs.n_sexes > 1 else ""
+    return [f"Rates: {time}; {states}", f"  {sexes}{inputs.births} births; female share {share}"]
 
 
 def notes_on(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
@@ -36,6 +42,53 @@ def notes_on(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
         yield from _notes_on_open_class(inputs, projection.process)
     if inputs.stages and not inputs.by_parity:
         yield from _notes_on_empty_stages(inputs, projection)
+
+
+def notes_on_men(inputs: RateInputs, projection: Projection, factors: Floats) -> Iterator[Note]:
+    as_given = inputs.men_as_given
+    if as_given.male_survival is None and as_given.male_transitions is None:
+        yield warning("Men have the women's mortality. Give --male-mortality.")
+    if as_given.male_fertility is None and as_given.father_age_gap:
+        yield Note(f"Men have the women's fertility, {as_given.father_age_gap:g} years later.")
+    elif as_given.male_fertility is None:
+        yield Note("Men have the women's fertility, at the same ages. For people, --father-age-gap 3 is about right.")
+    yield Note(
+        f"Men's fertility is multiplied by {_range_of(factors)}, so that fathers have as many children as mothers."
+    )
+
+    is_own = ~inputs.borrowed_male_fertility & (as_given.male_fertility is not None)
+    is_far_off = is_own & (factors > 0) & (np.abs(factors - 1) > _USUAL_FACTORS)
+    if is_far_off.any():
+        years = f" in {listing(np.array(inputs.years)[is_far_off].tolist(), most=6)}" if inputs.years else ""
+        yield warning(
+            f"Men's own fertility needs a factor of {_range_of(factors[is_far_off])}{years}. "
+            "Is it for the same population, and in the same unit, as the women's?"
+        )
+    if _last_age(inputs) >= _HUMAN_LIFE:
+        yield from _signs_of_swapped_sexes(inputs, projection)
+
+
+def _range_of(factors: Floats) -> str:
+    return " to ".join(dict.fromkeys(f"{factor:.3f}" for factor in (factors.min(), factors.max())))
+
+
+def _signs_of_swapped_sexes(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
+    """Among people, women nearly always live longer, and have their children younger."""
+    women, men = (indicators.steps_lived(projection, sex) * inputs.step for sex in (FEMALE, MALE))
+    if men > women + 1:
+        yield warning(f"Men live longer than women, {men:.1f} years against {women:.1f}. Are their tables swapped?")
+    own_periods = np.flatnonzero(~inputs.borrowed_male_fertility | (inputs.n_periods == 1))
+    if inputs.men_as_given.male_fertility is None or not len(own_periods):
+        return
+    schedules = [own.fertility[own_periods].sum(axis=(0, 2)) for own in inputs.by_sex]
+    mothers, fathers = (
+        float(schedule @ np.arange(inputs.n_ages) * inputs.step / (schedule.sum() or 1)) for schedule in schedules
+    )
+    if fathers < mothers - 1:
+        yield warning(
+            f"Men's fertility comes earlier than women's, at a mean age of {fathers:.1f} against {mothers:.1f}. "
+            "Are their rates swapped?"
+        )
 
 
 def long_steps_warning(step: int) -> Note:
@@ -62,8 +115,8 @@ def _notes_on_open_class(inputs: RateInputs, process: Process) -> Iterator[Note]
 def _notes_on_empty_stages(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
     stable = projection.stable
     structure = stable.structure if stable.unreplaced is None else stable.unreplaced
-    can_be_entered = projection.process.occupied.reshape(inputs.n_ages, -1).any(axis=0)
-    is_empty = can_be_entered & ~structure.reshape(inputs.n_ages, -1).any(axis=0)
+    can_be_entered = projection.process.occupied.reshape(-1, inputs.n_stages).any(axis=0)
+    is_empty = can_be_entered & ~structure.reshape(-1, inputs.n_stages).any(axis=0)
     if is_empty.any():
         yield Note(f"The stable population has nobody in stage {listing(np.array(inputs.stages)[is_empty])}.")
         if all((moves.source == moves.target).all() for moves in (inputs.transitions, inputs.newborn_stages)):

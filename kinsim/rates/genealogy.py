@@ -4,6 +4,8 @@ With z the structure and g the growth of the step from t to t + 1 (Butterick et 
 
     V[k, l] = U[k, l] z[t][l] / (g z[t + 1][k])      the person was in state l a step earlier
     W[k, l] = F[k, l] z[t][l] / (g z[t + 1][k])      the person was born in the step, to a parent in state l
+
+With two sexes W holds both the mother and the father.
 """
 
 from collections.abc import Iterable
@@ -79,6 +81,10 @@ class Genealogy:
         descent = powers.generations(step.transition, step.fertility, n_generations + 1)
         return powers.steps_until_gone(descent, one_in_each_state, _NONE_LEFT, most)
 
+    def _chain_through_either_parent(self, time: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+        stayed, born = self.chain(time)
+        return stayed, born / self._process.n_sexes
+
     def _start_of_lines(self, birth_times: set[int], n_births: int, tolerance: float, most: int) -> int:
         """The time of `earliest`. The search ends once it is more than `most` steps before the first birth."""
         process, first = self._process, min(birth_times)
@@ -91,11 +97,11 @@ class Genealogy:
         is_newborn = np.arange(process.n_states) < process.n_stages
         latest, stable_until = (max(birth_times), min(first, 1)) if process.is_changing else (first, first)
         for time in range(latest, stable_until - 1, -1):
-            stayed, born = self.chain(time)
+            stayed, born = self._chain_through_either_parent(time)
             lines = powers.generations(stayed.T, born.T, n_births - 1) @ lines
             if time in birth_times:
                 lines[: process.n_states] += born.T @ is_newborn
-        stayed, born = self.chain(0)
+        stayed, born = self._chain_through_either_parent(0)
         a_step_back = powers.generations(stayed.T, born.T, n_births - 1)
         return stable_until - 1 - powers.steps_until_gone(a_step_back, lines, tolerance, most)
 

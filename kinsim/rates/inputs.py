@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kinsim import defaults, limits
-from kinsim.arrays import Floats
+from kinsim.arrays import Flags, Floats, frozen
 from kinsim.checks import numbers, shares, whole_number
 from kinsim.errors import InputError, listing, unknown
 from kinsim.notes import Note
@@ -18,6 +18,23 @@ from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.rates.states import Stage
 
 FERTILITY_UNITS = ("asfr", "daughters", "birth_probability")
+
+
+class SexRates(NamedTuple):
+    """The rates of one sex. Men's fertility is in the unit of the women's."""
+
+    survival: Floats
+    fertility: Floats
+    transitions: StageMatrices
+
+
+class MenAsGiven(NamedTuple):
+    """What is None follows the women's rates."""
+
+    male_survival: Any
+    male_fertility: Any
+    male_transitions: Any
+    father_age_gap: float | None
 
 
 class RateInputs:
@@ -41,6 +58,12 @@ class RateInputs:
         litter_sizes: ArrayLike | None = None,
         starting_structure: ArrayLike | Mapping[Stage, float] | None = None,
         mothers_ages: ArrayLike | None = None,
+        two_sex: bool = False,
+        male_survival: ArrayLike | None = None,
+        male_fertility: ArrayLike | None = None,
+        male_transitions: ArrayLike | StageMatrices | None = None,
+        father_age_gap: float | None = None,
+        borrowed_male_fertility: ArrayLike = False,
         notes: Sequence[Note | str] = (),
     ) -> None:
         self.by_parity = by_parity or birth_probability is not None
@@ -56,6 +79,12 @@ class RateInputs:
         self.litter_sizes = None if litter_sizes is None else _litter_sizes(litter_sizes)
         self.starting_structure = axes.by_stage(starting_structure, "starting_structure")
         self.measured_mothers_ages = axes.by_age(mothers_ages, "mothers_ages")
+        self.women = SexRates(self.survival, self.fertility, self.transitions)
+        self.men_as_given = MenAsGiven(male_survival, male_fertility, male_transitions, father_age_gap)
+        has_men = two_sex or any(value is not None for value in self.men_as_given)
+        self.men = self._checked_men() if has_men else None
+        self.n_sexes = 2 if has_men else 1
+        self.borrowed_male_fertility = _by_period(borrowed_male_fertility, self.n_periods)
         self.notes = tuple(note if isinstance(note, Note) else Note(note) for note in notes)
         self._births_asked = births
         self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
@@ -64,18 +93,49 @@ class RateInputs:
     def _complete(self) -> None:
         """`Rates` goes on from here to the population that the inputs imply."""
 
+    def _checked_men(self) -> SexRates:
+        axes, (survival, fertility, transitions, gap) = self.axes, self.men_as_given
+        if (self.female_share == 1).any():
+            raise InputError("Two sexes need some sons. Give a --female-share below 1.")
+        if fertility is not None and gap:
+            raise InputError("--father-age-gap moves the women's fertility, but men have their own. Leave it out.")
+        men = self.women._replace(fertility=_later(self.women, gap or 0, self.step))
+        if survival is not None:
+            men = men._replace(survival=axes.rate(survival, "male_survival", most=1))
+        if fertility is not None:
+            men = men._replace(fertility=axes.rate(fertility, "male_fertility", most=np.inf))
+        if transitions is not None:
+            men = men._replace(transitions=_stage_matrices(axes, transitions, None, self.by_parity)[0])
+        self.men_as_given = self._as_arguments(men)
+        return men
+
+    def _as_arguments(self, men: SexRates) -> MenAsGiven:
+        """Checked copies of the arguments that were given, so that later changes to those have no effect."""
+        checked = (self.as_argument(men.survival), self.as_argument(men.fertility), men.transitions)
+        survival, fertility, transitions = (
+            None if was is None else now for was, now in zip(self.men_as_given, checked, strict=False)
+        )
+        return MenAsGiven(survival, fertility, transitions, self.men_as_given.father_age_gap)
+
+    @property
+    def by_sex(self) -> tuple[SexRates, ...]:
+        return (self.women,) if self.men is None else (self.women, self.men)
+
+    def in_children(self, fertility: Floats) -> Floats:
+        """Fertility in this object's unit, as children of both sexes per step."""
+        return self.in_daughters(fertility) / self.female_share[:, None, None]
+
     def in_daughters(self, fertility: Floats) -> Floats:
         """Fertility in this object's unit, as daughters per step."""
-        share = self.female_share[:, None, None]
-        factors: dict[str, Any] = {"asfr": share * self.step, "daughters": 1.0, "birth_probability": share}
-        return fertility * factors[self.fertility_unit]
+        return fertility * daughters_per_unit(self.fertility_unit, self.female_share, self.step)
 
     def _default_birth_law(self) -> str:
         if self.litter_sizes is not None:
             return "litter"
         if self.by_parity:
             return "parity"
-        return "bernoulli" if self.step == 1 and self.in_daughters(self.fertility).max() <= 1 else "poisson"
+        children = self.in_daughters(self.fertility) if self.men is None else self.in_children(self.fertility)
+        return "bernoulli" if self.step == 1 and children.max() <= 1 else "poisson"
 
     def _checked_birth_law(self, births: str) -> str:
         if births not in BIRTH_LAWS:
@@ -103,6 +163,9 @@ class RateInputs:
             "litter_sizes": self.litter_sizes,
             "starting_structure": self.starting_structure,
             "mothers_ages": self.measured_mothers_ages,
+            "two_sex": self.men is not None,
+            **self.men_as_given._asdict(),
+            "borrowed_male_fertility": self.borrowed_male_fertility,
             "notes": self.notes,
         }
 
@@ -121,8 +184,16 @@ class RateInputs:
     @cached_property
     def _identity(self) -> tuple[object, ...]:
         """Everything that bears on a result, in a form that can be compared."""
-        arguments = self.arguments() | {"births": self.births, "notes": None}
+        arguments = self.arguments() | {"births": self.births, "men": self.men}
+        for name in (*MenAsGiven._fields, "borrowed_male_fertility", "notes"):
+            del arguments[name]
         return tuple((name, _hashable(value)) for name, value in arguments.items())
+
+
+def daughters_per_unit(unit: str, female_share: Floats, step: int) -> Floats:
+    """`[period, 1, 1]`: the daughters in a step that a fertility of 1 stands for."""
+    share = female_share[:, None, None]
+    return {"asfr": share * step, "daughters": np.ones_like(share), "birth_probability": share}[unit]
 
 
 def _hashable(value: object) -> object:
@@ -141,6 +212,29 @@ def _fertility(axes: Axes, *in_each_unit: ArrayLike | None) -> tuple[str, Floats
     if not fertility.any():
         raise InputError("Fertility is 0 at every age, so nobody has kin. Check the fertility input.")
     return unit, fertility
+
+
+def _by_period(flags: ArrayLike, n_periods: int) -> Flags:
+    """One flag for each period. Flags that are all alike serve any number of periods."""
+    flags = np.asarray(flags, dtype=bool).ravel()
+    if len(flags) != n_periods and flags.any() != flags.all():
+        raise InputError(f"borrowed_male_fertility must be one flag, or {n_periods}: one for each period.")
+    return frozen(np.resize(flags, n_periods))
+
+
+def _later(women: SexRates, years: float, step: int) -> Floats:
+    """The women's fertility, moved to higher ages. Part of a step moves that part of each age's births."""
+    n_ages = women.fertility.shape[1]
+    if not np.isfinite(years) or (years and abs(years) >= (n_ages - 1) * step):
+        raise InputError(f"A father age gap of {years:g} years leaves the ages of these rates. Give a smaller one.")
+
+    def moved(n_steps: int) -> Floats:
+        womens_age = np.arange(n_ages) - n_steps
+        is_alive = (womens_age >= 0) & ((womens_age < n_ages) | women.survival[:, -1].any())
+        return women.fertility[:, womens_age.clip(0, n_ages - 1)] * is_alive[:, None]
+
+    whole_steps, part = divmod(years / step, 1)
+    return frozen((1 - part) * moved(int(whole_steps)) + part * moved(int(whole_steps) + 1))
 
 
 def _stage_matrices(

@@ -2,37 +2,37 @@
 
 import numpy as np
 
-from kinsim.arrays import Floats, frozen
+from kinsim.arrays import Floats
 from kinsim.rates.birth_laws import BIRTH_LAWS, Fertility
-from kinsim.rates.inputs import RateInputs
+from kinsim.rates.inputs import RateInputs, SexRates
+from kinsim.rates.litters import Births
 from kinsim.rates.process import Process
 from kinsim.rates.stage_matrices import StageMatrices
 
 
-def process_of(inputs: RateInputs) -> Process:
-    children = inputs.in_daughters(inputs.fertility)
-    share_followed = np.broadcast_to(inputs.female_share[:, None, None], children.shape)
-    litter_sizes = np.ones(1) if inputs.litter_sizes is None else inputs.litter_sizes
-    event, litters = BIRTH_LAWS[inputs.births](Fertility(children, share_followed, litter_sizes))
-    event = inputs.axes.event(event, inputs.births)
+def process_of_women(inputs: RateInputs) -> Process:
+    """Women and their daughters. With two sexes this still sets the population's births and growth."""
+    daughters = inputs.in_daughters(inputs.fertility)
+    return process_of_one_sex(inputs, inputs.women, inputs.births, daughters, inputs.female_share[:, None, None])
 
-    after_event, transitions = np.arange(inputs.n_stages), inputs.transitions
-    if inputs.births == "parity":
+
+def process_of_one_sex(
+    inputs: RateInputs, rates: SexRates, law: str, children: Floats, share_followed: Floats | float = 1.0
+) -> Process:
+    """For as many periods as `children` has. After the last of the inputs, that one's other rates go on."""
+    periods, axes = np.minimum(np.arange(len(children)), inputs.n_periods - 1), inputs.axes.lasting(len(children))
+    share_followed = np.broadcast_to(share_followed, children.shape)
+    litter_sizes = np.ones(1) if inputs.litter_sizes is None else inputs.litter_sizes
+    event, litters = BIRTH_LAWS[law](Fertility(children, share_followed, litter_sizes))
+    births = Births(axes.event(event, law), litters)
+
+    after_event, transitions = np.arange(inputs.n_stages), rates.transitions.in_periods(periods)
+    if law == "parity":
         after_event = np.minimum(after_event + 1, inputs.n_stages - 1)
     elif inputs.by_parity:  # parity then moves at its own rates, whatever is born
-        transitions = parity_transitions(inputs.axes.event(children / share_followed, "parity"))
-
-    # The user's survival is that of the stage arrived in. The process wants survival first, and then the move.
-    moving_and_surviving = transitions.with_values(transitions.values * inputs.survival[:, :, transitions.target])
-    return Process(
-        event=frozen(event),
-        litters=litters,
-        children=frozen(children),
-        newborn=inputs.newborn_stages,
-        after_event=frozen(after_event),
-        survival=frozen(moving_and_surviving.column_sums().clip(max=1)),
-        moves=moving_and_surviving.normalised(),
-    )
+        transitions = parity_transitions(axes.event(children / share_followed, "parity"))
+    newborn = inputs.newborn_stages.in_periods(periods)
+    return Process.of(births, children, newborn, after_event, transitions, rates.survival[periods])
 
 
 def parity_transitions(birth_probability: Floats) -> StageMatrices:

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from kinsim import limits
-from kinsim.arrays import Floats, divide, frozen
+from kinsim.arrays import Floats, divide, frozen, widened
 
 NEGLIGIBLE_TAIL = 1e-18
 
@@ -31,6 +32,13 @@ class Litters(ABC):
 
     def mean_mates(self) -> Floats:
         return self.mates() @ np.arange(self.largest)
+
+
+class Births(NamedTuple):
+    """The probability of a birth `event`, and the children that one brings."""
+
+    event: Floats
+    litters: Litters
 
 
 class ListedLitters(Litters):
@@ -81,3 +89,21 @@ class PoissonLitters(Litters):
     def mean_mates(self) -> Floats:
         """A size-biased Poisson number, less one, is Poisson again."""
         return self.mean
+
+
+class LittersBySex(Litters):
+    """The women's stages, and then the men's."""
+
+    def __init__(self, women: Litters, men: Litters) -> None:
+        self.parts = (women, men)
+
+    @property
+    def largest(self) -> int:
+        return max(part.largest for part in self.parts)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return np.concatenate([widened(part.probabilities, self.largest + 1) for part in self.parts], axis=2)
+
+    def mean_mates(self) -> Floats:
+        return np.concatenate([part.mean_mates() for part in self.parts], axis=2)

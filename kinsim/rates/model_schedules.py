@@ -12,6 +12,7 @@ from kinsim.rates.rates import Rates
 
 LAST_AGE = 110
 FERTILE_AGES = (12, 55)
+_LIFE_EXPECTANCIES = (15, 100)
 # The hazard of another birth at parity 0, 1, ... 5+, relative to a childless woman of the same age.
 PARITY_RISKS = np.array([1.0, 1.5, 0.5, 0.4, 0.45, 0.5])
 
@@ -23,6 +24,8 @@ def model_rates(
     mean_age: float = defaults.MEAN_AGE,
     age_spread: float = defaults.AGE_SPREAD,
     parity_progression: bool = defaults.PARITY_PROGRESSION,
+    two_sex: bool = False,
+    male_life_expectancy: float | None = None,
     **process: Any,
 ) -> Rates:
     """Stylised rates with the given figures. They describe no real population.
@@ -33,23 +36,32 @@ def model_rates(
         mean_age: Mean of the fertility schedule, in years.
         age_spread: Its standard deviation, in years.
         parity_progression: Whether a birth depends on those before it, with a preference for two children.
-        **process: Further arguments of `Rates`, such as `births` and `female_share`.
+        two_sex: Follow men too. `male_life_expectancy` and `father_age_gap` imply it.
+        male_life_expectancy: By default 5 years below the women's.
+        **process: Further arguments of `Rates`, such as `births`, `female_share` and `father_age_gap`.
     """
-    survival, asfr = _survival(life_expectancy), _asfr(tfr, mean_age, age_spread)
+    asfr, life_expectancies = _asfr(tfr, mean_age, age_spread), {"survival": life_expectancy}
+    if two_sex or male_life_expectancy is not None or process.get("father_age_gap") is not None:
+        usual = max(life_expectancy - defaults.MALE_LIFE_EXPECTANCY_GAP, _LIFE_EXPECTANCIES[0])
+        life_expectancies["male_survival"] = usual if male_life_expectancy is None else male_life_expectancy
+    arguments: dict[str, Any] = {name: _survival(years) for name, years in life_expectancies.items()}
+    if parity_progression:
+        arguments = {name: np.tile(by_age[:, None], len(PARITY_RISKS)) for name, by_age in arguments.items()}
+        arguments["birth_probability"] = _birth_probability(asfr)
+    else:
+        arguments["asfr"] = asfr
     note = (
         f"Stylised model schedules, not data: life expectancy {life_expectancy:g}, TFR {tfr:g}, "
         f"fertility centred on age {mean_age:g} with a spread of {age_spread:g} years."
     )
-    if not parity_progression:
-        return Rates(survival, asfr=asfr, notes=[note], **process)
-    by_parity = np.repeat(survival[:, None], len(PARITY_RISKS), axis=1)
-    return Rates(by_parity, birth_probability=_birth_probability(asfr), notes=[note], **process)
+    return Rates(notes=[note], **arguments, **process)
 
 
 def _survival(life_expectancy: float) -> Floats:
     """A Siler hazard whose childhood and background terms fall faster than its senescent one."""
-    if not 15 <= life_expectancy <= 100:
-        raise InputError(f"life_expectancy is {life_expectancy:g}. The model schedules cover 15 to 100 years.")
+    lowest, highest = _LIFE_EXPECTANCIES
+    if not lowest <= life_expectancy <= highest:
+        raise InputError(f"A life expectancy is {life_expectancy:g}. The schedules cover {lowest} to {highest} years.")
     ages = np.arange(LAST_AGE + 1)
 
     def at_level(log_level: float) -> Floats:

@@ -1,10 +1,13 @@
-"""One step of a life, as plain arrays and as sparse matrices. Every engine and both models read only this.
+"""One step of a life, as plain arrays and as sparse matrices. The engines and both models work from it.
 
 In a step a person in state l has a birth event with probability b[l], which may change their stage, as it does under
 the parity law. Then they survive or die, and if they survive they move. With Q[k, l] = P(no event and state k) and
 B[k, l] = P(event and state k):
 
     U = Q + B        F = C diag(b * mean litter)
+
+With two sexes the women's stages come first, and then the men's. A man's event is the birth of his children, so F
+counts every child twice, and only the women's part of it, F*, projects the population.
 
 A state is `age_class * n_stages + stage`. Matrices are `[to, from]`. Time is counted in steps, and time 0 is the end
 of the step that uses the first period's rates.
@@ -17,10 +20,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from kinsim.arrays import Flags, Floats, Integers
-from kinsim.rates.litters import ListedLitters, Litters
+from kinsim.arrays import Flags, Floats, Integers, frozen
+from kinsim.rates.litters import Births, ListedLitters, Litters
 from kinsim.rates.powers import reachable
 from kinsim.rates.stage_matrices import StageMatrices
+from kinsim.sexes import FEMALE
 
 
 class StepMatrices(NamedTuple):
@@ -33,7 +37,13 @@ class StepMatrices(NamedTuple):
     newborn: sparse.csr_array  # C
     transition: sparse.csr_array  # U
     fertility: sparse.csr_array  # F
+    fertility_by_sex: tuple[sparse.csr_array, ...]  # its parts from women, F*, and from men
     dying: sparse.csr_array  # P(death), into the state after any event
+
+    @property
+    def maternity(self) -> sparse.csr_array:
+        """F*."""
+        return self.fertility_by_sex[FEMALE]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +57,35 @@ class Process:
     after_event: Integers  # [stage]: the stage that an event leads to
     survival: Floats  # from the stage after any event
     moves: StageMatrices  # from that stage, given survival
+    # The last two in the user's order, which Mesa's agents follow: first the move, and then survival where it leads
+    transitions: StageMatrices
+    survival_on_arrival: Floats
+    n_sexes: int
+
+    @classmethod
+    def of(
+        cls,
+        births: Births,
+        children: Floats,
+        newborn: StageMatrices,
+        after_event: Integers,
+        transitions: StageMatrices,
+        survival_on_arrival: Floats,
+        n_sexes: int = 1,
+    ) -> "Process":
+        surviving_moves = transitions.with_values(transitions.values * survival_on_arrival[:, :, transitions.target])
+        return cls(
+            event=frozen(births.event),
+            litters=births.litters,
+            children=frozen(children),
+            newborn=newborn,
+            after_event=frozen(after_event),
+            survival=frozen(surviving_moves.column_sums().clip(max=1)),
+            moves=surviving_moves.normalised(),
+            transitions=transitions,
+            survival_on_arrival=survival_on_arrival,
+            n_sexes=n_sexes,
+        )
 
     @property
     def n_periods(self) -> int:
@@ -63,6 +102,14 @@ class Process:
     @property
     def n_states(self) -> int:
         return self.n_ages * self.n_stages
+
+    @property
+    def sex_of_stage(self) -> Integers:
+        return np.repeat(np.arange(self.n_sexes), self.n_stages // self.n_sexes)
+
+    def by_sex(self, array: Floats) -> Floats:
+        """An array `[..., stage]` as `[..., sex, stage of that sex]`."""
+        return array.reshape(*array.shape[:-1], self.n_sexes, -1)
 
     @property
     def is_changing(self) -> bool:
@@ -86,7 +133,8 @@ class Process:
 
     @cached_property
     def survival_differs_by_stage(self) -> bool:
-        return bool(np.ptp(self.survival, axis=2).max() > 1e-15)
+        """Within either sex."""
+        return bool(np.ptp(self.by_sex(self.survival), axis=-1).max() > 1e-15)
 
     @cached_property
     def occupied(self) -> Flags:
@@ -132,13 +180,15 @@ class Process:
         with_event = _scale_columns(survive @ advance, event)
 
         newborn = self.newborn.over_states(period, np.zeros(self.n_ages, dtype=np.int64))
-        fertility = _scale_columns(newborn, self.children[period].ravel())
+        children_by_sex = (self.children[period] * (self.sex_of_stage == sex) for sex in range(self.n_sexes))
+        by_sex = tuple(_scale_columns(newborn, children.ravel()) for children in children_by_sex)
+        fertility = sum(by_sex[1:], start=by_sex[0])
 
         chances_of_death = np.concatenate([(1 - event) * (1 - survival), event * (1 - survival[after_event])])
         last_states = np.concatenate([states, after_event])
         dying = sparse.csr_array((chances_of_death, (last_states, np.tile(states, 2))), shape=shape)
         transition = without_event + with_event
-        return StepMatrices(advance, survive, without_event, with_event, newborn, transition, fertility, dying)
+        return StepMatrices(advance, survive, without_event, with_event, newborn, transition, fertility, by_sex, dying)
 
 
 def _scale_columns(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:

@@ -1,12 +1,20 @@
-"""The population through time: stable up to time 0, and then z[t + 1] = (U + F) z[t] / g[t + 1]."""
+"""The population through time: stable up to time 0, and then z[t + 1] = (U + F*) z[t] / g[t + 1]."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Floats
+from kinsim.arrays import Floats, Integers
 from kinsim.calendar import Calendar
 from kinsim.errors import InputError
 from kinsim.rates.process import Process
 from kinsim.rates.stable import stable_population
+
+
+class _Path(NamedTuple):
+    structure: Floats
+    growth: Floats
+    newborns: Floats
 
 
 class Projection:
@@ -15,32 +23,42 @@ class Projection:
     def __init__(self, process: Process, starting_structure: Floats | None, calendar: Calendar) -> None:
         self.process, self._calendar = process, calendar
         self.stable = stable_population(process, starting_structure)
-        self._known = (self.stable.structure[None], np.array([self.stable.growth]))
+        newborns = (process.step(-1).maternity @ self.stable.structure)[: process.n_stages]
+        self._known = _Path(self.stable.structure[None], np.array([self.stable.growth]), newborns[None])
 
     def path(self, first: int, last: int) -> tuple[Floats, Floats]:
         """For the times `first` to `last`: the structure `[time, state]`, and the growth `[time]`."""
-        times = np.arange(first, last + 1).clip(0, None if self.process.is_changing else 0)
-        structures, growth = self._project_to(int(times[-1]))
-        return structures[times], growth[times]
+        known, times = self._reaching(first, last)
+        return known.structure[times], known.growth[times]
 
     def structure(self, time: int) -> Floats:
         return self.path(time, time)[0][0]
 
-    def newborns(self, time: int) -> Floats:
-        """`[stage]`: the children born at a time, for each person alive a step earlier."""
-        return (self.process.step(time - 1).fertility @ self.structure(time - 1))[: self.process.n_stages]
+    def newborns_between(self, first: int, last: int) -> Floats:
+        """`[time, stage]`: the children born at each time, for each person alive a step earlier."""
+        known, times = self._reaching(first, last)
+        return known.newborns[times]
 
-    def _project_to(self, last: int) -> tuple[Floats, Floats]:
+    def newborns(self, time: int) -> Floats:
+        return self.newborns_between(time, time)[0]
+
+    def _reaching(self, first: int, last: int) -> tuple[_Path, Integers]:
+        """The path as far as the last of these times, and their places in it."""
+        times = np.arange(first, last + 1).clip(0, None if self.process.is_changing else 0)
         known = self._known  # read once, as another thread may replace it
-        if last < len(known[1]):
-            return known
-        structures, growth = list(known[0]), list(known[1])
+        if times[-1] >= len(known.growth):
+            self._known = known = self._extended(known, int(times[-1]))
+        return known, times
+
+    def _extended(self, known: _Path, last: int) -> _Path:
+        structures, growth, newborns = map(list, known)
         for time in range(len(growth) - 1, last):
             step = self.process.step(time)
-            people = (step.transition @ structures[-1] + step.fertility @ structures[-1]) * self.stable.followed
+            born = step.maternity @ structures[-1]
+            people = (step.transition @ structures[-1] + born) * self.stable.followed
             if not people.any():
                 raise InputError(f"The population dies out in {self._calendar.year_at(time + 1)}.")
+            newborns.append(born[: self.process.n_stages])
             growth.append(people.sum())
             structures.append(people / growth[-1])
-        self._known = known = (np.array(structures), np.array(growth))
-        return known
+        return _Path(np.array(structures), np.array(growth), np.array(newborns))

@@ -16,9 +16,11 @@ from kinsim.notes import Note, raise_warnings, silenced
 from kinsim.rates import changes, description, indicators
 from kinsim.rates.genealogy import Genealogy
 from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
-from kinsim.rates.life_cycle import process_of
+from kinsim.rates.life_cycle import process_of_women
 from kinsim.rates.projection import Projection
 from kinsim.rates.states import States
+from kinsim.rates.two_sexes import two_sexes
+from kinsim.sexes import FEMALE, MALE
 
 
 class Rates(RateInputs):
@@ -43,15 +45,39 @@ class Rates(RateInputs):
         litter_sizes: Probabilities of 1, 2, ... children in a litter, for the `litter` law.
         starting_structure: Each stage's share of births, where the rates do not settle it.
         mothers_ages: A measured distribution of mothers over the age classes, for Caswell's model.
+        two_sex: Follow men too. Any of the next four implies it.
+        male_survival: Like `survival`, and by default the same.
+        male_fertility: In the unit of the women's. Only its shape matters. By default the women's.
+        male_transitions: Like `transitions`, and by default the same.
+        father_age_gap: Years by which men who take the women's fertility have it later.
+        borrowed_male_fertility: Whether each period's is another year's, and so may be far off without a warning.
         notes: What was assumed in reading the rates.
     """
 
     def _complete(self) -> None:
         self.calendar = Calendar(self.years[0] if self.years else 0, self.step)
-        self.states = States(self.n_ages, self.step, self.stages)
-        self.process = process_of(self)
-        self.projection = Projection(self.process, self.starting_structure, self.calendar)
+        self.states = States(self.n_ages, self.step, self.stages, self.n_sexes)
+        self._of_women = Projection(process_of_women(self), self.starting_structure, self.calendar)
+        self._projections: dict[int, Projection] = {}
+        projection, self._male_factors = self._of_everyone(self.n_periods)
+        self.process, self.projection = projection.process, projection
         raise_warnings(self.all_notes())
+
+    def _of_everyone(self, n_periods: int) -> tuple[Projection, Floats | None]:
+        """With the factors on men's fertility, if there are men."""
+        if self.men is None:
+            return self._of_women, None
+        process, factors = two_sexes(self, self.men, self._of_women, n_periods)
+        return Projection(process, self.starting_structure, self.calendar), factors
+
+    def projection_until(self, time: int) -> Projection:
+        """One that holds for every step that starts by this time. Men's rates still change after the last year."""
+        n_periods = time + 2
+        if self.men is None or not self.is_changing or n_periods <= self.n_periods:
+            return self.projection
+        if n_periods not in self._projections:
+            self._projections[n_periods] = self._of_everyone(n_periods)[0]
+        return self._projections[n_periods]
 
     def __setattr__(self, name: str, value: object) -> None:
         if "projection" in self.__dict__:
@@ -78,8 +104,9 @@ class Rates(RateInputs):
         return copy
 
     def with_schedules(self, survival: Floats, fertility: Floats, **others: Any) -> Self:
-        """A copy with other arrays `[period, age, stage]` for `survival` and `fertility`, and the same birth law."""
-        return self.replace(**changes.with_schedules(self, survival, fertility) | others)
+        """A copy with other arrays `[period, age, stage]` for the women's rates, and the same birth law."""
+        women = self.women._replace(survival=survival, fertility=fertility)
+        return self.replace(**changes.with_rates_of(self, FEMALE, women) | others)
 
     def scaled(self, *, fertility: ArrayLike = 1.0, mortality: ArrayLike = 1.0) -> Self:
         """A copy with fertility, and the hazard of death, multiplied by a factor, or by one for each age class."""
@@ -106,49 +133,49 @@ class Rates(RateInputs):
         return 0 if year is None or self.years is None else self.calendar.time_of(year)
 
     def matrices(self, year: int | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The sparse matrices U and F of a year, by default the first. States are stage within age."""
-        step = self.process.step(self._time_of(year) - 1)
-        return step.transition.copy(), step.fertility.copy()
+        """The sparse matrices U and F of a year, by default the first. States are stage within age.
+
+        With two sexes they are stage within sex within age, and F holds the births to women.
+        """
+        step = self.projection_until(time := self._time_of(year)).process.step(time - 1)
+        return step.transition.copy(), step.maternity.copy()
 
     def genealogical_chain(self, year: int | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The sparse matrices V and W, `[state now, state a step earlier]`, of Butterick et al. (2025)."""
-        return Genealogy(self.projection).chain(self._time_of(year))
+        return Genealogy(self.projection_until(time := self._time_of(year))).chain(time)
 
-    # Indicators. With changing rates they are those of the first period; see `in_year`.
+    # Indicators. They are the women's and, with changing rates, those of the first period; see `in_year`.
 
     @property
     def growth_rate(self) -> float:
         """The factor by which the stable population grows in one step: lambda, not r."""
-        return self.projection.stable.growth
+        return self._of_women.stable.growth
 
     @property
     def net_reproduction(self) -> float:
         """R0, the factor by which it grows in one generation."""
-        return self.projection.stable.net_reproduction
+        return self._of_women.stable.net_reproduction
 
     @cached_property
     def life_expectancy(self) -> float:
         """Years that a newborn can expect to live, with deaths at the middle of their step."""
-        return indicators.steps_lived(self.projection) * self.step
+        return indicators.steps_lived(self._of_women) * self.step
 
     @cached_property
     def tfr(self) -> float:
         """Births of both sexes to a woman who survives the fertile ages. Infinite if those never end."""
-        return float(indicators.children_of_a_survivor(self.projection) / self.female_share[0])
+        return float(indicators.children_of_a_survivor(self._of_women) / self.female_share[0])
 
     @property
     def stable_structure(self) -> pl.DataFrame:
-        """The stable population: `age, stage, share`."""
+        """The stable population: `age, stage, share`, and with two sexes `sex`."""
         stable = self.projection.stable
-        return self._shares_by_state(stable.structure if stable.unreplaced is None else stable.unreplaced)
+        return _shares_by_state(self.states, stable.structure if stable.unreplaced is None else stable.unreplaced)
 
     @property
     def mothers_ages(self) -> pl.DataFrame:
         """The mothers of the stable population's newborns, at the start of the step: `age, stage, share`."""
-        return self._shares_by_state(indicators.parents_of_newborns(self.projection))
-
-    def _shares_by_state(self, shares: Floats) -> pl.DataFrame:
-        return pl.DataFrame({**self.states.columns(np.arange(self.states.size)), "share": shares})
+        return _shares_by_state(self.states._replace(n_sexes=1), indicators.parents_of_newborns(self._of_women))
 
     # In words
 
@@ -156,6 +183,8 @@ class Rates(RateInputs):
         """What was assumed in reading the rates, and what follows from them that may be unexpected."""
         yield from self.notes
         yield from description.notes_on(self, self.projection)
+        if self._male_factors is not None:
+            yield from description.notes_on_men(self, self.projection, self._male_factors)
 
     def __repr__(self) -> str:
         lines = description.layout(self, self.process)
@@ -179,10 +208,18 @@ class Rates(RateInputs):
 
     def _indicators_in_words(self) -> str:
         figures = [f"life expectancy {self.life_expectancy:.1f}"]
+        if self.men is not None:
+            figures[-1] += f" (men {indicators.steps_lived(self.projection, MALE) * self.step:.1f})"
         if not self.process.is_fertile_for_ever:
-            mothers = self.mothers_ages
-            mean_age = mothers["age"].to_numpy() @ mothers["share"].to_numpy() + self.step / 2
-            figures += [f"TFR {self.tfr:.2f}", f"mean age of mothers {mean_age:.1f}"]
+            mean_ages = [
+                indicators.mean_age_of_parents(self.projection, sex) * self.step for sex in range(self.n_sexes)
+            ]
+            figures += [f"TFR {self.tfr:.2f}", f"mean age of mothers {mean_ages[FEMALE]:.1f}"]
+            figures[-1] += "" if self.men is None else f" (fathers {mean_ages[MALE]:.1f})"
         intrinsic_rate = np.log(self.growth_rate) / self.step
         growth = f"growth factor {self.growth_rate:.6f} a step (r = {intrinsic_rate:z.5f} a year)"
         return ", ".join([*figures, f"R0 {self.net_reproduction:.3f}", growth])
+
+
+def _shares_by_state(states: States, shares: Floats) -> pl.DataFrame:
+    return pl.DataFrame({**states.columns(np.arange(states.size)), "share": shares})

@@ -33,6 +33,8 @@ class StablePopulation(NamedTuple):
 def stable_population(process: Process, starting_structure: Floats | None) -> StablePopulation:
     """That of the first period. `starting_structure` weights the stages of newborns where the rates leave them open."""
     step = process.step(-1)
+    if starting_structure is not None:
+        starting_structure = np.tile(starting_structure, process.n_sexes)
     birth_stages = _birth_stages(step, process.n_stages, starting_structure)
     lives = _LivesOfNewborns(step, process.n_stages, birth_stages)
     growth = lives.growth_factor()
@@ -51,10 +53,10 @@ def stable_population(process: Process, starting_structure: Floats | None) -> St
 
 def _birth_stages(step: StepMatrices, n_stages: int, starting_structure: Floats | None) -> Flags:
     """The stages that anyone is born into."""
-    stages = step.fertility[:n_stages].sum(axis=1) > 0
+    stages = step.maternity[:n_stages].sum(axis=1) > 0
     if starting_structure is not None:
-        first_newborns = np.pad(starting_structure > 0, (0, step.fertility.shape[1] - n_stages))
-        stages &= reachable(step.transition + step.fertility, first_newborns)[:n_stages]
+        first_newborns = np.pad(starting_structure > 0, (0, step.maternity.shape[1] - n_stages))
+        stages &= reachable(step.transition + step.maternity, first_newborns)[:n_stages]
     if not stages.any():
         raise InputError("Nobody is born in the first period, so it has no stable population. Start at a later year.")
     return stages
@@ -100,7 +102,7 @@ class _LivesOfNewborns:
     """What becomes of a newborn in each of the birth stages, and how many children it has at each age."""
 
     def __init__(self, step: StepMatrices, n_stages: int, birth_stages: Flags) -> None:
-        fertility = step.fertility[:n_stages][birth_stages]
+        fertility = step.maternity[:n_stages][birth_stages]
         self._visits = first_visits(step.transition, np.eye(n_stages)[:, birth_stages], n_stages)
         self._children_by_age = _children_by_age(fertility, self._visits)
         self._fertile_ages = np.flatnonzero(self._children_by_age[:-1].any(axis=(1, 2)))

@@ -1,5 +1,6 @@
 """Sparse stage-by-stage matrices, one for each period and age."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -50,6 +51,19 @@ class StageMatrices(NamedTuple):
     def spread(self, n_periods: int, n_ages: int) -> Self:
         """With values that were given once repeated for every period and age."""
         return self.with_values(np.broadcast_to(self.values, (n_periods, n_ages, len(self.source))))
+
+    def in_periods(self, periods: Integers | slice) -> Self:
+        return self.with_values(self.values[periods])
+
+    @classmethod
+    def joined(cls, parts: Sequence[tuple["StageMatrices", int, int]], n_stages: int) -> Self:
+        """Larger matrices that hold these, each with its first stage left and arrived in moved to a given one."""
+        return cls.from_edges(
+            source=np.concatenate([part.source + first_source for part, first_source, _ in parts]),
+            target=np.concatenate([part.target + first_target for part, _, first_target in parts]),
+            values=np.concatenate([part.values for part, _, _ in parts], axis=-1),
+            n_stages=n_stages,
+        )
 
     def total(self, flows: Floats, ends: Integers) -> Floats:
         """Sum `flows[..., edge]` by the stage at one end of each edge: `source` or `target`."""

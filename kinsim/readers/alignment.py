@@ -1,4 +1,4 @@
-"""Bringing mortality and fertility onto the same years, ages and stages, and saying how."""
+"""Bringing each sex's mortality and fertility onto the same years, ages and stages, and saying how."""
 
 from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
@@ -16,6 +16,7 @@ from kinsim.rates.description import LONG_LIFE
 from kinsim.readers.schedules import Key, Schedule, by_class
 from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table, matching
+from kinsim.sexes import FEMALE
 
 
 class Extent(NamedTuple):
@@ -31,31 +32,90 @@ class Extent(NamedTuple):
         return self.years or (None,)
 
 
-def align(
-    deaths: Schedule, fertile: Schedule, moves: Collection[Table], asked_step: int | None
-) -> tuple[Extent, Floats, Floats, list[Note]]:
-    """The extent, survival and fertility as arrays `[period, age, stage]`, and notes on the years."""
-    step = deaths.step if deaths.step == fertile.step else 1
-    if moves and any(groups.step != step for groups, _ in deaths.parts.values()):
-        raise InputError("With transitions, mortality and fertility must have the same age groups, which set the step.")
-    if fertile.unit == "birth_probability" and not (deaths.by_parity or fertile.by_parity):
-        raise InputError(f"{fertile.table.source}: birth_probability is by parity. Add a parity column, or give asfr.")
-    survival, fertility = dict(by_class(deaths, step)), dict(by_class(fertile, step))
-    n_ages = _common_ages(deaths, fertile, survival, fertility, step)
+class SexSchedules(NamedTuple):
+    deaths: Schedule
+    fertile: Schedule
+
+
+class Aligned(NamedTuple):
+    """Survival and fertility are arrays `[period, age, stage]`, one for each sex."""
+
+    extent: Extent
+    survival: list[Floats]
+    fertility: list[Floats]
+    notes: list[Note]
+
+
+def align(by_sex: Sequence[SexSchedules], moves: Collection[Table], asked_step: int | None) -> Aligned:
+    """Men's fertility sets no limit on the years: outside its own, the nearest holds."""
+    schedules = [schedule for of_one_sex in by_sex for schedule in of_one_sex]
+    step = _common_step(schedules, by_sex, bool(moves))
+    survival = [dict(by_class(deaths, step)) for deaths, _ in by_sex]
+    fertility = [dict(by_class(fertile, step)) for _, fertile in by_sex]
+    n_ages_by_sex = [_common_ages(*by_sex[sex], survival[sex], fertility[sex], step) for sex in range(len(by_sex))]
+    n_ages = _ages_of_both_sexes(by_sex, n_ages_by_sex, step)
     if n_ages > 1 and asked_step not in (None, step):
         raise InputError(f"The ages are {step} years apart, so they cannot have that step. Leave out --step.")
     step = asked_step or step
-    dated = {schedule.table.source: schedule.years for schedule in (deaths, fertile) if schedule.years}
+
+    limiting = [by_sex[FEMALE].fertile, *(deaths for deaths, _ in by_sex)]
+    dated = _years_by_source([schedule for schedule in schedules if any(schedule is other for other in limiting)])
     dated |= {table.source: np.unique(years_of(table)).tolist() for table in moves if "year" in table}
+    dated = dated or _years_by_source(schedules)
     years, notes = _common_years(dated, step) if dated else (None, [])
-    extent = Extent(years, n_ages, step, _common_stages(deaths, fertile))
+    extent = Extent(years, n_ages, step, _common_stages(schedules))
     require_size(len(extent.periods), n_ages, len(extent.stages) or 1)
-    return extent, _array(deaths, survival, extent, "edge"), _array(fertile, fertility, extent, "constant"), notes
+    return Aligned(
+        extent,
+        [_array(deaths, parts, extent, "edge") for (deaths, _), parts in zip(by_sex, survival, strict=True)],
+        [_array(fertile, parts, extent, "constant") for (_, fertile), parts in zip(by_sex, fertility, strict=True)],
+        notes,
+    )
+
+
+def _common_step(schedules: Sequence[Schedule], by_sex: Sequence[SexSchedules], has_moves: bool) -> int:
+    steps = {schedule.step for schedule in schedules}
+    step = steps.pop() if len(steps) == 1 else 1
+    for deaths, fertile in by_sex:
+        if has_moves and any(groups.step != step for groups, _ in deaths.parts.values()):
+            raise InputError(
+                "With transitions, mortality and fertility must have the same age groups, which set the step."
+            )
+        if fertile.unit == "birth_probability" and not any(schedule.by_parity for schedule in schedules):
+            raise InputError(
+                f"{fertile.table.source}: birth_probability is by parity. Add a parity column, or give asfr."
+            )
+    return step
+
+
+def _ages_of_both_sexes(by_sex: Sequence[SexSchedules], n_ages_by_sex: Sequence[int], step: int) -> int:
+    """The longer table's. The shorter one must say what comes after its end, by closing or by an open group."""
+    most = max(n_ages_by_sex)
+    for (deaths, _), n_ages in zip(by_sex, n_ages_by_sex, strict=True):
+        if n_ages < most and any(
+            survival[-1] > 0 and not groups.ends_open for groups, survival in deaths.parts.values()
+        ):
+            last = (n_ages - 1) * step
+            raise InputError(
+                f"{deaths.table.source} ends at age {last}, but the other sex's rates go on to {(most - 1) * step}. "
+                f"Add the older ages, or write the last as {last}+ if its rates go on."
+            )
+    return most
+
+
+def _years_by_source(schedules: Sequence[Schedule]) -> dict[str, list[int]]:
+    """One file may hold other years for men than for women."""
+    dated: dict[str, list[int]] = {}
+    for schedule in schedules:
+        if schedule.years:
+            source = schedule.table.source
+            dated[source if dated.get(source) in (None, schedule.years) else f"{source} (men)"] = schedule.years
+    return dated
 
 
 def latest(years: Sequence[int] | None, year: int | None) -> int | None:
-    """The last of the years that is not after this one."""
-    return None if not years or year is None else years[bisect_right(years, year) - 1]
+    """The last of the years that is not after this one, or else the first."""
+    return None if not years or year is None else years[max(bisect_right(years, year) - 1, 0)]
 
 
 def places_among(stages: Sequence[Stage], wanted: Sequence[Stage]) -> list[int] | None:
@@ -109,15 +169,16 @@ def _common_ages(
     return n_ages
 
 
-def _common_stages(deaths: Schedule, fertile: Schedule) -> list[Stage]:
-    if not (deaths.stages and fertile.stages):
-        return deaths.stages or fertile.stages or []
-    if len(deaths.stages) != len(fertile.stages) or places_among(deaths.stages, fertile.stages) is None:
-        raise InputError(
-            f"{deaths.table.source} has the stages {listing(deaths.stages, 12)}, but {fertile.table.source} has "
-            f"{listing(fertile.stages, 12)}. They must be the same."
-        )
-    return fertile.stages
+def _common_stages(schedules: Sequence[Schedule]) -> list[Stage]:
+    """In the order of the women's fertility, if it has any."""
+    staged = [(schedule.table.source, schedule.stages) for schedule in schedules if schedule.stages]
+    for (source, stages), (other_source, others) in pairwise(staged):
+        if len(stages) != len(others) or places_among(stages, others) is None:
+            raise InputError(
+                f"{source} has the stages {listing(stages, 12)}, but {other_source} has "
+                f"{listing(others, 12)}. They must be the same."
+            )
+    return schedules[1].stages or (staged[0][1] if staged else [])
 
 
 def _common_years(dated: Mapping[str, list[int]], step: int) -> tuple[list[int], list[Note]]:

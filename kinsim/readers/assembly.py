@@ -2,33 +2,32 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from kinsim import defaults
 from kinsim.checks import whole_number
-from kinsim.errors import InputError, unknown
+from kinsim.errors import InputError, listing
 from kinsim.notes import Note, warning
 from kinsim.rates import Rates
+from kinsim.rates.axes import Axes
 from kinsim.rates.changes import require_scales, with_scaled_hazard
 from kinsim.rates.description import long_steps_warning
-from kinsim.readers.alignment import align
+from kinsim.rates.inputs import daughters_per_unit
+from kinsim.readers.alignment import Aligned, Extent, SexSchedules, align, latest
+from kinsim.readers.columns import Column, RateSources
 from kinsim.readers.layouts import CONDITIONAL_RATE
 from kinsim.readers.matrices import read_stage_only
-from kinsim.readers.names import COUNTRY_COLUMNS, FERTILITY_UNITS, MORTALITY_UNITS
-from kinsim.readers.saved import has_stage_matrices, saved_settings, saved_step
+from kinsim.readers.names import COUNTRY_COLUMNS
+from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_of_men, saved_settings, saved_step
 from kinsim.readers.schedules import Schedule, read_fertility, read_mortality
-from kinsim.readers.sources import Source, TableOpener, in_year
+from kinsim.readers.sources import Source, TableOpener, in_nearest_year, in_year
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure
 from kinsim.readers.table import Table
-
-_UNITS = {"mortality": MORTALITY_UNITS, "fertility": FERTILITY_UNITS}
-_LIFE_TABLE_UNITS = ("qx", "mx", "lx")
-_UNNAMED_UNITS = {
-    "mortality": {"value": "survival"},
-    "fertility": {CONDITIONAL_RATE: "birth_probability", "value": "asfr"},
-}
+from kinsim.sexes import FEMALE, MALE
 
 
 def read_rates(
@@ -56,6 +55,10 @@ def read_rates(
     female_share: ArrayLike | None = None,
     fertility_scale: float = 1.0,
     mortality_scale: float = 1.0,
+    two_sex: bool = False,
+    male_mortality: Source = None,
+    male_fertility: Source = None,
+    father_age_gap: float | None = None,
 ) -> Rates:
     """Read rates from files, polars or pandas frames, or arrays. Print the result to see what was understood.
 
@@ -67,8 +70,8 @@ def read_rates(
         fertility: Age-specific rates, or rates by parity.
         matu: A stage-only model's matrix of survival and transitions, `[to, from]`.
         matf: Its matrix of daughters.
-        transitions: A table of `age, from, to, probability`, and optionally `year`.
-        newborn_stages: A table of `from, to, probability`: a daughter's stage, given her mother's.
+        transitions: A table of `age, from, to, probability`, and optionally `year` and `sex`.
+        newborn_stages: A table of `from, to, probability`: a child's stage, given its mother's.
         starting_structure: A table of `stage, share`, or a mapping: the shares of births, where not unique.
         mothers_ages: A table of `age, share`: measured ages of mothers, for Caswell's model.
         year: Take this year, and hold its rates constant. Without it, all years are kept.
@@ -85,38 +88,48 @@ def read_rates(
         female_share: Share of births that are daughters. By default the table's own, or 1/2.04.
         fertility_scale: Multiply fertility by this.
         mortality_scale: Multiply the hazard of death by this.
+        two_sex: Follow men too. Any of the next three implies it.
+        male_mortality: Without it, the men in the table of mortality; failing that the women's, with a warning.
+        male_fertility: Without it, the men in the table of fertility; failing that the women's. Outside its
+            years, the nearest year holds.
+        father_age_gap: Years by which men who take the women's fertility have it later.
     """
     _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf)
     require_scales(fertility_scale, mortality_scale)
     year = None if year is None else whole_number(year, "The year")
     opener = TableOpener(country, sheet, encoding, years)
-    birth_law = _without_none(births=births, litter_sizes=litter_sizes, female_share=female_share)
+    arguments = _without_none(
+        births=births, litter_sizes=litter_sizes, female_share=female_share, father_age_gap=father_age_gap
+    )
     if matu is not None:
-        if any(other is not None for other in (transitions, newborn_stages, mothers_ages, year, country)):
+        others = (transitions, newborn_stages, mothers_ages, male_mortality, male_fertility, year, country)
+        if any(other is not None for other in others):
             raise InputError("--matu and --matf hold the whole model. Leave out other files, the year and the country.")
-        built = read_stage_only(
-            matu, matf, starting_structure, opener, birth_law | {"step": 1 if step is None else step}
-        )
+        arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
+        built = read_stage_only(matu, matf, starting_structure, opener, arguments)
         return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
 
-    of_deaths = _column(opener, rates if mortality is None else mortality, "mortality", mortality_unit)
-    of_births = _column(opener, rates if fertility is None else fertility, "fertility", fertility_unit)
-    moves = {
-        name: in_year(opener.table(source, name, ["to"]), "probability", year)
-        for name, source in (("transitions", transitions), ("newborn_stages", newborn_stages))
-        if source is not None
-    }
-    step = step or saved_step(of_births.table)
-    is_life_table = _is_life_table(of_deaths)
-    has_moves = bool(moves) or has_stage_matrices(of_births.table)
-    is_split_by_default = is_life_table and of_births.unit == "asfr" and not (keep_age_groups or has_moves)
-    in_single_years = step == 1 or (step is None and is_split_by_default)
-    deaths = read_mortality(*of_deaths.in_year(year), mortality_scale, in_single_years)
-    fertile = read_fertility(*of_births.in_year(year), fertility_scale)
-    extent, survival, fertility, notes = align(deaths, fertile, moves.values(), step)
-    if is_life_table and fertile.unit == "daughters" and extent.step > 1 and extent.n_ages > 1:
+    dying = RateSources("mortality", rates if mortality is None else mortality, male_mortality, mortality_unit)
+    bearing = RateSources("fertility", rates if fertility is None else fertility, male_fertility, fertility_unit)
+    women = _Columns(dying.womens(opener), bearing.womens(opener))
+    two_sex |= is_saved_with_men(women.fertility.table)
+    two_sex |= any(given is not None for given in (male_mortality, male_fertility, father_age_gap))
+    men = (dying.mens(opener, women.mortality), bearing.mens(opener, women.fertility)) if two_sex else (None, None)
+    moves = _tables_of_moves(opener, transitions, newborn_stages, year, two_sex)
+
+    step = step or saved_step(women.fertility.table)
+    has_moves = bool(moves) or has_stage_matrices(women.fertility.table)
+    is_split_by_default = women.mortality.is_life_table and women.fertility.unit == "asfr"
+    in_single_years = step == 1 or (step is None and is_split_by_default and not (keep_age_groups or has_moves))
+    reading = _Reading(year, fertility_scale, mortality_scale, in_single_years)
+    by_sex = [reading.schedules_of_women(women)]
+    by_sex += [reading.schedules_of_men(*men, by_sex[FEMALE])] if two_sex else []
+    aligned = align(by_sex, moves.values(), step)
+
+    extent, notes = aligned.extent, _notes_on_reading(by_sex, aligned)
+    if women.mortality.is_life_table and women.fertility.unit == "daughters" and extent.step > 1 and extent.n_ages > 1:
         notes.append(long_steps_warning(extent.step))
-    arguments = saved_settings(fertile, extent, keep_law=litter_sizes is None) | birth_law
+    arguments = saved_settings(by_sex[FEMALE].fertile, extent, keep_law=litter_sizes is None) | arguments
     for name, table in moves.items():
         arguments[name], more = read_moves(table, extent)
         notes += more
@@ -124,14 +137,110 @@ def read_rates(
         arguments["starting_structure"] = read_starting_structure(starting_structure, opener, extent.stages)
     if mothers_ages is not None:
         arguments["mothers_ages"] = read_mothers_ages(opener.table(mothers_ages, "mothers_ages", ["share"]), extent)
-    notes = [_origin("Mortality", deaths), _origin("Fertility", fertile), *deaths.notes, *fertile.notes, *notes]
-    notes += _unused(country, year, [deaths.table, fertile.table, *moves.values()])
+    notes += _unused(country, year, [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()])
+    return _assembled(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading)
+
+
+class _Columns(NamedTuple):
+    mortality: Column
+    fertility: Column
+
+
+class _Reading(NamedTuple):
+    """The choices by which columns become schedules."""
+
+    year: int | None
+    fertility_scale: float
+    mortality_scale: float
+    in_single_years: bool
+
+    def schedules_of_women(self, columns: _Columns) -> SexSchedules:
+        deaths, (table, name, unit) = self._deaths(columns.mortality), columns.fertility
+        return SexSchedules(deaths, read_fertility(in_year(table, name, self.year), name, unit, self.fertility_scale))
+
+    def schedules_of_men(self, mortality: Column | None, fertility: Column | None, women: SexSchedules) -> SexSchedules:
+        """What men lack is the women's very schedule."""
+        men = women if mortality is None else women._replace(deaths=self._deaths(mortality))
+        if fertility is None:
+            return men
+        table = in_nearest_year(fertility.table, fertility.name, self.year)
+        return men._replace(fertile=read_fertility(table, fertility.name, fertility.unit, self.fertility_scale))
+
+    def _deaths(self, column: Column) -> Schedule:
+        table = in_year(column.table, column.name, self.year)
+        return read_mortality(table, column.name, column.unit, self.mortality_scale, self.in_single_years)
+
+
+def _tables_of_moves(
+    opener: TableOpener, transitions: Source, newborn_stages: Source, year: int | None, two_sex: bool
+) -> dict[str, Table]:
+    """By the argument of `Rates` that each is for."""
+    sources = _without_none(transitions=transitions, newborn_stages=newborn_stages)
+    tables = {name: opener.table(source, name, ["to"]) for name, source in sources.items()}
+    if two_sex and transitions is not None and opener.has_both_sexes(transitions, "transitions", ["to"]):
+        tables["male_transitions"] = opener.table(transitions, "transitions", ["to"], MALE)
+    return {name: in_year(table, "probability", year) for name, table in tables.items()}
+
+
+def _assembled(
+    by_sex: Sequence[SexSchedules], aligned: Aligned, arguments: Mapping[str, Any], reading: _Reading
+) -> Rates:
+    """The rates, with both scales applied."""
+    extent, women = aligned.extent, by_sex[FEMALE]
     axes = (slice(None) if extent.years else 0, slice(None), slice(None) if extent.stages else 0)
-    arguments |= {fertile.unit: fertility[axes] * fertility_scale, "by_parity": deaths.by_parity or fertile.by_parity}
-    if deaths.unit == "mx":  # death rates per 1,000 leave nobody alive to give birth until they are scaled
-        survival, mortality_scale = with_scaled_hazard(survival, mortality_scale), 1
-    arguments |= {"stages": extent.stages or None, "years": extent.years, "step": extent.step}
-    return Rates(survival[axes], notes=list(dict.fromkeys(notes)), **arguments).scaled(mortality=mortality_scale)
+    survival = [array[axes] for array in aligned.survival]
+    # Death rates per 1,000 leave nobody alive to give birth, so they are scaled before the rates are built.
+    is_scaled_first = women.deaths.unit == "mx"
+    if is_scaled_first:
+        survival = [with_scaled_hazard(array, reading.mortality_scale) for array in survival]
+    by_parity = any(schedule.by_parity for pair in by_sex for schedule in pair)
+    layout: dict[str, Any] = {
+        "stages": extent.stages or None,
+        "years": extent.years,
+        "step": extent.step,
+        "by_parity": by_parity,
+    }
+    rates: dict[str, Any] = {women.fertile.unit: aligned.fertility[FEMALE][axes] * reading.fertility_scale}
+
+    for men in by_sex[MALE:]:
+        rates |= {"two_sex": True, "male_survival": None if men.deaths is women.deaths else survival[MALE]}
+        if men.fertile is not women.fertile:
+            shares = Axes.of(survival[FEMALE], *layout.values()).share(
+                arguments.get("female_share", defaults.FEMALE_SHARE)
+            )
+            his, hers = (
+                daughters_per_unit(fertile.unit, shares, extent.step) for fertile in (men.fertile, women.fertile)
+            )
+            rates["male_fertility"] = (aligned.fertility[MALE] * (his / hers))[axes] * reading.fertility_scale
+            rates["borrowed_male_fertility"] = _is_borrowed(men.fertile, extent)
+            rates |= saved_of_men(men.fertile, extent)
+    built = Rates(survival[FEMALE], **layout | rates | dict(arguments))
+    return built if is_scaled_first else built.scaled(mortality=reading.mortality_scale)
+
+
+def _is_borrowed(fertile: Schedule, extent: Extent) -> list[bool]:
+    """Whether each period takes the rates of a year that does not cover it."""
+    if not (fertile.years and extent.years):
+        return [False]
+    spacing = min(np.diff(fertile.years), default=1)
+    return [not 0 <= year - (latest(fertile.years, year) or 0) < spacing for year in extent.years]
+
+
+def _notes_on_reading(by_sex: Sequence[SexSchedules], aligned: Aligned) -> list[Note]:
+    women = by_sex[FEMALE]
+    schedules = {"Mortality": women.deaths, "Fertility": women.fertile}
+    notes = list(aligned.notes)
+    for men in by_sex[MALE:]:
+        schedules |= {
+            f"Men's {role.lower()}": his
+            for (role, hers), his in zip(schedules.items(), men, strict=True)
+            if his is not hers
+        }
+        if men.fertile is not women.fertile and any(_is_borrowed(men.fertile, aligned.extent)):
+            held = listing(men.fertile.years or [], most=8)
+            notes.append(Note(f"{men.fertile.table.source}: outside the years {held}, the nearest of them holds."))
+    origins = [_origin(role, schedule) for role, schedule in schedules.items()]
+    return [*origins, *(note for schedule in schedules.values() for note in schedule.notes), *notes]
 
 
 def _without_none(**arguments: Any) -> dict[str, Any]:
@@ -146,38 +255,12 @@ def _require_one_form(**sources: Source) -> None:
         raise InputError(f"{wanted}, not {found}." if names else f"{wanted}.")
 
 
-class _Column(NamedTuple):
-    """The table of mortality or fertility, the name of the column that holds it, and that column's unit."""
-
-    table: Table
-    name: str
-    unit: str
-
-    def in_year(self, year: int | None) -> "_Column":
-        return self._replace(table=in_year(self.table, self.name, year))
-
-
-def _is_life_table(mortality: _Column) -> bool:
-    """A life table describes exact ages. A bare `survival` may be a matrix entry, made for its own step."""
-    return mortality.unit in _LIFE_TABLE_UNITS or any(unit in mortality.table for unit in _LIFE_TABLE_UNITS)
-
-
-def _column(opener: TableOpener, source: Source, role: str, unit: str | None) -> _Column:
-    units, unnamed = _UNITS[role], _UNNAMED_UNITS[role]
-    if unit is not None and unit not in units:
-        raise unknown(f"{role} unit", unit, units)
-    table = opener.table(source, role, [*units, *unnamed])
-    found = [name for name in (unit, *units, *unnamed) if name and name in table]
-    column = found[0] if found else table.one_of(units, role)
-    return _Column(table, column, unit or unnamed.get(column, column))
-
-
 def _origin(role: str, schedule: Schedule) -> Note:
     """Which file was read as what. Its title shows up a wrong country or sex."""
     title = re.split(r"\t|\s*Last modified", schedule.table.title)[0]
     title = textwrap.shorten(title, 70, placeholder=" ...").strip(" ,")
     unit = "conditional rates by birth order" if CONDITIONAL_RATE in schedule.table else schedule.unit
-    source = re.sub(r"^The (?=\w+ table$)", "the ", schedule.table.source)
+    source = re.sub(r"^The (?=[\w ]+ table$)", "the ", schedule.table.source)
     return Note(f"{role}: {unit} from {source}" + (f', "{title}".' if title else "."))
 
 

@@ -132,6 +132,15 @@ def _world_population_prospects(table: Table) -> Table:
     return table
 
 
+def _human_fertility_collection(table: Table) -> Table:
+    """The HFC gives a first and a last year. Its `Origin` is about migrants, and is no stage."""
+    if "first_year" not in table or "last_year" not in table or "year" in table:
+        return table
+    is_one_year = pl.col("first_year") == pl.col("last_year")
+    year = pl.when(is_one_year).then("first_year").otherwise(pl.format("{}-{}", "first_year", "last_year"))
+    return table.with_cells(table.cells.with_columns(year=year).drop("from", strict=False))
+
+
 def _without_totals(table: Table) -> Table:
     keys = [name for name in ("age", "year") if name in table]
     totals = pl.col(keys).str.to_lowercase().is_in(["total", "all ages", "tfr", "sum"]).fill_null(False)
@@ -147,6 +156,7 @@ RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
     _sexes_across,
     _birth_orders,
     _world_population_prospects,
+    _human_fertility_collection,
     _without_totals,
 )
 

@@ -20,6 +20,8 @@ _SPELLINGS = {
     "location_id": "locid",
     "age_start": "agegrpstart",
     "age_span": "agegrpspan",
+    "first_year": "year1",
+    "last_year": "year2",
     "survival": "px npx survivalprobability",
     "qx": "nqx deathprobability",
     "mx": "nmx deathrate",
@@ -34,9 +36,11 @@ _SPELLINGS = {
     "male": "males men",
     **dict.fromkeys(("daughters", "birth_probability", "value", "variant", "agedef", "total"), ""),
     **dict.fromkeys(("female_share", "birth_law", "litter_sizes", "step", "stage_order"), ""),
-    **dict.fromkeys(("starting_structure", "mothers_ages", "format_version"), ""),
+    **dict.fromkeys(("starting_structure", "mothers_ages", "format_version", "two_sex", "borrowed"), ""),
     # Tables of kin counts, and DemoKin's
-    **dict.fromkeys(("kin", "count", "age_focal", "age_kin", "stage_kin", "cohort", "mean", "variance", "n", "se"), ""),
+    **dict.fromkeys(
+        ("kin", "count", "age_focal", "age_kin", "stage_kin", "sex_kin", "cohort", "mean", "variance", "n", "se"), ""
+    ),
     **dict.fromkeys(("living", "dead", "count_living", "count_dead", "count_cum_dead"), ""),
 }
 _NAMES = {

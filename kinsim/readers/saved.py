@@ -1,5 +1,6 @@
 """One tidy table for a whole model: writing it, and reading the columns that only such a table has."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,15 @@ from kinsim.arrays import Floats
 from kinsim.checks import numbers, whole_number
 from kinsim.errors import InputError, listing
 from kinsim.files import replacing, write_csv
-from kinsim.rates import Rates, StageMatrices
+from kinsim.rates import Rates, Stage, StageMatrices
 from kinsim.readers.alignment import Extent, latest, places_among
 from kinsim.readers.names import MATRIX_PREFIXES
 from kinsim.readers.schedules import Schedule
 from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
+from kinsim.sexes import MALE, SEXES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, _FORMAT_WITHOUT_MEN = 2, 1
 
 
 def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> None:
@@ -32,14 +34,24 @@ def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> N
 
 
 def _tidy(rates: Rates) -> pl.DataFrame:
-    """A row for each year, age and stage."""
-    period, age, stage = np.indices(rates.survival.shape).reshape(3, -1)
-    columns: dict[str, Any] = {"year": rates.calendar.year_at(period)} if rates.years else {}
+    """A row for each sex, year, age and stage."""
+    rows = pl.concat(_rows_of_sex(rates, sex) for sex in range(rates.n_sexes))
+    return rows.with_columns(format_version=FORMAT_VERSION if rates.n_sexes > 1 else _FORMAT_WITHOUT_MEN)
+
+
+def _rows_of_sex(rates: Rates, sex: int) -> pl.DataFrame:
+    own = rates.by_sex[sex]
+    period, age, stage = np.indices(own.survival.shape).reshape(3, -1)
+    columns: dict[str, Any] = {"sex": SEXES[sex]} if rates.n_sexes > 1 else {}
+    columns |= {"year": rates.calendar.year_at(period)} if rates.years else {}
     columns["age"] = age * rates.step
     if rates.stages:
         columns["parity" if rates.by_parity else "stage"] = rates.states.stage_column(stage)
-    columns |= {"survival": rates.survival.ravel(), rates.fertility_unit: rates.fertility.ravel()}
+    columns |= {"survival": own.survival.ravel(), rates.fertility_unit: own.fertility.ravel()}
     columns |= {"female_share": rates.female_share[period], "birth_law": rates.births}
+    if rates.n_sexes > 1:
+        is_borrowed = rates.borrowed_male_fertility | (rates.men_as_given.male_fertility is None)
+        columns |= {"two_sex": 1, "borrowed": is_borrowed[period] * int(sex == MALE)}
     if rates.n_ages == 1:
         columns["step"] = rates.step
     if rates.litter_sizes is not None:
@@ -50,12 +62,20 @@ def _tidy(rates: Rates) -> pl.DataFrame:
         columns["mothers_ages"] = rates.measured_mothers_ages[age]
     if rates.stages and not rates.by_parity:
         columns["stage_order"] = stage + 1
-        for prefix, matrices in (("to:", rates.transitions), ("newborn:", rates.newborn_stages)):
-            if (matrices.source != matrices.target).any() or (matrices.column_sums() != 1).any():
-                for target in np.unique(matrices.target):
-                    into = matrices.total(matrices.values * (matrices.target == target), matrices.source)
-                    columns[f"{prefix}{rates.stages[target]}"] = into.ravel()
-    return pl.DataFrame(columns | {"format_version": FORMAT_VERSION})
+        columns |= _matrix_columns("to:", own.transitions, [each.transitions for each in rates.by_sex], rates.stages)
+        columns |= _matrix_columns("newborn:", rates.newborn_stages, [rates.newborn_stages], rates.stages)
+    return pl.DataFrame(columns)
+
+
+def _matrix_columns(
+    prefix: str, matrices: StageMatrices, of_each_sex: Sequence[StageMatrices], stages: Sequence[Stage]
+) -> dict[str, Floats]:
+    """A column for each stage that anyone can arrive in, unless everyone stays where they are."""
+    if all((each.source == each.target).all() and (each.column_sums() == 1).all() for each in of_each_sex):
+        return {}
+    targets = np.unique(np.concatenate([each.target for each in of_each_sex]))
+    into = (matrices.total(matrices.values * (matrices.target == target), matrices.source) for target in targets)
+    return {f"{prefix}{stages[target]}": values.ravel() for target, values in zip(targets, into, strict=True)}
 
 
 def _setting(table: Table, name: str) -> str | None:
@@ -69,6 +89,10 @@ def _setting(table: Table, name: str) -> str | None:
 
 def saved_step(table: Table) -> int | None:
     return whole_number(table.numbers("step")[0], f"{table.source}: step", 1) if _setting(table, "step") else None
+
+
+def is_saved_with_men(table: Table) -> bool:
+    return (_setting(table, "two_sex") or "0").lower() in ("1", "1.0", "true")
 
 
 def has_stage_matrices(table: Table) -> bool:
@@ -90,7 +114,20 @@ def saved_settings(schedule: Schedule, extent: Extent, keep_law: bool) -> dict[s
         settings["starting_structure"] = _by_state(schedule, extent, "starting_structure")[0, 0]
     if "mothers_ages" in table:
         settings["mothers_ages"] = _by_state(schedule, extent, "mothers_ages")[0, :, 0]
-    for prefix, name in (("to:", "transitions"), ("newborn:", "newborn_stages")):
+    return settings | _saved_matrices(schedule, extent, {"to:": "transitions", "newborn:": "newborn_stages"})
+
+
+def saved_of_men(schedule: Schedule, extent: Extent) -> dict[str, Any]:
+    """Those that the men's rows hold."""
+    settings: dict[str, Any] = _saved_matrices(schedule, extent, {"to:": "male_transitions"})
+    if "borrowed" in schedule.table:
+        settings["borrowed_male_fertility"] = _by_state(schedule, extent, "borrowed")[:, 0, 0] > 0
+    return settings
+
+
+def _saved_matrices(schedule: Schedule, extent: Extent, names_by_prefix: dict[str, str]) -> dict[str, Any]:
+    table, settings = schedule.table, {}
+    for prefix, name in names_by_prefix.items():
         if columns := [column for column in table.cells.columns if column.startswith(prefix)]:
             targets = places_among(extent.stages, [column.removeprefix(prefix) for column in columns])
             if targets is None:

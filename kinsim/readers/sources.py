@@ -17,9 +17,10 @@ from kinsim.readers.grids import ROW, Grid, grid_of_frame, read_bytes, sheets_of
 from kinsim.readers.layouts import sex_named, tidied
 from kinsim.readers.names import COUNTRY_COLUMNS
 from kinsim.readers.table import MISSING, Table, find_table, matching
+from kinsim.sexes import FEMALE, MALE, SEXES
 
 Source = str | os.PathLike[str] | Any  # or a frame, a mapping of columns or an array
-_USUAL = {"variant": ("medium", "estimates"), "agedef": ("complet",)}
+_USUAL = {"variant": ("medium", "estimates"), "agedef": ("complet", "acy")}
 _SEX_CODES = {"f": "female", "w": "female", "m": "male", "t": "both", "b": "both", "both": "both"}
 
 
@@ -53,10 +54,16 @@ class TableOpener(NamedTuple):
     encoding: str | None = None
     years: Sequence[int] | None = None  # of the columns of a two-dimensional array
 
-    def table(self, source: Source, role: str, wanted: Sequence[str] = ()) -> Table:
-        """The rows of one country and the usual variant and, for mortality, of women."""
-        table = _usual_variant(_one_country(self._open(source, role, wanted, tidy=True), self.country))
-        return _women(table) if role == "mortality" or "sex" in table else table
+    def table(self, source: Source, role: str, wanted: Sequence[str] = (), sex: int = FEMALE) -> Table:
+        """The rows of one country, the usual variant and one sex. Only mortality says its sex in a title."""
+        table = self._of_all_sexes(source, role, wanted)
+        return _of_sex(table, sex) if "mortality" in role or "sex" in table else table
+
+    def has_both_sexes(self, source: Source, role: str, wanted: Sequence[str]) -> bool:
+        return set(SEXES) <= set(_sexes_by_label(self._of_all_sexes(source, role, wanted)).values())
+
+    def _of_all_sexes(self, source: Source, role: str, wanted: Sequence[str]) -> Table:
+        return _usual_variant(_one_country(self._open(source, role, wanted, tidy=True), self.country))
 
     def matrix(self, source: Source, role: str) -> Table:
         """A table whose header holds labels, which no recogniser may take for years or sexes."""
@@ -133,25 +140,27 @@ def _one_country(table: Table, country: str | None) -> Table:
     raise InputError(f"{table.source} has no country {country!r}. Choose from: {listing(names, 80)}.")
 
 
-def _women(table: Table) -> Table:
-    sex = sex_named(table.title)
-    if "sex" in table:
-        labels = set(table.labels("sex"))
-        sexes = {label: _SEX_CODES.get(label.lower()) or sex_named(label) for label in labels}
-        if women := [label for label in labels if sexes[label] == "female"]:
-            kept = table.with_cells(table.cells.filter(pl.col("sex").is_in(women)))
-            return kept.noting(f"{table.source}: took the rows for females.") if len(kept) < len(table) else kept
-        if len(labels) > 1:
-            raise InputError(f"{table.source} has the sexes {listing(sorted(labels))}. Label the women's rows female.")
-        (sex,) = sexes.values()
-    if sex == "male":
-        return table.noting(
-            f"{table.source} is for males only. kinsim follows women: use the female table.", is_warning=True
-        )
-    if sex == "both" and ("sex" in table or "life table" in table.title.lower()):
-        return table.noting(
-            f"{table.source} is for both sexes together. A female table suits kinsim better.", is_warning=True
-        )
+def _sexes_by_label(table: Table) -> dict[str, str | None]:
+    labels = set(table.labels("sex")) if "sex" in table else ()
+    return {label: _SEX_CODES.get(label.lower()) or sex_named(label) for label in labels}
+
+
+def _of_sex(table: Table, sex: int) -> Table:
+    """The rows of one sex. A table of just one other sex is taken, with a warning."""
+    wanted, other, people = SEXES[sex], SEXES[MALE - sex], ("women", "men")[sex]
+    sexes = _sexes_by_label(table)
+    if labels := [label for label in sexes if sexes[label] == wanted]:
+        kept = table.with_cells(table.cells.filter(pl.col("sex").is_in(labels)))
+        return kept.noting(f"{table.source}: took the rows for {wanted}s.") if len(kept) < len(table) else kept
+    if len(sexes) > 1:
+        raise InputError(f"{table.source} has the sexes {listing(sorted(sexes))}. Label the {people}'s rows {wanted}.")
+    found = next(iter(sexes.values()), sex_named(table.title))
+    if found == other:
+        text = f"{table.source} is for {other}s only, but is read as the {people}'s. Is it the wrong file, or swapped?"
+        return table.noting(text, is_warning=True)
+    if found == "both" and (sexes or "life table" in table.title.lower()):
+        text = f"{table.source} is for both sexes together. A {wanted} table suits the {people} better."
+        return table.noting(text, is_warning=True)
     return table
 
 
@@ -181,3 +190,13 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
                 return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
         raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")
     return table.with_cells(table.cells.filter(years == year))
+
+
+def in_nearest_year(table: Table, column: str, year: int | None) -> Table:
+    """Like `in_year`, but outside the table's years the nearest of them holds."""
+    if year is None or "year" not in table:
+        return in_year(table, column, year)
+    years = years_of(in_year(table, column, None))
+    with suppress(InputError):
+        return in_year(table, column, year)
+    return in_year(table, column, int(np.clip(year, years.min(), years.max())))

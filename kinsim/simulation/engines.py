@@ -22,7 +22,7 @@ from kinsim.simulation.result import Simulation
 from kinsim.threads import results_in_order
 
 if TYPE_CHECKING:
-    from kinsim.abm.agent import Woman
+    from kinsim.abm.agent import Agents
 
 _MOST_SHARDS, _SMALLEST_SHARD = 64, 50_000
 
@@ -34,7 +34,7 @@ class RunOptions(NamedTuple):
     workers: int
     max_memory: float
     progress: bool | None = None
-    agent: "type[Woman] | None" = None
+    agent: "Agents | None" = None
     executor: Executor | None = None
 
 
@@ -129,7 +129,7 @@ class PopulationEngine(Engine):
 
     def run(self, question: Question, n: int, options: RunOptions, smaller: Simulation | None) -> Simulation:
         plan = plan_population(question, n, population.BYTES_PER_LIFE, options.max_memory)
-        batches = population.draw_population(question.process, plan, options.seed, options.workers, options.progress)
+        batches = population.draw_population(question, plan, options.seed, options.workers, options.progress)
         return self._counted(question, n, options, plan, batches)
 
 
@@ -141,21 +141,25 @@ class MesaEngine(Engine):
         from kinsim.abm.model import BYTES_PER_LIFE, Population, Woman  # Mesa takes a second to import
 
         rates, plan = question.rates, plan_population(question, n, BYTES_PER_LIFE, options.max_memory)
-        model = Population(
-            rates,
-            plan.n_founders,
-            agent=options.agent or Woman,
-            start=plan.start,
-            structure=plan.structure,
-            seed=options.seed,
-            max_memory=options.max_memory,
-        )
-        with progress_bar(plan.end - plan.start, "Steps", options.progress) as bar:
-            while model.running and model.now < plan.end:
-                model.step()
-                bar.update()
-        lives = to_lives(model.pedigree().table, rates.calendar, rates.stages)
-        simulation = self._counted(question, n, options, plan, [lives])
+        n_models, batches = plan.n_populations or 1, []
+        with progress_bar(n_models * (plan.end - plan.start), "Steps", options.progress) as bar:
+            for number in range(n_models):
+                model = Population(
+                    rates,
+                    plan.n_founders // n_models,
+                    agent=options.agent or Woman,
+                    start=plan.start,
+                    structure=plan.structure,
+                    seed=options.seed * n_models + number,
+                    max_memory=options.max_memory,
+                )
+                while model.running and model.now < plan.end:
+                    model.step()
+                    bar.update()
+                batches.append(to_lives(model.pedigree().table, rates.calendar, rates.states))
+                if plan.n_populations is not None:
+                    batches[-1].people["family"] = number
+        simulation = self._counted(question, n, options, plan, batches)
         simulation.population = model
         return simulation
 

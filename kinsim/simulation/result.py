@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from kinsim.answers.estimates import Estimate
+from kinsim.answers.estimates import Estimate, widening
 from kinsim.answers.measures import Measures
 from kinsim.answers.text import glance
 from kinsim.arrays import Floats, Integers, divide
@@ -31,7 +31,7 @@ class Simulation(Measures):
         engine: `network`, `population` or `mesa`.
         n: The Focals asked for, or those that the precision turned out to need.
         seed: The seed, also if none was given.
-        population: For the Mesa engine, the model after its last step.
+        population: For the Mesa engine, the model after its last step. With two sexes it is the last of several.
     """
 
     def __init__(self, source: Families | Census, tallies: Tallies, engine: str, n: int, seed: int) -> None:
@@ -65,7 +65,7 @@ class Simulation(Measures):
     @cached_property
     def variances(self) -> Floats:
         """`[cell, slot]`, between Focals. The error of the mean is added back, so that they are unbiased."""
-        return self._central_moment(2) + self.errors**2
+        return self._central_moment(2) + (self.errors / widening(self.source.n_populations)) ** 2
 
     @cached_property
     def errors(self) -> Floats:
@@ -91,7 +91,8 @@ class Simulation(Measures):
         if self.tallies.lineage_sizes is None:
             return np.sqrt(divide(variance.clip(min=0), self.n_focals - 1, otherwise=np.nan))
         count = self.tallies.lineage_sizes[0]
-        return np.sqrt(self.lineage_squares(residual) * divide(count, (count - 1) * self.n_focals**2.0, np.nan))
+        error = np.sqrt(self.lineage_squares(residual) * divide(count, (count - 1) * self.n_focals**2.0, np.nan))
+        return error * widening(self.source.n_populations)
 
     def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats:
         """In a population, shares other than that of none borrow the design effect of the mean."""
@@ -136,11 +137,12 @@ class Simulation(Measures):
 
     def _source_for(self, question: Question, marks: Sequence[Marks]) -> Families | Census:
         """The same Focals, with no more kin than these marks need."""
-        names = dict.fromkeys(kin.name for _, weights in marks for kin in weights)
-        return self.source.asking(question.narrowed(list(names), marks[0].counted))
+        return self.source.asking(question.about([kin for _, weights in marks for kin in weights], marks[0].counted))
 
     def _title(self) -> str:
-        return f"Simulated kin, {self.model} model, {self.engine} engine, n = {self.n:,}, seed {self.seed}"
+        return (
+            f"Simulated {self._whose_kin}, {self.model} model, {self.engine} engine, n = {self.n:,}, seed {self.seed}"
+        )
 
     def _glance(self) -> pl.DataFrame:
         return glance(self.question.frame(mean=self.means, se=self.errors, sd=np.sqrt(self.variances)))

@@ -18,7 +18,7 @@ from kinsim.simulation.result import Simulation, pedigree_of, require_pedigree
 from kinsim.threads import available_cores
 
 if TYPE_CHECKING:
-    from kinsim.abm.agent import Woman
+    from kinsim.abm.agent import Agents
 
 _PILOT_SHARE = 10  # a run for a precision starts with this fraction of the default
 _LARGEST_GROWTH = 10  # and grows by at most this factor at a time, as a small run misjudges its error
@@ -33,7 +33,7 @@ def simulate(
     engine: str = defaults.ENGINE,
     workers: int | None = None,
     precision: float | None = None,
-    agent: "type[Woman] | None" = None,
+    agent: "Agents | None" = None,
     max_memory: float = defaults.MEMORY_GB,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -48,11 +48,11 @@ def simulate(
         engine: `network` (independent families), `population` (compiled) or `mesa` (agents).
         workers: Threads. By default one for each core. Results do not depend on it.
         precision: Raise n until the standard error of every mean is below this.
-        agent: For the Mesa engine, a subclass of `Woman`.
+        agent: For the Mesa engine, a subclass of `Woman` or of `Man`, or a pair of them.
         max_memory: The most memory, in GB, that a population may take.
         executor: Send shards of a network run here, such as to a Dask client's `get_executor()`.
         progress: Show a progress bar. By default only on a terminal.
-        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage` and `model`.
+        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage`, `focal_sex` and `model`.
     """
     question = ask(rates, asked)
     plan = plan_run(question, engine, n, seed, workers, precision, max_memory)
@@ -84,7 +84,7 @@ class RunPlan(NamedTuple):
         self.engine.require_room_for_pedigree(self.question, self.n)
 
     def carry_out(
-        self, progress: bool | None, agent: "type[Woman] | None" = None, executor: Executor | None = None
+        self, progress: bool | None, agent: "Agents | None" = None, executor: Executor | None = None
     ) -> Simulation:
         options = self.options._replace(progress=progress, agent=agent, executor=executor)
         self.engine.require_suitable(self.question, options)

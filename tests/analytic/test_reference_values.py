@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from analytic import expected_kin
+from kinsim.vocabulary.kin_names import name_of_code
 from tests.support import REFERENCE_CASES, england_wales, japan, reference_case, shared, slovakia, sweden
 
 KEYS = ["kin", "count", "age_focal"]
@@ -31,10 +32,10 @@ def test_caswell_matches_demokin_by_parity():
 
 @pytest.mark.parametrize("year", [1900, 1950, 2015])
 def test_caswell_matches_demokin_on_swedish_numbers_deaths_and_ages(year):
-    from kinsim.vocabulary.kin import DEMOKIN_CODES
-
     reference = pl.read_csv(shared("reference/sweden_demokin.csv")).filter(year=year)
-    reference = reference.with_columns(pl.col("kin").replace(DEMOKIN_CODES))
+    reference = reference.with_columns(
+        pl.col("kin").replace({code: name_of_code(code, 1) for code in reference["kin"]})
+    )
     expected = expected_kin(sweden(year=year), model="caswell", count="living,deaths,lost")
     for column, count, later in (
         ("count_living", "living", 0),

@@ -157,7 +157,7 @@ def test_changing_mortality_only_above_eighty_leaves_every_birth_the_same(engine
     harsher = rates.with_schedules(survival, rates.fertility)
     if engine == "population":  # founders are drawn from the stable structure, so hold them fixed
         plan = plan_population(ask(rates, {}), 1000, 1, 1)
-        one, other = (pl.from_numpy(draw_population(r.process, plan, 1, 1, False)[0].people) for r in (rates, harsher))
+        one, other = (pl.from_numpy(draw_population(ask(r, {}), plan, 1, 1, False)[0].people) for r in (rates, harsher))
     else:
         one, other = (kinsim.simulate(each, n=20_000, seed=1).pedigree.table for each in (rates, harsher))
     assert_frame_equal(one.select("mother", "birth"), other.select("mother", "birth"))

@@ -107,10 +107,10 @@ def test_counting_a_saved_pedigree_gives_exactly_the_runs_tallies(rates, when, e
 def test_a_saved_pedigree_is_versioned_and_never_overwritten_unasked(tmp_path):
     path = tmp_path / "family.parquet"
     Pedigree(FAMILY).save(path)
-    assert json.loads(pl.read_parquet_metadata(path)["kinsim.pedigree"])["format_version"] == 1
+    assert json.loads(pl.read_parquet_metadata(path)["kinsim.pedigree"])["format_version"] == 2
     with pytest.raises(InputError, match="exists"):
         Pedigree(FAMILY).save(path)
-    pl.DataFrame(FAMILY).write_parquet(path, metadata={"kinsim.pedigree": '{"format_version": 2}'})
+    pl.DataFrame(FAMILY).write_parquet(path, metadata={"kinsim.pedigree": '{"format_version": 3}'})
     with pytest.raises(InputError, match="Upgrade"):
         Pedigree.load(path)
 
@@ -153,7 +153,7 @@ def test_every_engine_records_lives_that_are_possible(engine, model):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (FAMILY | {"sex": [*"FFFFFFMF"]}, {}, "row 7: woman cousin has the sex M"),
+        (FAMILY | {"sex": [*"FFFFFFMF"]}, {}, "has no column father. A pedigree with men needs"),
         (FAMILY | {"focal": [*"abcdefgh"]}, {}, "true or false"),
         (FAMILY, {"step": 5}, "row 5: woman twin is born or dies between steps"),
         ({"id": [1, 2], "mother": [None, 1.5], "birth": [0, 20], "death": [50, 70]}, {}, r"unknown mother 1\.5"),

@@ -4,20 +4,21 @@ from kinsim import InputError
 from kinsim.answers.weights import by_age_class
 from kinsim.questions import ask
 from kinsim.vocabulary.ages import parse_age
-from kinsim.vocabulary.kin import DEFAULT_KIN, KinType, Side, parse_kin
+from kinsim.vocabulary.kin import parse_kin
+from kinsim.vocabulary.kin_types import KinType, Side
 from tests.support import changing, frail, small
 
 
 def types_of(name):
-    return {term.kin for term in parse_kin(name)[0].terms}
+    return {term.kin for term in parse_kin(name, 1)[0].terms}
 
 
 def test_the_default_is_every_named_type_and_the_four_groups():
-    assert len(parse_kin(None)) == len(DEFAULT_KIN) == 22
+    assert len(parse_kin(None, 1)) == 22
 
 
 def test_codes_groups_depths_and_sums_stand_for_their_types():
-    assert [kin.name for kin in parse_kin("os, CYA,d+m")] == [
+    assert [kin.name for kin in parse_kin("os, CYA,d+m", 1)] == [
         "older_sisters",
         "cousins_via_younger",
         "daughters+mothers",

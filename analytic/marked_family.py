@@ -1,0 +1,67 @@
+"""The marked part of Focal's family, as a tree of kin types that compares equal wherever the marks are alike.
+
+The generating function is computed once for each distinct part of it. Weights are held as bytes, so that parts can be
+keys. None stands for a part in which nobody is marked.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kinsim.sexes import FEMALE
+from kinsim.vocabulary.kin_types import BRANCHES, FOCAL, KinType, Side, graph_of
+
+Weights = Mapping[KinType, np.ndarray]  # by state
+Branches = tuple["Branch | None", ...]  # by the sex of the parent
+
+
+class Branch(NamedTuple):
+    """A relative, and their descendants."""
+
+    weights: bytes | None
+    children: Branches
+
+
+class Ancestor(NamedTuple):
+    """Both parents of someone on Focal's line, with their other children and their own ancestors."""
+
+    up: int
+    weights: bytes | None
+    older: Branches
+    same_age: Branches
+    younger: Branches
+    parents: tuple["Ancestor | None", ...]  # by the sex of this ancestor
+
+
+class MarkedFamily(NamedTuple):
+    focal: Branch | None
+    parents: Ancestor | None
+
+
+def marked_family(weights: Weights, n_sexes: int) -> MarkedFamily:
+    graph, sexes = graph_of(weights), range(n_sexes)
+
+    def weights_of(kin: KinType) -> bytes | None:
+        return weights[kin].astype(complex).tobytes() if kin in weights else None
+
+    def children_of(kin: KinType, side: Side) -> Branches:
+        return tuple(branch(graph.child_type(kin, sex, side)) for sex in sexes)
+
+    @cache
+    def branch(kin: KinType | None) -> Branch | None:
+        if kin is None:
+            return None
+        children = children_of(kin, Side.YOUNGER)
+        return Branch(weights_of(kin), children) if kin in weights or any(children) else None
+
+    @cache
+    def ancestor(kin: KinType | None) -> Ancestor | None:
+        if kin is None:
+            return None
+        older, same_age, younger = (children_of(kin, side) for side in BRANCHES)
+        parents = tuple(ancestor(graph.parent_type(kin, sex)) for sex in sexes)
+        return Ancestor(kin.up, weights_of(kin), older, same_age, younger, parents)
+
+    return MarkedFamily(branch(FOCAL), ancestor(graph.parent_type(FOCAL, FEMALE)))

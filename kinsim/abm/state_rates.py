@@ -1,0 +1,45 @@
+"""The rates of one age, sex and stage, in the plain form that agents read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kinsim.rates import Process, StageMatrices
+
+Chances = dict[int, float]
+
+
+class StateRates(NamedTuple):
+    """Those of the present step. Stages are indices into `rates.stages`."""
+
+    birth_probability: float
+    litter: Chances  # of each number of children, given an event. With one sex these are daughters.
+    newborn_stage: Chances
+    next_stage: Chances
+    stage_after_birth: int
+    survival: float
+    newborn_sex: Chances
+    children: float  # the mean number
+
+    @classmethod
+    def of(cls, process: Process, period: int, age: int, sex: int, stage: int) -> "StateRates":
+        n_labels = process.n_stages // process.n_sexes
+        place = (period, min(age, process.n_ages - 1), sex * n_labels + stage)
+        newborns = _column(process.newborn, place)
+        by_sex = np.bincount(list(newborns), list(newborns.values()), process.n_stages).reshape(-1, n_labels)
+        return cls(
+            birth_probability=float(process.event[place]),
+            litter=dict(enumerate(process.litters.probabilities[place].tolist())),
+            newborn_stage={target % n_labels: float(by_sex[:, target % n_labels].sum()) for target in newborns},
+            next_stage={target % n_labels: chance for target, chance in _column(process.transitions, place).items()},
+            stage_after_birth=int(process.after_event[place[2]]) % n_labels,
+            survival=float(process.survival_on_arrival[place]),
+            newborn_sex=dict(enumerate((by_sex.sum(axis=1) / (by_sex.sum() or 1)).tolist())) if len(by_sex) > 1 else {},
+            children=float(process.children[place]),
+        )
+
+
+def _column(matrices: StageMatrices, place: tuple[int, int, int]) -> Chances:
+    period, age, stage = place
+    edges = slice(matrices.start[stage], matrices.start[stage + 1])
+    return dict(zip(matrices.target[edges].tolist(), matrices.values[period, age, edges].tolist(), strict=True))
