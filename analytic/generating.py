@@ -195,7 +195,7 @@ class Observation:
         nothing = np.zeros(self._shape, dtype=complex)
         if weights is None:  # they matter only through their children
             return Generation(*births, self._process.fertile_ages.stop, nothing, nothing, never)
-        by_state = np.frombuffer(weights, dtype=complex).reshape(self._shape).copy()
+        by_state = self._process.in_every_hidden_stage(np.frombuffer(weights, dtype=complex)).reshape(self._shape)
         if_alive, dead_from = by_state, never
         if self._count == "deaths":
             dying = self._process.step(int(self._rates.period[-1]) - 1).dying

@@ -25,7 +25,7 @@ def litter_functions(litters: Litters) -> tuple[LitterFunction, LitterFunction]:
         return _side_by_side(of_events), _side_by_side(of_mates)
     if isinstance(litters, PoissonLitters):
         mean = litters.mean.copy()
-        per_event = divide(1.0, -np.expm1(-mean))[..., None]
+        per_event = divide(litters.any_followed, -np.expm1(-mean))[..., None]
         return LitterFunction(per_event, mean), LitterFunction(np.ones_like(per_event), mean)
     not_poisson = np.zeros(litters.probabilities.shape[:-1])
     sizes, mates = _tails(litters.probabilities), _tails(litters.mates())

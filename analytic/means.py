@@ -27,7 +27,7 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     """The mean kin of these types, by state."""
     graph = graph_of(types)
     types, n_states = graph.types, question.process.n_states
-    means = np.full((len(question.counts), len(types), question.n_slots, n_states), np.nan)
+    means = np.full((len(question.counts), len(types), question.n_slots, question.states.size), np.nan)
 
     last_birth = question.by_cohort[-1].birth
     n_steps = last_birth - question.history_start([last_birth], types, question.counts) + 2 * question.ages[-1] + 1
@@ -37,7 +37,7 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     cohorts, at_once = list(_surviving_cohorts(question)), max(1, int(_WORKING_BYTES / bytes_per_cohort))
     for first in range(0, len(cohorts), at_once):
         for slot, by_count in _means_by_slot(question, graph, cohorts[first : first + at_once]):
-            means[:, :, slot] = by_count
+            means[:, :, slot] = question.process.shown(by_count)
     return {
         (kin, count): by_slot
         for count, by_type in zip(question.counts, means, strict=True)

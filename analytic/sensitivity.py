@@ -84,7 +84,7 @@ def _measures(question: Question) -> Floats:
 
 def _responses(question: Question, sex: int, kind: str, age: int, value: Floats) -> tuple[Floats, Floats]:
     """The slopes when one age's fertility or mortality is added to, and when it is multiplied."""
-    rates, process = question.rates.by_sex[sex], question.rates.process
+    rates, process = question.rates.by_sex[sex], question.rates.plain.process
     at_age = (np.arange(question.rates.n_ages) == age)[:, None]
     if kind == "mortality" and not rates.survival[:, age].any():
         return value * np.nan, value * np.nan

@@ -117,6 +117,30 @@ def men() -> Iterator[Row]:
     yield "exact distributions, two sexes, the eleven default kin", f"{draws / 1e9:.2f} x 10^9 draws", "3 x 10^9"
 
 
+ALL_FOUR: dict[str, Any] = {
+    "parity_pattern": "stylised",
+    "fertility_spread": 0.3,
+    "heritability": 0.3,
+    "birth_interval": 2,
+}
+
+
+def differences() -> Iterator[Row]:
+    by_parity, differing = kinsim.model_rates(), kinsim.model_rates(**ALL_FOUR)
+    for name, plain in (("by age alone", kinsim.model_rates(parity_progression=False)), ("by parity", by_parity)):
+        cost = cost_of_a_life(plain, differing, 10**6)
+        yield f"network, all four differences, against plain rates {name}", f"{cost:.2f} times the cost a life", "2"
+    sweden: dict[str, Any] = {
+        "mortality": DATA / "sweden/SWE.fltper_1x1.txt",
+        "male_mortality": DATA / "sweden/SWE.mltper_1x1.txt",
+        "fertility": DATA / "sweden/fertility_wide.csv",
+        "male_fertility": DATA / "as-downloaded/m_HFC_ASFRstand_TOT.txt",
+        "parity_pattern": DATA / "as-downloaded/mi_allcountries_2014.txt",
+    }
+    draws, _ = in_draws(partial(kinsim.read_rates, country="SWE", **ALL_FOUR | sweden), rounds=3)
+    yield "building Sweden's rates of both sexes with all four", f"{draws / 1e9:.2f} x 10^9 draws", "10^9"
+
+
 def analytic_side() -> Iterator[Row]:
     sweden = partial(
         kinsim.read_rates, mortality=DATA / "sweden/survival_wide.csv", fertility=DATA / "sweden/fertility_wide.csv"
@@ -244,6 +268,7 @@ def _page() -> Iterator[Row]:
 GROUPS = {
     "engines": engines,
     "men": men,
+    "differences": differences,
     "analytic": analytic_side,
     "scaling": scaling,
     "sweeps": sweeps,

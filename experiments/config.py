@@ -54,7 +54,7 @@ class Config:
         return outdated
 
     def input_files(self) -> list[str]:
-        return [path for key, path in self.settings.given().items() if form_of(key).is_input_file]
+        return [path for key, path in self.settings.given().items() if form_of(key).is_file(path)]
 
     def checked_hashes(self, paths: Iterable[str]) -> dict[str, str]:
         """The hash of each input. One that differs from an earlier run's record is refused."""

@@ -3,11 +3,11 @@
 from typing import cast
 
 from experiments.config import FORMS_OF_RATES
-from experiments.settings import Births, Men, ModelSchedules, Question, RateFiles, Scales, Settings, Time
+from experiments.settings import Births, Differences, Men, ModelSchedules, Question, RateFiles, Scales, Settings, Time
 from kinsim.errors import InputError
+from kinsim.model_schedules import model_rates
 from kinsim.questions import Asked
 from kinsim.rates import Rates
-from kinsim.rates.model_schedules import model_rates
 from kinsim.readers import read_rates
 
 
@@ -15,14 +15,15 @@ def rates_of(settings: Settings) -> Rates:
     files, schedules = settings.given(RateFiles), settings.given(ModelSchedules)
     if schedules and any(settings.given(*form) for form in FORMS_OF_RATES):
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
-    if files.keys() - {"keep_age_groups"}:
-        return read_rates(**settings.given(RateFiles, Births, Men, Scales, "year"))
+    serve_schedules_too = {"keep_age_groups", "country"} if settings.parity_pattern else {"keep_age_groups"}
+    if files.keys() - serve_schedules_too:
+        return read_rates(**settings.given(RateFiles, Births, Men, Differences, Scales, "year"))
     if time := settings.given(Time):
         raise InputError(
             f"The model schedules have no years. Leave out --{next(iter(time))}, or give rates from files."
         )
     scales = {key.removesuffix("_scale"): value for key, value in settings.given(Scales).items()}
-    return model_rates(**settings.given(ModelSchedules, Births, Men)).scaled(**scales)
+    return model_rates(**settings.given(ModelSchedules, Births, Men, Differences, "country")).scaled(**scales)
 
 
 def asked_of(settings: Settings) -> Asked:

@@ -21,6 +21,10 @@ class Form:
     wording: str
     is_list: bool = False
     is_input_file: bool = False
+    names: tuple[str, ...] = ()  # that may stand in place of a file
+
+    def is_file(self, value: object) -> bool:
+        return self.is_input_file and value not in self.names
 
 
 class Origin(NamedTuple):
@@ -59,6 +63,11 @@ def _absolute(path: str, info: ValidationInfo) -> str:
     return os.path.normpath(folder.absolute() / os.path.expanduser(path))  # noqa: PTH111
 
 
+def _absolute_unless_named(path: str, info: ValidationInfo) -> str:
+    return path if path in _PATTERNS else _absolute(path, info)
+
+
+_PATTERNS = ("stylised", "none")
 _Integer = Annotated[int, BeforeValidator(_number)]
 _Number = Annotated[FiniteFloat, BeforeValidator(_number)]
 _Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
@@ -73,6 +82,10 @@ Number = Annotated[_Number, Form("X", "a number, with a decimal point")]
 OptionalNumber = Annotated[_Number | None, Form("X", "a number, with a decimal point")]
 Text = Annotated[_Text | None, Form("TEXT", "text")]
 InputFile = Annotated[_Path | None, Form("FILE", "the path of a file", is_input_file=True)]
+Pattern = Annotated[
+    Annotated[_Text, AfterValidator(_absolute_unless_named)] | None,
+    Form("FILE", "the path of a file, stylised or none", is_input_file=True, names=_PATTERNS),
+]
 OutputPath = Annotated[_Path | None, Form("PATH", "a path")]
 Integers = Annotated[_Integers | None, Form("N,N", "whole numbers, such as 0,30,60", is_list=True)]
 Numbers = Annotated[_Numbers | None, Form("X,X", "one number or several, such as 0.98,0.02", is_list=True)]

@@ -22,6 +22,7 @@ from experiments.setting_types import (
     OptionalNumber,
     Origin,
     OutputPath,
+    Pattern,
     Text,
 )
 from kinsim import defaults
@@ -91,6 +92,15 @@ class Men(Group):  # for both of those calls
     )
 
 
+class Differences(Group):  # for both of those calls
+    """People who differ, at the same rates"""
+
+    parity_pattern: Pattern = setting("An HFD mi or pft file of any country, or stylised.")
+    fertility_spread: Number = setting("The coefficient of variation of a lifelong factor on fertility.", 0.0)
+    heritability: Number = setting("The chance that a child has its mother's factor.", 0.0)
+    birth_interval: Number = setting("The fewest years between two births.", 0.0)
+
+
 class Scales(Group):  # for `kinsim.read_rates` and, with model schedules, for `Rates.scaled`
     """Scaling the rates"""
 
@@ -148,7 +158,9 @@ class Output(Group):
     quiet: Flag = setting("Print only warnings, disagreement and errors.", False)
 
 
-class Settings(RateFiles, ModelSchedules, Births, Men, Scales, Time, Question, Simulation, Running, Output):
+class Settings(
+    RateFiles, ModelSchedules, Births, Men, Differences, Scales, Time, Question, Simulation, Running, Output
+):
     """All of them. The model remembers which were given, as opposed to left at their defaults."""
 
     @classmethod

@@ -2,11 +2,11 @@ from .abm.agent import Man, Woman
 from .abm.examples import FaithfulWoman, InheritingWoman, SpacingWoman
 from .abm.model import Population
 from .errors import InputError
+from .model_schedules import model_rates
 from .notes import InputWarning
 from .pedigree import Pedigree
 from .rates import Rates
 from .rates.from_matrices import rates_from_matrices
-from .rates.model_schedules import model_rates
 from .readers import read_rates, write_rates
 from .simulation import Simulation, simulate, simulate_family
 

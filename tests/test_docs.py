@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from analytic import expected_kin
+import kinsim
+from analytic import distributions, expected_kin
+from kinsim.questions import ask
 from tests.support import ROOT, SHARED, japan, orca, slovakia
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -59,3 +61,32 @@ def test_the_table_of_the_two_models_is_what_they_give():
         answers = [expected_kin(rates, kin=kin, ages=30) for rates in cases]
         cells = [f"{each.caswell_means.item():.3f} / {each.means.item():.3f}" for each in answers]
         assert f"| {kin} | {' | '.join(cells)} |" in page
+
+
+ASSUMPTIONS = {
+    "By age alone": {},
+    "Poisson births": {"births": "poisson"},
+    "Twins in 1 birth of 50": {"litter_sizes": [0.98, 0.02]},
+    "An interval of 2 years": {"birth_interval": 2},
+    "The stylised parity pattern": {"parity_pattern": "stylised"},
+    "A spread of 0.3": {"fertility_spread": 0.3},
+    "The same, with heritability 0.5": {"fertility_spread": 0.3, "heritability": 0.5},
+    "The pattern and the spread": {"parity_pattern": "stylised", "fertility_spread": 0.3},
+}
+
+
+def rows_of_variance_table():
+    for name, options in ASSUMPTIONS.items():
+        rates = kinsim.model_rates(parity_progression=False, father_age_gap=3, **options)
+        cells = []
+        for kin, age in (("children", 60), ("grandchildren", 80), ("siblings", 40), ("cousins", 40), ("parents", 50)):
+            question = ask(rates, {"kin": kin, "ages": age})
+            mean, mean_square = distributions.moments(question, question.marks).ravel()
+            cells.append(f"{mean:.2f} / {mean_square - mean**2:.2f}")
+        yield f"| {name} | {' | '.join(cells)} |"
+
+
+def test_the_table_of_what_drives_the_variance_is_what_the_models_give():
+    page = (ROOT / "docs/differences.md").read_text()
+    for row in rows_of_variance_table():
+        assert row in page

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli.options import CommandWithSections, given_options, with_settings
-from experiments.settings import Births, Men, ModelSchedules, Question, RateFiles, Scales, Simulation, Time
+from experiments.settings import Births, Differences, Men, ModelSchedules, Question, RateFiles, Scales, Simulation, Time
 
-RATES = (RateFiles, ModelSchedules, Births, Men, Scales, Time)
+RATES = (RateFiles, ModelSchedules, Births, Men, Differences, Scales, Time)
 FOLDER = ("out", "overwrite", "no_report", "quiet")
 
 app = typer.Typer(
@@ -99,7 +99,7 @@ def family(
 @command
 @with_settings("n", "seed", "workers", "alpha", *FOLDER)
 def study(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="japan, slovakia or england-wales.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="japan, slovakia, england-wales or sweden.")],
     data: Annotated[str | None, typer.Option(metavar="DIR", help="The folder that holds its data.")] = None,
     **options: Any,
 ) -> int:

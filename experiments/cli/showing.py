@@ -37,13 +37,13 @@ def rates(source: str | None, out: str | None, options: Mapping[str, Any]) -> in
 
 
 def _by_stage(rates: Rates) -> pl.DataFrame:
-    children = {"daughters" if rates.n_sexes == 1 else "children": rates.process.children[0, 0]}
-    return rates.stable_structure.drop("age").with_columns(survival=rates.process.survival[0, 0], **children)
+    children = {"daughters" if rates.n_sexes == 1 else "children": rates.plain.process.children[0, 0]}
+    return rates.stable_structure.drop("age").with_columns(survival=rates.plain.process.survival[0, 0], **children)
 
 
 def _by_age(rates: Rates) -> pl.DataFrame:
     """A few ages of the first period, averaged over the stages of its stable population. Men's are as scaled."""
-    process, columns = rates.process, {"age": rates.ages}
+    process, columns = rates.plain.process, {"age": rates.ages}
     people = process.by_sex(rates.stable_structure["share"].to_numpy().reshape(rates.n_ages, -1)) + 1e-300
     for sex, whose in enumerate(("", "male_")[: rates.n_sexes]):
         survival, children = (

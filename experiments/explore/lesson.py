@@ -14,8 +14,8 @@ from experiments.figures.layout import FigureLayout, Panel
 from experiments.report.page import picture
 from kinsim.abm.model import Population
 from kinsim.arrays import Floats, Integers
+from kinsim.model_schedules import model_rates
 from kinsim.rates import Rates
-from kinsim.rates.model_schedules import model_rates
 from kinsim.simulation import simulate, simulate_family
 
 LAWS = ("parity", "bernoulli", "poisson", "litter")

@@ -23,21 +23,21 @@ _MOST_FAMILIES = 100_000  # enough for two digits of a correlation
 
 
 def stage_names(rates: Rates) -> list[str]:
-    stages = [str(stage) for stage in rates.stages or ()]
-    if rates.by_parity:
+    stages = [str(stage) for stage in rates.states.labels or ()]
+    if rates.shows_parity:
         return [f"Parity {stage}" for stage in (*stages[:-1], stages[-1].rstrip("+") + "+")]
     return [f"Stage {stage[:30]}" if not stage[0].isalpha() else stage[:30] for stage in stages]
 
 
 def draw_stack(ax: Axes, rates: Rates, x: Any, expected: Floats, simulated: Floats | None = None) -> None:
     """Layers `[x, stage]` of the expected kin, with dots on their simulated tops. Without stages they are sexes."""
-    names = stage_names(rates) if rates.n_stages > 1 or rates.n_sexes == 1 else list(_PEOPLE)
+    names = stage_names(rates) if rates.states.n_labels > 1 or rates.n_sexes == 1 else list(_PEOPLE)
     if len(names) > _MOST_STAGES:
         names = [*names[: _MOST_STAGES - 1], "Other stages"]
         starts = np.arange(_MOST_STAGES)
         expected = np.add.reduceat(expected, starts, axis=1)
         simulated = None if simulated is None else np.add.reduceat(simulated, starts, axis=1)
-    colours = style.colours(len(names), ordered=rates.by_parity)
+    colours = style.colours(len(names), ordered=rates.shows_parity)
     wide, layers = (x, expected) if len(x) > 1 else ([x[0] - 0.4, x[0] + 0.4], np.repeat(expected, 2, axis=0))
     ax.stackplot(wide, layers.T, labels=names, colors=colours, linewidth=0, alpha=0.9)
     if simulated is not None:
@@ -67,7 +67,7 @@ def composition(
     """Kin by their stage, parity or else sex, over Focal's life. Failing those, by their age at one `age` of Focal."""
     view = View(comparison, kin, count, year)
     rates, usual = view.question.rates, ("daughters", "mothers", "sisters", "aunts")
-    n_layers = rates.n_stages if rates.n_stages > 1 else rates.n_sexes
+    n_layers = rates.states.n_labels if rates.states.n_labels > 1 else rates.n_sexes
     shape = (len(view.slots), -1, n_layers)
     counted = COUNT_LABELS[view.count]
 
@@ -78,7 +78,7 @@ def composition(
         draw_stack(ax, rates, view.ages, *both)
 
     if n_layers > 1:
-        layers = "sex" if rates.n_stages == 1 else "parity" if rates.by_parity else "stage"
+        layers = "sex" if rates.states.n_labels == 1 else "parity" if rates.shows_parity else "stage"
         title = f"{counted} by their {layers}{view.when}"
         return FigureLayout(title, view.panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
     age, slot = view.slot_at(age)
@@ -192,7 +192,7 @@ def _whose(rates: Rates) -> list[str]:
 
 
 def _stage_schedules(rates: Rates) -> FigureLayout:
-    names = stage_names(rates)[:_MOST_STAGES] or ["All"]
+    names = stage_names(rates)[: min(_MOST_STAGES, rates.n_stages)] or ["All"]
 
     def panel(title: str, values: Floats, unit: str) -> Panel:
         def draw(ax: Axes) -> None:
@@ -202,7 +202,7 @@ def _stage_schedules(rates: Rates) -> FigureLayout:
 
         return Panel(title, draw, "Stage", unit)
 
-    process, panels = rates.process, []
+    process, panels = rates.plain.process, []
     children = "Daughters per step" if rates.n_sexes == 1 else "Children per step"
     for sex, whose in enumerate(_whose(rates)):
         panels.append(panel(f"Survival{whose}", process.by_sex(process.survival)[0, 0, sex], "Per step"))

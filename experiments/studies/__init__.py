@@ -1,4 +1,4 @@
-"""The case studies of three papers, redone with simulation beside analysis."""
+"""The case studies of four papers, redone with simulation beside analysis."""
 
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +12,7 @@ from kinsim import defaults
 from kinsim.errors import unknown
 from kinsim.simulation.run import resolved_seed
 
-STUDIES = {"japan": "japan", "slovakia": "slovakia", "england-wales": "england_wales"}
+STUDIES = {"japan": "japan", "slovakia": "slovakia", "england-wales": "england_wales", "sweden": "sweden"}
 DEFAULT_FOCALS = 20_000
 
 
@@ -32,7 +32,8 @@ def study(
     """Write a paper's tables and figures.
 
     Args:
-        name: `japan` (Caswell 2019), `slovakia` (Caswell 2020) or `england-wales` (Butterick et al. 2025).
+        name: `japan` (Caswell 2019), `slovakia` (Caswell 2020), `england-wales` (Butterick et al. 2025) or `sweden`
+            (against the registers of Kolk et al. 2023).
         data: The folder that holds the study's files, directly or in a subfolder.
         out: Where to write. By default a new folder under `runs/`.
         overwrite: Replace earlier results there.

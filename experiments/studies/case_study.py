@@ -28,6 +28,7 @@ class DataFile(NamedTuple):
 
     names: Sequence[str]
     about: str
+    is_unmistakable: bool = False  # whether a file of such a name, in any subfolder, must be this one
 
 
 def beside(comparison: Comparison, measure: str, *arguments: Any, **options: Any) -> pl.DataFrame:
@@ -158,4 +159,7 @@ def _find(data: str | Path | None, study: str, file: DataFile) -> list[Path]:
     """The files of the nearest folder that has any: the study's own subfolder, `data` itself, or `data/data`."""
     folders = [] if data is None else [Path(data) / study, Path(data), Path(data) / "data" / study]
     found = ([folder / name for name in file.names if (folder / name).is_file()] for folder in folders)
-    return next(filter(None, found), [])
+    paths = next(filter(None, found), [])
+    if not paths and data is not None and file.is_unmistakable:
+        paths = [path for name in file.names for path in sorted(Path(data).rglob(name))]
+    return paths

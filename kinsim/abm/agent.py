@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 class Person(mesa.Agent):
     """Someone who lives by the model's rates. Override any decision to try what matrices cannot say.
 
-    `age` and all times are in steps, and `stage` is an index into `rates.stages`.
+    `age` and all times are in steps, and `stage` is an index into `rates.stages`. Where people differ, each of
+    those is split into hidden ones, and `shown_stage` is that index.
     """
 
     model: "Population"
@@ -31,6 +32,10 @@ class Person(mesa.Agent):
     @property
     def is_alive(self) -> bool:
         return self.record.death is None
+
+    @property
+    def shown_stage(self) -> int:
+        return self.stage // self.model.rates.process.n_hidden
 
     def step(self) -> None:
         """Move to the next stage, and survive in it or die."""
@@ -52,7 +57,8 @@ class Person(mesa.Agent):
     def enter(self, stage: int) -> None:
         if stage != self.stage:
             self.stage = stage
-            self.record.stages.append((self.model.now, stage))
+            if self.shown_stage != self.record.stages[-1][1]:
+                self.record.stages.append((self.model.now, self.shown_stage))
 
 
 class Woman(Person):

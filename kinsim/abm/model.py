@@ -25,7 +25,7 @@ _STEPS_AHEAD = 100  # men's rates go on changing after the last year, and are ex
 
 @dataclass(slots=True)
 class Record:
-    """What is remembered of a person. `stages` holds (time, stage)."""
+    """What is remembered of a person. `stages` holds (time, shown stage)."""
 
     id: int
     mother: int | None
@@ -75,9 +75,11 @@ class Population(mesa.Model):
         self._require_room(whole_number(n_founders, "n_founders", least=1))
         if structure is None:
             structure = rates.projection_until(start).structure(start)
-        for state in self.rng.choice(rates.states.size, size=n_founders, p=structure).tolist():
-            age, sex_and_stage = divmod(state, rates.states.n_stages)
-            sex, stage = divmod(sex_and_stage, rates.states.n_labels)
+        if len(structure) != rates.process.n_states:
+            raise InputError(f"The structure needs a share for each of the {rates.process.n_states} states.")
+        for state in self.rng.choice(len(structure), size=n_founders, p=structure).tolist():
+            age, sex_and_stage = divmod(state, rates.process.n_stages)
+            sex, stage = divmod(sex_and_stage, rates.process.n_stages // rates.n_sexes)
             (self.man if sex == MALE else self.woman)(self, age, stage)
         alive = {"women": "n_women", "men": "n_men"} if rates.n_sexes > 1 else {"women": "n_alive"}
         reported = {"year": "year", **alive, "births": "births", "deaths": "deaths"}
@@ -155,7 +157,7 @@ class Population(mesa.Model):
         """Start the record of a founder or a newborn, of either sex."""
         number, birth = len(self.records), self.now - woman.age
         mother, lineage = (woman.mother.record.id, woman.mother.record.lineage) if woman.mother else (None, number)
-        self.records.append(Record(number, mother, lineage, birth, [(birth, woman.stage)], sex=woman.sex))
+        self.records.append(Record(number, mother, lineage, birth, [(birth, woman.shown_stage)], sex=woman.sex))
         if mother is not None:
             self._newborns.append(woman)
         return self.records[-1]
@@ -192,11 +194,9 @@ class Population(mesa.Model):
         if rates.n_sexes > 1:
             table.insert_column(2, pl.Series("father", [record.father for record in records], dtype=pl.Int64))
             table.insert_column(3, pl.Series("sex", [SEXES[record.sex] for record in records]))
-        if rates.stages:
+        if labels := rates.states.labels:
             ids, since, stage = np.array([(record.id, *spell) for record in records for spell in record.stages]).T
-            spells = pl.DataFrame(
-                {"since": rates.calendar.year_at(since), "stage": pl.Series(rates.stages).gather(stage)}
-            )
+            spells = pl.DataFrame({"since": rates.calendar.year_at(since), "stage": pl.Series(labels).gather(stage)})
             histories = spells.group_by(pl.Series("id", ids), maintain_order=True).agg(stages=pl.struct(pl.all()))
             table = table.with_columns(histories["stages"])
         return Pedigree(table, end=int(rates.calendar.year_at(self.now)), step=rates.step)

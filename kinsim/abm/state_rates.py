@@ -10,7 +10,7 @@ Chances = dict[int, float]
 
 
 class StateRates(NamedTuple):
-    """Those of the present step. Stages are indices into `rates.stages`."""
+    """Those of the present step. Stages are as an agent's `stage`."""
 
     birth_probability: float
     litter: Chances  # of each number of children, given an event. With one sex these are daughters.

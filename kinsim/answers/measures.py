@@ -191,7 +191,7 @@ class Measures(Answer):
         """
         if of not in _SIBSHIPS:
             raise unknown("sibship", of, list(_SIBSHIPS))
-        if not self.rates.by_parity:
+        if not self.rates.shows_parity:
             raise InputError("Sibship sizes need rates by parity. For daughters alone, count sisters ever_born.")
         kin, count = _SIBSHIPS[of]
         return _shares(self.by_stage(kin, count=count, ages=ages), "size")

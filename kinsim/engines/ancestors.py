@@ -102,9 +102,9 @@ def _draw_past(
         stage_before, had_event = origin >> 1, origin & 1
         if had_event and child_type != NOBODY:
             add_litter(tables, register, tables.litter, index, age, stage_before, child_type, key, n_jumps)
-        if stage_before != stage:
+        if register.shown_stage[stage_before] != register.shown_stage[stage]:
             earliest_spell = _put_spell_before(register, person, earliest_spell, stage_before, birth + age + 1)
-            stage = stage_before
+        stage = stage_before
         n_jumps += 1
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from kinsim.questions import Question
 from kinsim.rates import Projection, powers
+from kinsim.rates.genealogy import Genealogy
 from kinsim.vocabulary.kin_types import KinType, Line
 
 _LONGEST_SPAN = 1000  # steps; descendants are taken to be complete by then
@@ -14,10 +15,12 @@ _LONGEST_SPAN = 1000  # steps; descendants are taken to be complete by then
 def rough_family_size(question: Question) -> float:
     """The lives of all the kin types that a question needs, by the time that Focal is last seen."""
 
+    projection = question.rates.plain  # differences between people would cost time here, and change little
+
     @cache
     def branch_size(up: int, down: int) -> float:
-        steps_before_focal = question.genealogy.typical_steps_back(up + 1) if up else 0
-        return _descendants_of_a_survivor(question.projection, steps_before_focal + question.ages[-1] + 1, down)
+        steps_before_focal = Genealogy(projection).typical_steps_back(up + 1) if up else 0
+        return _descendants_of_a_survivor(projection, steps_before_focal + question.ages[-1] + 1, down)
 
     def size(kin: KinType) -> float:
         n_ancestors = 1 if kin.line == Line.FEMALE else question.states.n_sexes ** max(kin.up - (kin.down > 0), 0)

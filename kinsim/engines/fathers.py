@@ -41,17 +41,19 @@ class FatherTables(NamedTuple):
 
 
 class _Men(NamedTuple):
-    """Room for the men who are alive and not too old, and for the running sum of their fertility."""
+    """Room for the men who are alive and not too old, and for a line of those who are fertile in one step."""
 
     places: Integers
-    cumulative: Floats
+    in_line: Integers
+    cumulative: Floats  # the running sum of fertility along that line
 
 
 def draw_men(tables: LifeTables, fathers: FatherTables, register: Register, start: int, until: int) -> int:
     """Returns ALL_HAVE_FATHERS, or else the time of a birth for which no fertile man was alive."""
     people = register.people[: register.n_used[PEOPLE]]
-    by_birth = np.argsort(people["birth"], kind="stable")
-    men = _Men(np.empty(len(people), dtype=np.int32), np.empty(len(people)))
+    steps_since_start = (people["birth"] - start).clip(min=0).astype(np.min_scalar_type(until - start))
+    by_birth = np.argsort(steps_since_start, kind="stable")  # in so small a type, this is a radix sort
+    men = _Men(np.empty(len(people), dtype=np.int32), np.empty(len(people), dtype=np.int32), np.empty(len(people)))
     return _follow_men(tables, fathers, register, by_birth, men, start, until)
 
 
@@ -102,29 +104,43 @@ def _draw_fathers(
     points give him a Poisson number. The children are shuffled too, as sisters are neighbours in the register.
     Where chance leaves so few men that a probability is above 1, that man can get two.
     """
-    time, total = register.people[newborns[0]]["birth"], 0.0
-    if fathers.is_one_child_at_most:
-        _shuffle(men.places[:n_men], derive(key, streams.PARENT, 0))
-        _shuffle(newborns, derive(key, streams.CHILD, 0))
-    for place in range(n_men):
-        man = register.people[men.places[place]]
-        period, age_class = period_and_age_class(tables, man["birth"], time - 1 - man["birth"])
-        total += fathers.fertility[period, age_class, man["stage"]]
-        men.cumulative[place] = total
-    if total == 0:
+    time = register.people[newborns[0]]["birth"]
+    n_fertile = _line_up(tables, fathers, register, men, n_men, time, derive(key, streams.PARENT, 0))
+    if n_fertile == 0:
         return False
+    _shuffle(newborns, derive(key, streams.CHILD, 0))
 
     offset = uniform(key, streams.PARENT_STATE, 0)
     for number, child in enumerate(newborns):
         share = (number + offset) / len(newborns)
         if not fathers.is_one_child_at_most:
             share = uniform(key, streams.PARENT_STATE, number)
-        father = men.places[search(men.cumulative, 0, n_men, share * total)]
+        father = men.in_line[search(men.cumulative, 0, n_fertile, share * men.cumulative[n_fertile - 1])]
         register.people[child]["father"] = father
         man = register.people[father]
         if tables.after_event[man["stage"]] != man["stage"]:
             change_stage(register, man, tables.after_event[man["stage"]], time)
     return True
+
+
+@inlined
+def _line_up(
+    tables: LifeTables, fathers: FatherTables, register: Register, men: _Men, n_men: int, time: int, key: np.uint64
+) -> int:
+    """Put each man who is fertile in the step up to this time at a random place in the line. Returns their number."""
+    n_fertile = 0
+    for index in men.places[:n_men]:
+        man = register.people[index]
+        period, age_class = period_and_age_class(tables, man["birth"], time - 1 - man["birth"])
+        fertility = fathers.fertility[unsigned(period), unsigned(age_class), man["stage"]]
+        if fertility > 0:
+            place = unsigned(uniform(key, streams.SIDE, n_fertile) * (n_fertile + 1))
+            men.in_line[n_fertile], men.cumulative[n_fertile] = men.in_line[place], men.cumulative[place]
+            men.in_line[place], men.cumulative[place] = index, fertility
+            n_fertile += 1
+    for place in range(1, n_fertile):
+        men.cumulative[place] += men.cumulative[place - 1]
+    return n_fertile
 
 
 @inlined
@@ -143,12 +159,15 @@ def _age_men(
     n_left = 0
     for index in men.places[:n_men]:
         man = register.people[index]
-        key, age, stage = derive(man["key"], streams.STEP_BY_STEP, 0), time - 1 - man["birth"], man["stage"]
+        key, age, stage = man["key"], time - 1 - man["birth"], man["stage"]
         period, age_class = period_and_age_class(tables, man["birth"], age)
-        if uniform(key, streams.DEATH, age) >= fathers.survival[period, age_class, stage]:
+        if (
+            uniform(key, streams.STEP_BY_STEP, 2 * age)
+            >= fathers.survival[unsigned(period), unsigned(age_class), stage]
+        ):
             man["death"] = time
             continue
-        new_stage = choose(fathers.moves, period, age_class, stage, key, streams.DESTINATION, age)
+        new_stage = choose(fathers.moves, period, age_class, stage, key, streams.STEP_BY_STEP, 2 * age + 1)
         if new_stage != stage:
             change_stage(register, man, new_stage, time)
         if age + 1 >= fathers.too_old:

@@ -13,6 +13,7 @@ from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, unsigned
 from kinsim.engines.choices import Choices, cumulated
 from kinsim.engines.hazards import CERTAIN, N_BINS, Hazards
+from kinsim.engines.waits import Waits
 from kinsim.lives.records import LIFE
 from kinsim.rates import Process
 
@@ -57,8 +58,9 @@ class LifeTables(NamedTuple):
     hazards: Hazards  # see `hazard_rows`
     first_cohort: int
     n_cohorts: int
-    events_change_stage: bool
+    stages_matter: bool  # to someone whose children are not wanted: whether any event or move changes a shown stage
     after_event: Integers
+    waits: Waits
     moves: Choices  # by period, age class and stage, given that the stage is left
     litter: Floats  # [period, age class, stage, k]: P(at most k children)
     newborn: Choices
@@ -67,17 +69,24 @@ class LifeTables(NamedTuple):
     @classmethod
     def of(cls, process: Process, grid: LexisGrid) -> "LifeTables":
         limits.require_at_most(process.n_stages, np.iinfo(LIFE["stage"]).max, "Simulated stages", "Use fewer.")
-        moves = process.moves
-        leaving = moves.with_values(moves.values * (moves.source != moves.target))
+        moves, shown = process.moves, process.shown_stage
+        waits = Waits.of(process)
+        # A wait that a move can lead into is drawn move by move.
+        is_drawn = (moves.source != moves.target) & (waits.n_steps[moves.source] == 0)
+        if waits.n_steps[moves.target[is_drawn]].any():
+            waits, is_drawn = Waits.none(process.n_stages), moves.source != moves.target
+        leaving = moves.with_values(moves.values * is_drawn)
         chances = (1 - process.survival, process.event, leaving.column_sums())  # _DYING, _BEARING, _MOVING
         by_cohort_age_stage_hazard = np.stack([grid.along_cohorts(chance) for chance in chances], axis=-1)
         by_row = np.moveaxis(by_cohort_age_stage_hazard, 1, -1).reshape(-1, len(grid.age_class))
+        shown_changes = [shown[process.after_event] != shown, shown[leaving.target] != shown[leaving.source]]
         return cls(
             hazards=Hazards.of(by_row),
             first_cohort=grid.first_birth,
             n_cohorts=len(grid.period),
-            events_change_stage=bool((process.after_event != np.arange(process.n_stages)).any()),
+            stages_matter=any(changes.any() for changes in shown_changes),
             after_event=process.after_event.copy(),
+            waits=waits,
             moves=Choices.from_columns(leaving),
             litter=cumulated(process.litters.probabilities),
             newborn=Choices.from_columns(process.newborn),

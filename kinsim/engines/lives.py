@@ -53,13 +53,14 @@ def draw_life(
     cohort, last_age = cohort_of(tables, birth), min(until - birth, cumulative.shape[1] - 2)
     has_moves = len(tables.moves.outcome) > 0
 
+    stage, end_of_wait = _after_any_wait(tables, stage, age)
     dying, bearing, moving = hazard_rows(tables, cohort, stage)
     death_target = cumulative[dying, age] + exponential(key, streams.DEATH, 0)
-    event_target = cumulative[bearing, first_event_age] + exponential(key, streams.EVENT, 0)
-    move_target = cumulative[moving, age] + exponential(key, streams.MOVE, 0) if has_moves else 0.0
+    event_target = cumulative[bearing, max(first_event_age, end_of_wait)] + exponential(key, streams.EVENT, 0)
+    move_target = cumulative[moving, end_of_wait] + exponential(key, streams.MOVE, 0) if has_moves else 0.0
     n_events = n_moves = 0
 
-    while child_type != NOBODY or tables.events_change_stage or has_moves:
+    while child_type != NOBODY or tables.stages_matter:
         event_age = age_at(hazards, bearing, event_target)
         move_age = age_at(hazards, moving, move_target) if has_moves else unsigned(NEVER)
         step_age = min(event_age, move_age)
@@ -72,9 +73,11 @@ def draw_life(
             if child_type != NOBODY:
                 add_litter(tables, register, tables.litter, index, age, stage, child_type, key, n_events)
             n_events += 1
-            new_stage = tables.after_event[stage]
+            move_left = move_target - cumulative[moving, age]
+            new_stage, end_of_wait = _after_any_wait(tables, tables.after_event[stage], age)
             dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
-            event_target = cumulative[bearing, age + 1] + exponential(key, streams.EVENT, n_events)
+            move_target = move_left + cumulative[moving, end_of_wait]
+            event_target = cumulative[bearing, max(age + 1, end_of_wait)] + exponential(key, streams.EVENT, n_events)
         else:
             period, age_class = period_and_age_class(tables, birth, step_age)
             new_stage = choose(tables.moves, period, age_class, stage, key, streams.DESTINATION, n_moves)
@@ -90,6 +93,13 @@ def draw_life(
 
     age_at_death = age_at(hazards, dying, death_target)
     person["death"] = birth + age_at_death + 1 if age_at_death < last_age else NEVER
+
+
+@inlined
+def _after_any_wait(tables: LifeTables, stage: int, age: int) -> tuple[int, int]:
+    """The stage and the age from which events and moves are possible."""
+    end_of_wait = min(age + tables.waits.n_steps[stage], tables.hazards.cumulative.shape[1] - 2)
+    return unsigned(tables.waits.end[stage]), unsigned(max(age, end_of_wait))
 
 
 @inlined

@@ -107,6 +107,7 @@ class Families:
         fitting_the_cache = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self._family_size, 1)))
         self.batch_size = batch_size or min(fitting_the_cache, _LARGEST_BATCH)
         self._root_key, self._line = streams.root_key(seed), _line_of(question)
+        self._shown_stage = question.process.shown_stage
         births = [cohort.birth for cohort in question.by_cohort]
         self._birth_stages = {birth: cumulated(question.focal_birth_stages(birth)) for birth in births}
 
@@ -153,7 +154,9 @@ class Families:
 
     def _draw(self, birth: int, batch: int, until: int, workspace: Workspace, needs_whole_lives: bool) -> Lives:
         draw = partial(self._fill, birth=birth, batch=batch, until=until, needs_whole_lives=needs_whole_lives)
-        return registered(draw, self._size_of(batch) * self._line.n_entered, workspace, defaults.MEMORY_GB)
+        return registered(
+            draw, self._size_of(batch) * self._line.n_entered, self._shown_stage, workspace, defaults.MEMORY_GB
+        )
 
     def _fill(self, register: Register, birth: int, batch: int, until: int, needs_whole_lives: bool) -> None:
         line, n_families = self._line, self._size_of(batch)

@@ -47,7 +47,8 @@ def draw_population(
                 raise no_fertile_man(question.rates, time)
 
     def draw_batch(founders: range) -> Lives:
-        return registered(partial(fill, founders.start), len(founders), threads.workspace, memory_gb=np.inf).copy()
+        draw = partial(fill, founders.start)
+        return registered(draw, len(founders), process.shown_stage, threads.workspace, memory_gb=np.inf).copy()
 
     founders = [range(first, min(first + size, plan.n_founders)) for first in range(0, plan.n_founders, size)]
     batches = []

@@ -89,7 +89,7 @@ def _expected_population(question: Question, start: int, end: int) -> _ExpectedP
 def _expected_focals(question: Question, expected: _ExpectedPopulation, start: int, n_cohorts: int) -> float:
     """For each person alive at the start. With several cohorts or periods, it is the mean over them."""
     newborns = expected.newborns.sum(axis=1)
-    newborn_focals = expected.newborns[:, question.can_be_focal].sum(axis=1)
+    newborn_focals = question.process.shown(expected.newborns)[:, question.can_be_focal].sum(axis=1)
     born = question.slot_births - start
     if not question.rates.is_changing:
         return newborn_focals[-start : n_cohorts - start].sum()

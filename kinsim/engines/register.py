@@ -7,7 +7,7 @@ import numpy as np
 
 from kinsim import limits
 from kinsim.arrays import Integers
-from kinsim.compiled import inlined
+from kinsim.compiled import inlined, kernel
 from kinsim.lives.records import LIFE, NOBODY, SPELL, Lives
 from kinsim.lives.workspace import Workspace
 from kinsim.sexes import FEMALE
@@ -26,9 +26,12 @@ class Register(NamedTuple):
     spells: np.ndarray
     n_used: Integers  # [PEOPLE | SPELLS]
     starts: np.ndarray  # for the first people, whom the engine enters itself; all others start at birth
+    shown_stage: Integers  # spells hold these, and so do people once they are all drawn
 
 
-def registered(draw: Callable[[Register], None], n_entered: int, workspace: Workspace, memory_gb: float) -> Lives:
+def registered(
+    draw: Callable[[Register], None], n_entered: int, shown_stage: Integers, workspace: Workspace, memory_gb: float
+) -> Lives:
     """The lives that `draw` makes, starting from some people that it enters itself.
 
     If the register proves too small, they are drawn again in a larger one. Keyed random numbers make them the same.
@@ -38,12 +41,20 @@ def registered(draw: Callable[[Register], None], n_entered: int, workspace: Work
         stop_if_abandoned()
         people, spells = workspace.array("people", LIFE, n_people + 1), workspace.array("spells", SPELL, n_spells + 1)
         starts = workspace.array("starts", _START, n_entered)[:n_entered]
-        draw(register := Register(people, spells, np.array([n_entered, 0]), starts))
+        draw(register := Register(people, spells, np.array([n_entered, 0]), starts, shown_stage))
         n_people, n_spells = register.n_used.tolist()
         if n_people < len(people) and n_spells < len(spells):
+            if shown_stage[-1] < len(shown_stage) - 1:
+                _show_stages(people[:n_people], shown_stage)
             return Lives(people[:n_people], spells[:n_spells])
         n_people, n_spells = 2 * n_people, 2 * n_spells
         limits.require_memory(100 * (n_people + n_spells), "One batch of families", "Ask for closer kin.", memory_gb)
+
+
+@kernel
+def _show_stages(people: np.ndarray, shown_stage: Integers) -> None:
+    for person in people:
+        person["stage"] = shown_stage[person["stage"]]
 
 
 @inlined
@@ -82,12 +93,15 @@ def add_spell(register: Register, stage: int, since: int, earlier_spell: int) ->
     """Returns its place."""
     place = min(register.n_used[SPELLS], len(register.spells) - 1)
     spell = register.spells[place]
-    spell["stage"], spell["since"], spell["earlier_spell"] = stage, since, earlier_spell
+    spell["stage"], spell["since"], spell["earlier_spell"] = register.shown_stage[stage], since, earlier_spell
     register.n_used[SPELLS] += 1
     return place
 
 
 @inlined
 def change_stage(register: Register, person: np.void, stage: int, time: int) -> None:
-    person["earlier_spell"] = add_spell(register, person["stage"], person["since"], person["earlier_spell"])
-    person["stage"], person["since"] = stage, time
+    """A change between hidden stages starts no spell."""
+    if register.shown_stage[stage] != register.shown_stage[person["stage"]]:
+        person["earlier_spell"] = add_spell(register, person["stage"], person["since"], person["earlier_spell"])
+        person["since"] = time
+    person["stage"] = stage

@@ -87,7 +87,7 @@ class Pedigree:
         pedigree = cls.__new__(cls)
         pedigree._scope, pedigree._states = scope, rates.states
         lives, pedigree._is_focal = tables.joined(batches)
-        pedigree._linked, pedigree.stages = LinkedLives(lives), rates.stages
+        pedigree._linked, pedigree.stages = LinkedLives(lives), rates.states.labels
         pedigree._calendar, pedigree.end = rates.calendar, int(rates.calendar.year_at(end))
         return pedigree
 

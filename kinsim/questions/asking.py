@@ -60,7 +60,7 @@ def ask(rates: Rates, asked: Asked) -> Question:
     cohorts = _years(rates, asked.get("cohort"), "cohort")
     periods = _years(rates, asked.get("period"), "period")
     stage_label = asked.get("birth_stage")
-    birth_stage = None if stage_label is None else stage_index(rates.stages, stage_label, "birth stage")
+    birth_stage = None if stage_label is None else stage_index(rates.states.labels, stage_label, "birth stage")
     model = _checked_model(rates, asked.get("model", defaults.MODEL), birth_stage)
     if rates.is_changing and not (cohorts or periods):
         raise InputError(
@@ -86,6 +86,8 @@ def caswell_obstacle(rates: Rates, birth_stage: int | None) -> str | None:
     """Why Caswell's model cannot answer a question, if it cannot."""
     if rates.n_sexes > 1:
         return "Caswell's model here has one sex. Leave out the men, or use --model exact."
+    if rates.people_differ:
+        return "Caswell's model has no differences between people. Leave them out, or use --model exact."
     if rates.is_changing:
         return "Caswell's model needs constant rates. Choose one --year, or use --model exact."
     if birth_stage is not None and np.count_nonzero(rates.projection.newborns(0)) > 1:

@@ -189,13 +189,13 @@ class Question:
 
     @property
     def can_be_focal(self) -> Flags:
-        """`[stage]`: whether someone born into it is a Focal."""
-        labels = None if self.birth_stage is None else [(self.rates.stages or ())[self.birth_stage]]
+        """`[shown stage]`: whether someone born into it is a Focal."""
+        labels = None if self.birth_stage is None else [(self.states.labels or ())[self.birth_stage]]
         return self.states.stages_named(labels, self.focal_sex)
 
     def newborn_focals(self, birth: int) -> Floats:
         """`[stage]`: those of the projection's newborns at a time who can be Focal."""
-        return self.projection.newborns(birth) * self.can_be_focal
+        return self.projection.newborns(birth) * self.process.in_every_hidden_stage(self.can_be_focal)
 
     def focal_birth_stages(self, birth: int) -> Floats:
         """`[stage]`: the shares of the Focals born at a time."""
@@ -203,7 +203,7 @@ class Question:
         return newborns / newborns.sum()
 
     def _nobody_born(self, birth_times: Collection[int]) -> str:
-        stage = "" if self.birth_stage is None else f" into stage {(self.rates.stages or ())[self.birth_stage]}"
+        stage = "" if self.birth_stage is None else f" into stage {(self.states.labels or ())[self.birth_stage]}"
         years = [int(self.rates.calendar.year_at(birth)) for birth in sorted(birth_times)]
         return f"Nobody is born{stage}" + (f" in {listing(years, most=8)}" if self.rates.is_changing else "")
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Floats
+from kinsim.arrays import Floats, divide
 from kinsim.rates.litters import Births, ListedLitters, PoissonLitters
 
 
@@ -59,3 +59,12 @@ BIRTH_LAWS: dict[str, Callable[[Fertility], Births]] = {
     "poisson": _poisson,
     "litter": _litter,
 }
+
+
+def births_of_either_sex(law: str, fertility: Fertility) -> Births:
+    """The same children, where a son's birth must be an event too, as it bears on the births that follow."""
+    if law != "poisson":
+        return BIRTH_LAWS["parity" if law == "bernoulli" else law](fertility)
+    event = -np.expm1(-fertility.children / fertility.share_followed)
+    any_followed = divide(-np.expm1(-fertility.children), event, otherwise=1.0)
+    return Births(event, PoissonLitters(fertility.children, any_followed))

@@ -20,6 +20,7 @@ _BY_PERIOD = (
     "male_survival",
     "male_fertility",
     "borrowed_male_fertility",
+    "parity_pattern",
 )
 
 

@@ -30,7 +30,42 @@ def layout(inputs: RateInputs, process: Process) -> list[str]:
     lowest, highest = inputs.female_share.min(), inputs.female_share.max()
     share = f"{lowest:.4g}" if lowest == highest else f"{lowest:.4g} to {highest:.4g}"
     sexes = "two sexes; " if inputs.n_sexes > 1 else ""
-    return [f"Rates: {time}; {states}", f"  {sexes}{inputs.births} births; female share {share}"]
+    births = "; ".join([f"{inputs.births} births", *_differences_in_words(inputs)])
+    return [f"Rates: {time}; {states}", f"  {sexes}{births}; female share {share}"]
+
+
+def _differences_in_words(inputs: RateInputs) -> Iterator[str]:
+    _, spread, heritability, interval = inputs.differences
+    if inputs.traits.n_parities > 1:
+        yield "a parity pattern"
+    if spread:
+        yield f"fertility spread {spread:g}" + (f" with heritability {heritability:g}" if heritability else "")
+    if inputs.traits.n_blocked_steps:
+        yield f"at least {interval:g} years between births"
+
+
+def notes_on_differences(inputs: RateInputs, births_lost: Floats) -> Iterator[Note]:
+    differences = inputs.differences
+    if differences.parity_pattern is not None and inputs.by_parity:
+        yield Note("The rates are by parity already, so the parity pattern changes nothing.")
+    if differences.heritability and not differences.fertility_spread:
+        yield Note("The heritability changes nothing without a --fertility-spread.")
+    if births_lost.max() > 1e-9:
+        when = f", in {inputs.years[int(births_lost.argmax())]}" if inputs.years and inputs.n_periods > 1 else ""
+        yield Note(
+            f"Too many are waiting to reach some of the rates, so up to {100 * births_lost.max():.2g}% of births "
+            f"are lost{when}."
+        )
+    if not (inputs.stages or inputs.people_differ) and _looks_human(inputs):
+        yield Note(
+            "With fertility by age alone, the variances assume independent births, and are too high for people. "
+            "--parity-pattern mends most of that."
+        )
+
+
+def _looks_human(inputs: RateInputs) -> bool:
+    fertile_ages = np.flatnonzero(inputs.fertility.any(axis=(0, 2))) * inputs.step
+    return bool(_last_age(inputs) >= _HUMAN_LIFE and 10 <= fertile_ages[0] <= 20 and 35 <= fertile_ages[-1] <= 65)
 
 
 def notes_on(inputs: RateInputs, projection: Projection) -> Iterator[Note]:

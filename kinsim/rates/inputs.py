@@ -14,8 +14,9 @@ from kinsim.errors import InputError, listing, unknown
 from kinsim.notes import Note
 from kinsim.rates.axes import SUM_TOLERANCE, Axes
 from kinsim.rates.birth_laws import BIRTH_LAWS
+from kinsim.rates.differences import Differences, Traits
 from kinsim.rates.stage_matrices import StageMatrices
-from kinsim.rates.states import Stage
+from kinsim.rates.states import Stage, States
 
 FERTILITY_UNITS = ("asfr", "daughters", "birth_probability")
 
@@ -64,6 +65,10 @@ class RateInputs:
         male_transitions: ArrayLike | StageMatrices | None = None,
         father_age_gap: float | None = None,
         borrowed_male_fertility: ArrayLike = False,
+        parity_pattern: ArrayLike | str | None = None,
+        fertility_spread: float = 0.0,
+        heritability: float = 0.0,
+        birth_interval: float = 0.0,
         notes: Sequence[Note | str] = (),
     ) -> None:
         self.by_parity = by_parity or birth_probability is not None
@@ -85,10 +90,27 @@ class RateInputs:
         self.men = self._checked_men() if has_men else None
         self.n_sexes = 2 if has_men else 1
         self.borrowed_male_fertility = _by_period(borrowed_male_fertility, self.n_periods)
+        self.differences = Differences.checked(axes, parity_pattern, fertility_spread, heritability, birth_interval)
+        self.traits = Traits(self.differences, self.step, tracks_parity=not self.by_parity)
+        # Results show the parities of a pattern, unless the rates have stages of their own.
+        shows_pattern = self.traits.n_parities > 1 and not self.stages
+        self.shows_parity = self.by_parity or shows_pattern
+        labels = tuple(range(self.traits.n_parities)) if shows_pattern else self.stages
+        self.states = States(self.n_ages, self.step, labels, self.n_sexes)
         self.notes = tuple(note if isinstance(note, Note) else Note(note) for note in notes)
         self._births_asked = births
         self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
+        if parity_pattern is not None and self.births in ("poisson", "litter"):
+            raise InputError(
+                f"A parity pattern needs one birth at a time, but the law is {self.births}. Leave out the pattern, "
+                "or use --births bernoulli on rates by single years of age."
+            )
         self._complete()
+
+    @property
+    def people_differ(self) -> bool:
+        """Whether those of one age and stage have different chances of a birth."""
+        return self.traits.size > 1
 
     def _complete(self) -> None:
         """`Rates` goes on from here to the population that the inputs imply."""
@@ -134,12 +156,15 @@ class RateInputs:
             return "litter"
         if self.by_parity:
             return "parity"
-        children = self.in_daughters(self.fertility) if self.men is None else self.in_children(self.fertility)
+        sons_count = self.men is not None or self.people_differ
+        children = self.in_children(self.fertility) if sons_count else self.in_daughters(self.fertility)
         return "bernoulli" if self.step == 1 and children.max() <= 1 else "poisson"
 
     def _checked_birth_law(self, births: str) -> str:
         if births not in BIRTH_LAWS:
             raise unknown("birth law", births, list(BIRTH_LAWS))
+        if births == "parity" and self.traits.n_parities > 1:  # a birth advances the pattern's parity in any case
+            return "bernoulli"
         if births == "parity" and not self.by_parity:
             others = [law for law in BIRTH_LAWS if law != "parity"]
             raise InputError(f"The parity law needs rates by parity. Choose from: {listing(others)}.")
@@ -166,6 +191,7 @@ class RateInputs:
             "two_sex": self.men is not None,
             **self.men_as_given._asdict(),
             "borrowed_male_fertility": self.borrowed_male_fertility,
+            **self.differences._asdict(),
             "notes": self.notes,
         }
 

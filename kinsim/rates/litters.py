@@ -63,11 +63,12 @@ class ListedLitters(Litters):
 class PoissonLitters(Litters):
     """A Poisson number of children with this `mean`, given that it is not 0.
 
+    Where only daughters are followed, but a son is an event too, `any_followed` is the chance that an event has any.
     A fish may lay millions of eggs, so the sizes are listed only when an engine has to draw from them.
     """
 
-    def __init__(self, mean: Floats) -> None:
-        self.mean = mean
+    def __init__(self, mean: Floats, any_followed: Floats | float = 1.0) -> None:
+        self.mean, self.any_followed = mean, np.broadcast_to(any_followed, mean.shape)
 
     @cached_property
     def largest(self) -> int:
@@ -84,7 +85,9 @@ class PoissonLitters(Litters):
         mean, sizes = self.mean[..., None], np.arange(self.largest + 1)
         weights = np.exp(special.xlogy(sizes, mean) - mean - special.gammaln(sizes + 1)) * (sizes > 0)
         weights[..., 1] += self.mean == 0
-        return frozen(divide(weights, weights.sum(axis=-1, keepdims=True)))
+        probabilities = divide(weights, weights.sum(axis=-1, keepdims=True)) * self.any_followed[..., None]
+        probabilities[..., 0] = 1 - self.any_followed
+        return frozen(probabilities)
 
     def mean_mates(self) -> Floats:
         """A size-biased Poisson number, less one, is Poisson again."""

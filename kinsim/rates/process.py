@@ -61,6 +61,7 @@ class Process:
     transitions: StageMatrices
     survival_on_arrival: Floats
     n_sexes: int
+    n_hidden: int  # each stage that results show is this many stages in a row
 
     @classmethod
     def of(
@@ -72,6 +73,7 @@ class Process:
         transitions: StageMatrices,
         survival_on_arrival: Floats,
         n_sexes: int = 1,
+        n_hidden: int = 1,
     ) -> "Process":
         surviving_moves = transitions.with_values(transitions.values * survival_on_arrival[:, :, transitions.target])
         return cls(
@@ -85,6 +87,7 @@ class Process:
             transitions=transitions,
             survival_on_arrival=survival_on_arrival,
             n_sexes=n_sexes,
+            n_hidden=n_hidden,
         )
 
     @property
@@ -106,6 +109,19 @@ class Process:
     @property
     def sex_of_stage(self) -> Integers:
         return np.repeat(np.arange(self.n_sexes), self.n_stages // self.n_sexes)
+
+    @property
+    def shown_stage(self) -> Integers:
+        """`[stage]`: the stage under which results show it."""
+        return np.arange(self.n_stages) // self.n_hidden
+
+    def shown(self, array: Floats) -> Floats:
+        """An array `[..., stage or state]`, summed over the hidden stages."""
+        return array if self.n_hidden == 1 else array.reshape(*array.shape[:-1], -1, self.n_hidden).sum(axis=-1)
+
+    def in_every_hidden_stage(self, array: Floats) -> Floats:
+        """The reverse: an array by shown stage or state, with each value repeated."""
+        return np.repeat(array, self.n_hidden, axis=-1)
 
     def by_sex(self, array: Floats) -> Floats:
         """An array `[..., stage]` as `[..., sex, stage of that sex]`."""

@@ -14,6 +14,7 @@ from kinsim.calendar import Calendar
 from kinsim.errors import InputError
 from kinsim.notes import Note, raise_warnings, silenced
 from kinsim.rates import changes, description, indicators
+from kinsim.rates.differentiation import differentiated
 from kinsim.rates.genealogy import Genealogy
 from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
 from kinsim.rates.life_cycle import process_of_women
@@ -51,33 +52,55 @@ class Rates(RateInputs):
         male_transitions: Like `transitions`, and by default the same.
         father_age_gap: Years by which men who take the women's fertility have it later.
         borrowed_male_fertility: Whether each period's is another year's, and so may be far off without a warning.
+        parity_pattern: `stylised`, or each parity's hazard of a birth relative to the others', with leading axes
+            (year, age), (age) or none. This and the next three make people differ, and keep the given rates.
+        fertility_spread: The coefficient of variation of a lifelong factor on the hazard of a birth.
+        heritability: The chance that a child has its mother's factor.
+        birth_interval: The fewest years between two births.
         notes: What was assumed in reading the rates.
     """
 
     def _complete(self) -> None:
         self.calendar = Calendar(self.years[0] if self.years else 0, self.step)
-        self.states = States(self.n_ages, self.step, self.stages, self.n_sexes)
         self._of_women = Projection(process_of_women(self), self.starting_structure, self.calendar)
         self._projections: dict[int, Projection] = {}
-        projection, self._male_factors = self._of_everyone(self.n_periods)
+        self.plain, self._male_factors = self._as_given(self.n_periods)
+        projection, self._births_lost = self._with_differences(self.plain, self.n_periods)
         self.process, self.projection = projection.process, projection
         raise_warnings(self.all_notes())
 
-    def _of_everyone(self, n_periods: int) -> tuple[Projection, Floats | None]:
-        """With the factors on men's fertility, if there are men."""
+    def _as_given(self, n_periods: int) -> tuple[Projection, Floats | None]:
+        """The plain population, in which everyone has the given rates, and any factors on men's fertility."""
         if self.men is None:
             return self._of_women, None
         process, factors = two_sexes(self, self.men, self._of_women, n_periods)
         return Projection(process, self.starting_structure, self.calendar), factors
 
+    def _with_differences(self, plain: Projection, n_periods: int) -> tuple[Projection, Floats]:
+        """The population whose kin are counted, and the share of each period's births that it cannot reach."""
+        if not self.people_differ:
+            return plain, np.zeros(n_periods)
+        process, starting_structure, births_lost = differentiated(self, plain, n_periods)
+        return Projection(process, starting_structure, self.calendar), births_lost
+
     def projection_until(self, time: int) -> Projection:
-        """One that holds for every step that starts by this time. Men's rates still change after the last year."""
+        """One that holds for every step that starts by this time.
+
+        The men's factor, and the levels of people who differ, still change after the last year.
+        """
         n_periods = time + 2
-        if self.men is None or not self.is_changing or n_periods <= self.n_periods:
+        if (self.men is None and not self.people_differ) or not self.is_changing or n_periods <= self.n_periods:
             return self.projection
         if n_periods not in self._projections:
-            self._projections[n_periods] = self._of_everyone(n_periods)[0]
+            self._projections[n_periods] = self._with_differences(self._as_given(n_periods)[0], n_periods)[0]
         return self._projections[n_periods]
+
+    def _plain_until(self, time: int) -> Projection:
+        return self._as_given(time + 1)[0] if self.is_changing and time >= self.n_periods else self.plain
+
+    @property
+    def _plain_states(self) -> States:
+        return self.states._replace(labels=self.stages)
 
     def __setattr__(self, name: str, value: object) -> None:
         if "projection" in self.__dict__:
@@ -117,7 +140,7 @@ class Rates(RateInputs):
         """One year's rates, held constant."""
         return self.replace(**changes.in_year(self, year))
 
-    # Layout and matrices
+    # Layout and matrices. These and the indicators are of the rates as given, whatever differences they average.
 
     @property
     def is_changing(self) -> bool:
@@ -137,12 +160,12 @@ class Rates(RateInputs):
 
         With two sexes they are stage within sex within age, and F holds the births to women.
         """
-        step = self.projection_until(time := self._time_of(year)).process.step(time - 1)
+        step = self._plain_until(time := self._time_of(year)).process.step(time - 1)
         return step.transition.copy(), step.maternity.copy()
 
     def genealogical_chain(self, year: int | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The sparse matrices V and W, `[state now, state a step earlier]`, of Butterick et al. (2025)."""
-        return Genealogy(self.projection_until(time := self._time_of(year))).chain(time)
+        return Genealogy(self._plain_until(time := self._time_of(year))).chain(time)
 
     # Indicators. They are the women's and, with changing rates, those of the first period; see `in_year`.
 
@@ -169,22 +192,25 @@ class Rates(RateInputs):
     @property
     def stable_structure(self) -> pl.DataFrame:
         """The stable population: `age, stage, share`, and with two sexes `sex`."""
-        stable = self.projection.stable
-        return _shares_by_state(self.states, stable.structure if stable.unreplaced is None else stable.unreplaced)
+        stable = self.plain.stable
+        return _shares_by_state(
+            self._plain_states, stable.structure if stable.unreplaced is None else stable.unreplaced
+        )
 
     @property
     def mothers_ages(self) -> pl.DataFrame:
         """The mothers of the stable population's newborns, at the start of the step: `age, stage, share`."""
-        return _shares_by_state(self.states._replace(n_sexes=1), indicators.parents_of_newborns(self._of_women))
+        return _shares_by_state(self._plain_states._replace(n_sexes=1), indicators.parents_of_newborns(self._of_women))
 
     # In words
 
     def all_notes(self) -> Iterator[Note]:
         """What was assumed in reading the rates, and what follows from them that may be unexpected."""
         yield from self.notes
-        yield from description.notes_on(self, self.projection)
+        yield from description.notes_on(self, self.plain)
+        yield from description.notes_on_differences(self, self._births_lost)
         if self._male_factors is not None:
-            yield from description.notes_on_men(self, self.projection, self._male_factors)
+            yield from description.notes_on_men(self, self.plain, self._male_factors)
 
     def __repr__(self) -> str:
         lines = description.layout(self, self.process)
@@ -209,11 +235,9 @@ class Rates(RateInputs):
     def _indicators_in_words(self) -> str:
         figures = [f"life expectancy {self.life_expectancy:.1f}"]
         if self.men is not None:
-            figures[-1] += f" (men {indicators.steps_lived(self.projection, MALE) * self.step:.1f})"
+            figures[-1] += f" (men {indicators.steps_lived(self.plain, MALE) * self.step:.1f})"
         if not self.process.is_fertile_for_ever:
-            mean_ages = [
-                indicators.mean_age_of_parents(self.projection, sex) * self.step for sex in range(self.n_sexes)
-            ]
+            mean_ages = [indicators.mean_age_of_parents(self.plain, sex) * self.step for sex in range(self.n_sexes)]
             figures += [f"TFR {self.tfr:.2f}", f"mean age of mothers {mean_ages[FEMALE]:.1f}"]
             figures[-1] += "" if self.men is None else f" (fathers {mean_ages[MALE]:.1f})"
         intrinsic_rate = np.log(self.growth_rate) / self.step

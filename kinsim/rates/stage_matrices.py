@@ -65,6 +65,16 @@ class StageMatrices(NamedTuple):
             n_stages=n_stages,
         )
 
+    def split(self, within: Floats) -> Self:
+        """With each stage split into parts, between which people move by `within[to, from]` at the same time."""
+        (to_part, from_part), n_parts = np.nonzero(within), len(within)
+        return self.from_edges(
+            source=(self.source[:, None] * n_parts + from_part).ravel(),
+            target=(self.target[:, None] * n_parts + to_part).ravel(),
+            values=(self.values[..., None] * within[to_part, from_part]).reshape(*self.values.shape[:2], -1),
+            n_stages=self.n_stages * n_parts,
+        )
+
     def total(self, flows: Floats, ends: Integers) -> Floats:
         """Sum `flows[..., edge]` by the stage at one end of each edge: `source` or `target`."""
         edges = np.arange(len(ends))

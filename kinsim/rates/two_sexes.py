@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse import linalg
 
-from kinsim.arrays import Floats, divide
+from kinsim.arrays import Floats, Integers, divide
 from kinsim.checks import ROUNDING
 from kinsim.errors import InputError
 from kinsim.rates.inputs import RateInputs, SexRates
@@ -44,7 +44,7 @@ def two_sexes(inputs: RateInputs, men: SexRates, daughters: Projection, n_period
 
     of_women = process_of_one_sex(inputs, inputs.women, inputs.births, inputs.in_children(inputs.fertility)[periods])
     of_men = process_of_one_sex(inputs, men, fatherhood.law, fatherhood.children(factors, periods))
-    newborn = _newborn_stages(of_women.newborn, divide(newborns, newborns.sum(axis=1, keepdims=True)), female_share)
+    newborn = _newborn_stages(of_women.newborn, newborns, female_share)
     return TwoSexes(_side_by_side(of_women, of_men, newborn), factors)
 
 
@@ -57,16 +57,26 @@ def no_fertile_man(inputs: RateInputs, time: int) -> InputError:
     )
 
 
-def _newborn_stages(of_mothers: StageMatrices, of_all_births: Floats, female_share: Floats) -> StageMatrices:
-    """C. A child's sex is independent of everything else, and its stage is independent of its father's."""
-    n_stages, n_ages = of_mothers.n_stages, of_mothers.values.shape[1]
-    birth_stages = np.flatnonzero(of_all_births.any(axis=0))
-    of_fathers = StageMatrices.from_edges(
-        source=np.repeat(np.arange(n_stages), len(birth_stages)),
-        target=np.tile(birth_stages, n_stages),
-        values=np.tile(of_all_births[:, None, birth_stages], (1, n_ages, n_stages)),
-        n_stages=n_stages,
+def law_of_men(inputs: RateInputs) -> str:
+    return inputs.births if inputs.births in ONE_CHILD_AT_MOST else "poisson"
+
+
+def children_of_fathers(fathers: Integers, newborns: Floats, n_ages: int) -> StageMatrices:
+    """The columns of C for these stages. Each holds the shares of all of a step's `newborns[period, stage]`."""
+    birth_stages = np.flatnonzero(newborns.any(axis=0))
+    shares = divide(newborns, newborns.sum(axis=1, keepdims=True))[:, None, birth_stages]
+    return StageMatrices.from_edges(
+        source=np.repeat(fathers, len(birth_stages)),
+        target=np.tile(birth_stages, len(fathers)),
+        values=np.tile(shares, (1, n_ages, len(fathers))),
+        n_stages=newborns.shape[1],
     )
+
+
+def _newborn_stages(of_mothers: StageMatrices, newborns: Floats, female_share: Floats) -> StageMatrices:
+    """C. A child's sex is independent of everything else, and its stage is independent of its father's."""
+    n_stages = of_mothers.n_stages
+    of_fathers = children_of_fathers(np.arange(n_stages), newborns, of_mothers.values.shape[1])
     parts = [
         (matrices.with_values(matrices.values * share[:, :, None]), parents_first_stage, childs_first_stage)
         for matrices, parents_first_stage in ((of_mothers, 0), (of_fathers, n_stages))
@@ -98,7 +108,7 @@ class _Fatherhood:
 
     def __init__(self, inputs: RateInputs, men: SexRates) -> None:
         self._inputs, self._fertility = inputs, inputs.in_children(men.fertility)
-        self.law = inputs.births if inputs.births in ONE_CHILD_AT_MOST else "poisson"
+        self.law = law_of_men(inputs)
         self._needs_probabilities = self.law != "poisson" or inputs.by_parity
         self._childless = process_of_one_sex(inputs, men, "bernoulli", np.zeros_like(self._fertility))
         # Men who can never again be fathers have no bearing on the factor, and may outlast a shrinking population.

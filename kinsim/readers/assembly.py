@@ -22,9 +22,10 @@ from kinsim.readers.columns import Column, RateSources
 from kinsim.readers.layouts import CONDITIONAL_RATE
 from kinsim.readers.matrices import read_stage_only
 from kinsim.readers.names import COUNTRY_COLUMNS
+from kinsim.readers.patterns import read_pattern
 from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_of_men, saved_settings, saved_step
 from kinsim.readers.schedules import Schedule, read_fertility, read_mortality
-from kinsim.readers.sources import Source, TableOpener, in_nearest_year, in_year
+from kinsim.readers.sources import Source, TableOpener, in_nearest_year, in_year, is_path
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure
 from kinsim.readers.table import Table
 from kinsim.sexes import FEMALE, MALE
@@ -59,6 +60,10 @@ def read_rates(
     male_mortality: Source = None,
     male_fertility: Source = None,
     father_age_gap: float | None = None,
+    parity_pattern: Source = None,
+    fertility_spread: float | None = None,
+    heritability: float | None = None,
+    birth_interval: float | None = None,
 ) -> Rates:
     """Read rates from files, polars or pandas frames, or arrays. Print the result to see what was understood.
 
@@ -93,6 +98,11 @@ def read_rates(
         male_fertility: Without it, the men in the table of fertility; failing that the women's. Outside its
             years, the nearest year holds.
         father_age_gap: Years by which men who take the women's fertility have it later.
+        parity_pattern: An HFD `mi` or `pft` file of any country, or `stylised`. Only its ratios between parities
+            matter. This and the next three make people differ, and keep the given rates as the average.
+        fertility_spread: The coefficient of variation of a lifelong factor on the hazard of a birth.
+        heritability: The chance that a child has its mother's factor.
+        birth_interval: The fewest years between two births.
     """
     _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf)
     require_scales(fertility_scale, mortality_scale)
@@ -101,11 +111,15 @@ def read_rates(
     arguments = _without_none(
         births=births, litter_sizes=litter_sizes, female_share=female_share, father_age_gap=father_age_gap
     )
+    arguments |= _without_none(
+        fertility_spread=fertility_spread, heritability=heritability, birth_interval=birth_interval
+    )
     if matu is not None:
         others = (transitions, newborn_stages, mothers_ages, male_mortality, male_fertility, year, country)
         if any(other is not None for other in others):
             raise InputError("--matu and --matf hold the whole model. Leave out other files, the year and the country.")
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
+        arguments["parity_pattern"], _ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
         built = read_stage_only(matu, matf, starting_structure, opener, arguments)
         return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
 
@@ -133,11 +147,18 @@ def read_rates(
     for name, table in moves.items():
         arguments[name], more = read_moves(table, extent)
         notes += more
+    if parity_pattern is not None:
+        arguments["parity_pattern"], more = read_pattern(parity_pattern, opener, extent, year)
+        notes += more
     if starting_structure is not None:
         arguments["starting_structure"] = read_starting_structure(starting_structure, opener, extent.stages)
     if mothers_ages is not None:
         arguments["mothers_ages"] = read_mothers_ages(opener.table(mothers_ages, "mothers_ages", ["share"]), extent)
-    notes += _unused(country, year, [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()])
+    notes += _unused(
+        None if is_path(parity_pattern) else country,
+        year,
+        [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()],
+    )
     return _assembled(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading)
 
 

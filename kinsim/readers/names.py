@@ -7,6 +7,7 @@ MORTALITY_UNITS = ("survival", "qx", "mx", "lx")
 FERTILITY_UNITS = ("birth_probability", "daughters", "asfr")
 COUNTRY_COLUMNS = ("country", "iso3", "iso2", "location_id")
 MATRIX_PREFIXES = ("to:", "newborn:")
+PATTERN_PREFIX = "pattern:"
 
 _SPELLINGS = {
     "age": "x ages agex agegroup agegrp ageclass exactage ageyears ageinyears ageofmother",
@@ -37,6 +38,7 @@ _SPELLINGS = {
     **dict.fromkeys(("daughters", "birth_probability", "value", "variant", "agedef", "total"), ""),
     **dict.fromkeys(("female_share", "birth_law", "litter_sizes", "step", "stage_order"), ""),
     **dict.fromkeys(("starting_structure", "mothers_ages", "format_version", "two_sex", "borrowed"), ""),
+    **dict.fromkeys(("fertility_spread", "heritability", "birth_interval"), ""),
     # Tables of kin counts, and DemoKin's
     **dict.fromkeys(
         ("kin", "count", "age_focal", "age_kin", "stage_kin", "sex_kin", "cohort", "mean", "variance", "n", "se"), ""
@@ -60,7 +62,7 @@ def known_name(cell: str | None) -> tuple[str, float] | None:
     """The name that a header cell stands for, and what it says its values are per: `ASFR (per 1,000)`."""
     if cell is None or len(cell) > 300:
         return None
-    for prefix in MATRIX_PREFIXES:
+    for prefix in (*MATRIX_PREFIXES, PATTERN_PREFIX):
         if cell.lower().startswith(prefix):
             return prefix + cell[len(prefix) :].strip(), 1.0
     per = 1.0

@@ -13,13 +13,14 @@ from kinsim.errors import InputError, listing
 from kinsim.files import replacing, write_csv
 from kinsim.rates import Rates, Stage, StageMatrices
 from kinsim.readers.alignment import Extent, latest, places_among
-from kinsim.readers.names import MATRIX_PREFIXES
+from kinsim.readers.names import MATRIX_PREFIXES, PATTERN_PREFIX
 from kinsim.readers.schedules import Schedule
 from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
 from kinsim.sexes import MALE, SEXES
 
-FORMAT_VERSION, _FORMAT_WITHOUT_MEN = 2, 1
+FORMAT_VERSION = 2  # rates that need nothing of it, with one sex and no differences, are written as format 1
+_NUMBERS_OF_DIFFERENCES = ("fertility_spread", "heritability", "birth_interval")
 
 
 def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> None:
@@ -36,7 +37,16 @@ def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> N
 def _tidy(rates: Rates) -> pl.DataFrame:
     """A row for each sex, year, age and stage."""
     rows = pl.concat(_rows_of_sex(rates, sex) for sex in range(rates.n_sexes))
-    return rows.with_columns(format_version=FORMAT_VERSION if rates.n_sexes > 1 else _FORMAT_WITHOUT_MEN)
+    is_plain = rates.n_sexes == 1 and not _columns_of_differences(rates)
+    return rows.with_columns(format_version=1 if is_plain else FORMAT_VERSION)
+
+
+def _columns_of_differences(rates: Rates) -> dict[str, Any]:
+    columns = {name: value for name in _NUMBERS_OF_DIFFERENCES if (value := getattr(rates.differences, name))}
+    if (pattern := rates.differences.parity_pattern) is not None:
+        for parity in range(pattern.shape[-1]):
+            columns[f"{PATTERN_PREFIX}{parity}"] = np.repeat(pattern[..., parity].ravel(), rates.n_stages)
+    return columns
 
 
 def _rows_of_sex(rates: Rates, sex: int) -> pl.DataFrame:
@@ -64,7 +74,7 @@ def _rows_of_sex(rates: Rates, sex: int) -> pl.DataFrame:
         columns["stage_order"] = stage + 1
         columns |= _matrix_columns("to:", own.transitions, [each.transitions for each in rates.by_sex], rates.stages)
         columns |= _matrix_columns("newborn:", rates.newborn_stages, [rates.newborn_stages], rates.stages)
-    return pl.DataFrame(columns)
+    return pl.DataFrame(columns | _columns_of_differences(rates))
 
 
 def _matrix_columns(
@@ -114,6 +124,10 @@ def saved_settings(schedule: Schedule, extent: Extent, keep_law: bool) -> dict[s
         settings["starting_structure"] = _by_state(schedule, extent, "starting_structure")[0, 0]
     if "mothers_ages" in table:
         settings["mothers_ages"] = _by_state(schedule, extent, "mothers_ages")[0, :, 0]
+    settings |= {name: table.numbers(name)[0] for name in _NUMBERS_OF_DIFFERENCES if _setting(table, name)}
+    if n_parities := sum(column.startswith(PATTERN_PREFIX) for column in table.cells.columns):
+        ratios = [_by_state(schedule, extent, f"{PATTERN_PREFIX}{parity}")[..., 0] for parity in range(n_parities)]
+        settings["parity_pattern"] = np.stack(ratios, axis=-1)
     return settings | _saved_matrices(schedule, extent, {"to:": "transitions", "newborn:": "newborn_stages"})
 
 

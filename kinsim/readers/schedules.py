@@ -90,7 +90,7 @@ def _stages(table: Table, column: str, labels: list[str]) -> list[Stage]:
     return stages
 
 
-def _schedule(table: Table, unit: str, values: Floats) -> Schedule:
+def by_year_and_stage(table: Table, unit: str, values: Floats) -> Schedule:
     """Split a table by year and stage, and put each part in order of age."""
     if "stage" in table and "parity" in table:
         raise InputError(f"{table.source} has both stage and parity. Keep one of the two columns.")
@@ -135,7 +135,7 @@ def read_mortality(table: Table, column: str, unit: str, scale: float, in_single
     if column == "survival" and "qx" in table:
         mismatch = np.abs(values + table.numbers("qx", missing_allowed=True) - 1) > 1e-3
         table.refuse(mismatch, column, "That is not 1 - qx. Remove the column that is wrong.")
-    schedule = _schedule(table, unit, values)
+    schedule = by_year_and_stage(table, unit, values)
     schedule.in_single_years = in_single_years
     remaining = _years_remaining(table) if unit != "mx" else None
     for key, (groups, by_age) in schedule.parts.items():
@@ -237,7 +237,7 @@ def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedu
         values = (values / (1 + values / 2)).clip(max=1)  # Caswell (2020), equation 37
     elif unit == "birth_probability":
         table.refuse(values > 1, column, "A probability must be from 0 to 1. Per cent? Divide by 100.")
-    schedule = _schedule(table, unit, values)
+    schedule = by_year_and_stage(table, unit, values)
     optional = table.cells[OPTIONAL].is_not_null().to_numpy() if OPTIONAL in table else np.zeros(len(table), bool)
     for key, (groups, by_age) in schedule.parts.items():
         missing = np.isnan(by_age)

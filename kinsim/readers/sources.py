@@ -59,6 +59,12 @@ class TableOpener(NamedTuple):
         table = self._of_all_sexes(source, role, wanted)
         return _of_sex(table, sex) if "mortality" in role or "sex" in table else table
 
+    def table_of_any_country(self, source: Source, role: str, wanted: Sequence[str]) -> Table:
+        """For a table that is borrowed: `country` chooses only if it has several."""
+        table = self._open(source, role, wanted, tidy=True)
+        has_several = any(table.cells[column].n_unique() > 1 for column in COUNTRY_COLUMNS if column in table)
+        return _usual_variant(_one_country(table, self.country if has_several else None))
+
     def has_both_sexes(self, source: Source, role: str, wanted: Sequence[str]) -> bool:
         return set(SEXES) <= set(_sexes_by_label(self._of_all_sexes(source, role, wanted)).values())
 

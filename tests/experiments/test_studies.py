@@ -1,10 +1,12 @@
 """The figures of the papers, as recomputed from the reference data, to the digits that are stated for them."""
 
+import re
+
 import polars as pl
 import pytest
 
 import experiments
-from tests.support import assert_within_error, shared
+from tests.support import ROOT, assert_within_error, shared
 
 STATED = {
     "japan": {
@@ -41,3 +43,17 @@ def test_a_study_gives_its_papers_numbers_and_figures(name, tmp_path):
     assert_within_error(simulated["simulated"], simulated["expected"], simulated["se"])
     spans = [[int(part) for part in path.stem.split("_")[1:]] for path in tmp_path.glob("figure*.png")]
     assert sorted(number for span in spans for number in range(span[0], span[-1] + 1)) == list(FIGURES[name])
+
+
+@pytest.mark.long
+def test_with_a_parity_pattern_swedens_families_are_near_those_of_the_registers(tmp_path):
+    results = experiments.study("sweden", shared("data"), out=tmp_path, seed=1)
+    assert results.agrees, results.verdict
+    distances = results.table("distances")
+    for kin, most in (("Children of women", 0.04), ("Children of men", 0.11), ("Grandchildren of women", 0.07)):
+        assert distances.filter(kin=kin, model="With the parity pattern")["distance"].max() < most
+        assert distances.filter(kin=kin, model="By age alone")["distance"].min() > most
+    page = (ROOT / "docs/differences.md").read_text()
+    for (kin,), rows in distances.partition_by("kin", as_dict=True).items():
+        worst = rows.group_by("model", maintain_order=True).agg(pl.max("distance"))["distance"]
+        assert re.search(rf"\| {kin} \|[^|]+\| " + r" \| ".join(f"{each:.3f}" for each in worst), page), kin

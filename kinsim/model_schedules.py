@@ -8,13 +8,15 @@ from scipy import optimize, special
 from kinsim import defaults
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
-from kinsim.rates.rates import Rates
+from kinsim.rates import Rates
+from kinsim.rates.differences import STYLISED_PATTERN
+from kinsim.readers.alignment import Extent
+from kinsim.readers.patterns import read_pattern
+from kinsim.readers.sources import Source, TableOpener
 
 LAST_AGE = 110
 FERTILE_AGES = (12, 55)
 _LIFE_EXPECTANCIES = (15, 100)
-# The hazard of another birth at parity 0, 1, ... 5+, relative to a childless woman of the same age.
-PARITY_RISKS = np.array([1.0, 1.5, 0.5, 0.4, 0.45, 0.5])
 
 
 def model_rates(
@@ -26,6 +28,8 @@ def model_rates(
     parity_progression: bool = defaults.PARITY_PROGRESSION,
     two_sex: bool = False,
     male_life_expectancy: float | None = None,
+    parity_pattern: Source = None,
+    country: str | None = None,
     **process: Any,
 ) -> Rates:
     """Stylised rates with the given figures. They describe no real population.
@@ -38,15 +42,19 @@ def model_rates(
         parity_progression: Whether a birth depends on those before it, with a preference for two children.
         two_sex: Follow men too. `male_life_expectancy` and `father_age_gap` imply it.
         male_life_expectancy: By default 5 years below the women's.
-        **process: Further arguments of `Rates`, such as `births`, `female_share` and `father_age_gap`.
+        parity_pattern: As for `read_rates`. It takes the place of `parity_progression`.
+        country: Whose pattern, if its file has several.
+        **process: Further arguments of `Rates`, such as `births`, `father_age_gap`, `fertility_spread`,
+            `heritability` and `birth_interval`.
     """
     asfr, life_expectancies = _asfr(tfr, mean_age, age_spread), {"survival": life_expectancy}
     if two_sex or male_life_expectancy is not None or process.get("father_age_gap") is not None:
         usual = max(life_expectancy - defaults.MALE_LIFE_EXPECTANCY_GAP, _LIFE_EXPECTANCIES[0])
         life_expectancies["male_survival"] = usual if male_life_expectancy is None else male_life_expectancy
     arguments: dict[str, Any] = {name: _survival(years) for name, years in life_expectancies.items()}
-    if parity_progression:
-        arguments = {name: np.tile(by_age[:, None], len(PARITY_RISKS)) for name, by_age in arguments.items()}
+    pattern, notes = read_pattern(parity_pattern, TableOpener(country), Extent(None, LAST_AGE + 1, 1, []), year=None)
+    if parity_progression and pattern is None:
+        arguments = {name: np.tile(by_age[:, None], len(STYLISED_PATTERN)) for name, by_age in arguments.items()}
         arguments["birth_probability"] = _birth_probability(asfr)
     else:
         arguments["asfr"] = asfr
@@ -54,7 +62,7 @@ def model_rates(
         f"Stylised model schedules, not data: life expectancy {life_expectancy:g}, TFR {tfr:g}, "
         f"fertility centred on age {mean_age:g} with a spread of {age_spread:g} years."
     )
-    return Rates(notes=[note], **arguments, **process)
+    return Rates(notes=[note, *notes], parity_pattern=pattern, **arguments, **process)
 
 
 def _survival(life_expectancy: float) -> Floats:
@@ -88,16 +96,16 @@ def _asfr(tfr: float, mean_age: float, spread: float) -> Floats:
 
 
 def _birth_probability(asfr: Floats) -> Floats:
-    """Probabilities by age and parity that follow `PARITY_RISKS` and add up to the age-specific rates."""
+    """Probabilities by age and parity that follow `STYLISED_PATTERN` and add up to the age-specific rates."""
     if asfr.max() >= 0.99:
         raise InputError("That is over one birth a year at the peak. Lower the tfr or widen the age_spread.")
-    probability = np.zeros((len(asfr), len(PARITY_RISKS)))
-    women = np.eye(len(PARITY_RISKS))[0]
+    probability = np.zeros((len(asfr), len(STYLISED_PATTERN)))
+    women = np.eye(len(STYLISED_PATTERN))[0]
     for age in np.flatnonzero(asfr):
         hazard = 0.0
         for _ in range(50):  # Newton's method rises to the root of this concave function
-            probability[age] = -np.expm1(-hazard * PARITY_RISKS)
-            hazard += (asfr[age] - women @ probability[age]) / (women @ (PARITY_RISKS * (1 - probability[age])))
+            probability[age] = -np.expm1(-hazard * STYLISED_PATTERN)
+            hazard += (asfr[age] - women @ probability[age]) / (women @ (STYLISED_PATTERN * (1 - probability[age])))
         advancing = (women * probability[age])[:-1]
         women = women - np.append(advancing, 0) + np.append(0, advancing)
     return probability
