@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -218,6 +219,33 @@ def sweeps() -> Iterator[Row]:
     yield "its peak memory, with 6 and with 60 scenarios", f"{few:.0f} and {many:.0f} MB", "no growth"
 
 
+def files() -> Iterator[Row]:
+    """In the layout of the UN's complete life tables, with made-up places and numbers."""
+    header = "LocID,ISO3_code,Location,Variant,Time,Sex,AgeGrp,AgeGrpStart,AgeGrpSpan,mx,qx,px,lx,dx,Lx,Sx,Tx,ex,ax\n"
+    numbers = "0.01005034,0.01000000,0.99000000,100000.000,1000.000,99500.000,0.99000000,6350000.000,63.5000,0.5000"
+    rows = [
+        f"Medium,{year},{sex},{age},{age},{1 if age < 100 else -1},{numbers}\n"
+        for year in range(1950, 2101)
+        for sex in ("Male", "Female", "Total")
+        for age in range(101)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        with (path := Path(folder, "all.csv")).open("w") as file:
+            file.write(header)
+            for place in takewhile(lambda _: file.tell() < 2e9, count(1)):
+                start = f"{place},P{place},Republic of Place {place},"
+                file.write(start + start.join(rows))
+        for country in ("Republic of Place 77", "4"):
+            code = f"import kinsim; kinsim.read_rates(mortality={str(path)!r}, country={country!r}, year=2000, "
+            code += "fertility=[0] * 25 + [0.2] * 10)"
+            start_time, memory = time.perf_counter(), peak_megabytes(code)
+            yield (
+                f"the country {country!r}, from a file of 2 GB",
+                f"{time.perf_counter() - start_time:.0f} s, {memory:.0f} MB",
+                "60 s, 1,000 MB",
+            )
+
+
 def commands() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/compiled"}
@@ -272,6 +300,7 @@ GROUPS = {
     "analytic": analytic_side,
     "scaling": scaling,
     "sweeps": sweeps,
+    "files": files,
     "commands": commands,
 }
 

@@ -14,7 +14,7 @@ from experiments.settings import OTHER_CONFIG_KEYS, ModelSchedules, RateFiles, S
 from kinsim.errors import InputError, listing
 
 DEFAULT = "default"
-FORMS_OF_RATES = (("rates",), ("mortality", "fertility"), ("matu", "matf"))
+FORMS_OF_RATES = (("rates",), ("mortality", "fertility"), ("matu", "matf"), ("matrix",))
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".gz", ".zip")
 
 
@@ -54,7 +54,7 @@ class Config:
         return outdated
 
     def input_files(self) -> list[str]:
-        return [path for key, path in self.settings.given().items() if form_of(key).is_file(path)]
+        return [path for key, value in self.settings.given().items() for path in form_of(key).files_in(value)]
 
     def checked_hashes(self, paths: Iterable[str]) -> dict[str, str]:
         """The hash of each input. One that differs from an earlier run's record is refused."""

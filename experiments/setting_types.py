@@ -21,10 +21,12 @@ class Form:
     wording: str
     is_list: bool = False
     is_input_file: bool = False
+    may_repeat: bool = False  # like a list, but one value stays as it is, and commas split nothing
     names: tuple[str, ...] = ()  # that may stand in place of a file
 
-    def is_file(self, value: object) -> bool:
-        return self.is_input_file and value not in self.names
+    def files_in(self, value: Any) -> list[str]:
+        values = value if isinstance(value, list) else [value]
+        return [path for path in values if self.is_input_file and path not in self.names]
 
 
 class Origin(NamedTuple):
@@ -82,6 +84,11 @@ Number = Annotated[_Number, Form("X", "a number, with a decimal point")]
 OptionalNumber = Annotated[_Number | None, Form("X", "a number, with a decimal point")]
 Text = Annotated[_Text | None, Form("TEXT", "text")]
 InputFile = Annotated[_Path | None, Form("FILE", "the path of a file", is_input_file=True)]
+InputFiles = Annotated[
+    _Path | Annotated[list[_Path], Field(min_length=1)] | None,
+    Form("FILE", "the path of a file, or a list of them", is_input_file=True, may_repeat=True),
+]
+Texts = Annotated[_Text | list[_Text] | None, Form("TEXT", "text, or a list of texts", may_repeat=True)]
 Pattern = Annotated[
     Annotated[_Text, AfterValidator(_absolute_unless_named)] | None,
     Form("FILE", "the path of a file, stylised or none", is_input_file=True, names=_PATTERNS),

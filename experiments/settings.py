@@ -14,6 +14,7 @@ from experiments.setting_types import (
     Flag,
     Form,
     InputFile,
+    InputFiles,
     Integer,
     Integers,
     Names,
@@ -24,6 +25,7 @@ from experiments.setting_types import (
     OutputPath,
     Pattern,
     Text,
+    Texts,
 )
 from kinsim import defaults
 from kinsim.errors import InputError, unknown
@@ -43,18 +45,19 @@ class RateFiles(Group):  # for `kinsim.read_rates`
     """Rates from files"""
 
     rates: InputFile = setting("A tidy table of mortality and fertility.")
-    mortality: InputFile = setting("A life table, death rates or survival probabilities.")
-    fertility: InputFile = setting("Fertility by age, or by age and parity.")
+    mortality: InputFiles = setting("A life table, death rates or survival probabilities. Repeat it for a forecast.")
+    fertility: InputFiles = setting("Fertility by age, or by age and parity. Repeat it for a forecast.")
     matu: InputFile = setting("A stage-only model's matrix of survival and transitions.")
     matf: InputFile = setting("A stage-only model's matrix of daughters.")
+    matrix: InputFile = setting("One projection matrix, whose first row is the births.")
     transitions: InputFile = setting("Moves between stages: age, from, to, probability.")
     newborn_stages: InputFile = setting("A child's stage, given its mother's: from, to, probability.")
     starting_structure: InputFile = setting("Shares of births where they are not unique: stage, share.")
     mothers_ages: InputFile = setting("Measured ages of mothers, for Caswell's model: age, share.")
-    male_mortality: InputFile = setting("Men's, if it is not in the mortality file. It implies --two-sex.")
-    male_fertility: InputFile = setting("Men's, if it is not in the fertility file. It implies --two-sex.")
+    male_mortality: InputFiles = setting("Men's, if it is not in the mortality file. It implies --two-sex.")
+    male_fertility: InputFiles = setting("Men's, if it is not in the fertility file. It implies --two-sex.")
     country: Text = setting("Which country of a file that has several.")
-    sheet: Text = setting("Which sheet of a workbook, or file of a zip archive.")
+    sheet: Texts = setting("Which sheet of a workbook, or file of a zip archive. For one input: mortality=NAME.")
     encoding: Text = setting("The code page of text that is not UTF-8, such as cp1250.")
     mortality_unit: Text = setting("If the header does not say: survival, qx, mx or lx.")
     fertility_unit: Text = setting("If the header does not say: asfr, daughters or birth_probability.")
@@ -80,6 +83,7 @@ class Births(Group):  # for both of those calls
 
     births: Text = setting("The birth law, such as parity, bernoulli, poisson or litter.")
     litter_sizes: Numbers = setting("Probabilities of 1, 2, ... children in a litter.")
+    census: Text = setting("pre, or post if only those who survive a step give birth in it.")
     female_share: Numbers = setting("The share of births that are daughters.", [defaults.FEMALE_SHARE])
 
 

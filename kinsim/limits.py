@@ -4,6 +4,7 @@ from kinsim import defaults
 from kinsim.errors import LimitError
 
 FILE_BYTES = 1_000_000_000
+STREAMED_BYTES = 20_000_000_000  # of a text file from which one country is chosen
 TABLE_CELLS = 200_000_000
 TABLE_COLUMNS = 5_000
 AGE_CLASSES = 1_000

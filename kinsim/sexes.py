@@ -3,6 +3,7 @@
 from kinsim.errors import unknown
 
 FEMALE, MALE = range(2)
+UNKNOWN = 2  # only in an observed pedigree, and only for someone who is nobody's parent
 SEXES = ("female", "male")
 
 

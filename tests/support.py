@@ -17,6 +17,7 @@ SHARED = Path(os.environ.get("KINSIM_REFERENCE_DATA", ROOT.parent / "shared")).a
 COUNTS = "living,deaths,lost,ever_born"
 LAWS = ("parity", "bernoulli", "poisson", "litter")
 ENGINES = ("network", "population", "mesa")
+ENGINES_WITH_MESA_LONG = ("network", "population", pytest.param("mesa", marks=pytest.mark.long))
 TWO_SEX_CASES = ("japan_2014", "japan_1947_poisson", "slovakia_1980", "sweden_period_2017")
 FALSE_ALARM_RATE = 0.001
 

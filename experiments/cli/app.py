@@ -57,6 +57,23 @@ def check(
 
 
 @command
+@with_settings("kin", "count", "ages", "max_age", "sheet", "encoding", "out", "overwrite", "quiet")
+def count(
+    pedigree: Annotated[
+        str, typer.Argument(metavar="PEDIGREE", help="id, mother, birth, death; with men, sex and father.")
+    ],
+    year: Annotated[int | None, typer.Option(metavar="N", help="Count in this year, and not at every age.")] = None,
+    end: Annotated[int | None, typer.Option(metavar="N", help="The last year that was observed.")] = None,
+    focal_sex: Annotated[str | None, typer.Option(metavar="TEXT", help="female or male, if not everyone.")] = None,
+    **options: Any,
+) -> int:
+    """Count the kin in an observed genealogy."""
+    from experiments.cli import commands
+
+    return commands.count(pedigree, end, given_options(options | {"year": year, "focal_sex": focal_sex}))
+
+
+@command
 @with_settings(*RATES, Question, Simulation, "alpha", "scheduler", "analytic_only", *FOLDER)
 def sweep(
     config: Annotated[str, typer.Argument(metavar="CONFIG", help="A config that has a sweep or scenarios.")],

@@ -8,18 +8,20 @@ import experiments
 from analytic import Expectation, expected_kin
 from experiments import report
 from experiments.agreement.comparison import Comparison, compare, require_alpha
-from experiments.cli.printing import conclude, progress_of, say, show_rates
+from experiments.cli.printing import conclude, progress_of, say, show_rates, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
 from experiments.folders import Content, Extras, publish, require_free, text_file
+from experiments.observed import kin_tables
 from experiments.overview import overview
 from experiments.records import assumed, hashes_of, record_of
 from experiments.scenario import asked_of, rates_of
 from experiments.setting_types import Origin
 from experiments.settings import Settings, Simulation
 from kinsim.answers.answer import distribution_frame, structure_frame
-from kinsim.answers.text import text_table
+from kinsim.answers.text import glance, text_table
 from kinsim.errors import InputError
+from kinsim.pedigree import Pedigree
 from kinsim.questions import ask
 from kinsim.simulation.engines import UnfinishedRun
 from kinsim.simulation.run import plan_run
@@ -108,6 +110,23 @@ def check(table: str, source: str | None, options: Options) -> int:
     record = record_of("check", settings.given(), inputs, verdict=verdict, **assumptions, table=table_path)
     extras = {} if settings.no_report else {"report.html": text_file(lambda: report.check_report(result, record))}
     return _publish(settings, {"summary.csv": result.summary}, extras, record)
+
+
+def count(path: str, end: int | None, options: Options) -> int:
+    settings, path = Settings.checked(options, Origin(Path(), "")), str(Path(path).absolute())
+    require_free(settings.out, settings.overwrite)
+    if isinstance(settings.sheet, list):
+        raise InputError("A pedigree is on one sheet. Give --sheet once.")
+    pedigree = Pedigree.load(path, end=end, sheet=settings.sheet, encoding=settings.encoding)
+    summary, distribution = kin_tables(
+        pedigree, **settings.given("kin", "count", "ages", "max_age", "year", "focal_sex")
+    )
+    say(settings, pedigree)
+    warn_if_quiet(settings, pedigree.notes)
+    say(settings, text_table(glance(summary)))
+    assumptions = assumed(repr(pedigree).splitlines()[:1], pedigree.notes)
+    record = record_of("count", settings.given(), hashes_of([path]), **assumptions, pedigree=path, end=pedigree.end)
+    return _publish(settings, {"summary.csv": summary, "distribution.csv": distribution}, {}, record)
 
 
 def sweep(source: str, options: Options) -> int:

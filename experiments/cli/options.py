@@ -43,7 +43,7 @@ def _parameter(key: str) -> inspect.Parameter:
         show_default=False,
         rich_help_panel=_HEADINGS[key],
     )
-    kind = list[str] | None if form.is_list else str | None if form.placeholder else bool | None
+    kind = list[str] | None if form.is_list or form.may_repeat else str | None if form.placeholder else bool | None
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
 
 
@@ -58,7 +58,11 @@ def _default_in_words(default: Any) -> str:
 def given_options(options: dict[str, Any]) -> dict[str, Any]:
     """Those that were typed. An option that takes a list may be repeated, and its parts add up."""
     typed = {key: value for key, value in options.items() if value is not None}
-    return {key: ",".join(value) if isinstance(value, list) else value for key, value in typed.items()}
+    return {key: _as_one(key, value) if isinstance(value, list) else value for key, value in typed.items()}
+
+
+def _as_one(key: str, values: list[str]) -> str | list[str]:
+    return values if form_of(key).may_repeat and len(values) > 1 else ",".join(values)
 
 
 class CommandWithSections(TyperCommand):

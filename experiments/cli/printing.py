@@ -1,11 +1,13 @@
 """What the commands print, and what `--quiet` leaves of it."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from experiments.records import RECORD
 from experiments.results import Results
 from experiments.settings import Settings
+from kinsim.notes import Note
 from kinsim.rates import Rates
 
 AGREED, DISAGREED = 0, 1
@@ -24,8 +26,13 @@ def progress_of(settings: Settings) -> bool | None:
 
 def show_rates(settings: Settings, rates: Rates) -> None:
     say(settings, rates)
+    warn_if_quiet(settings, rates.all_notes())
+
+
+def warn_if_quiet(settings: Settings, notes: Iterable[Note]) -> None:
+    """Otherwise the warnings are printed with what they are about."""
     if settings.quiet:
-        sys.stderr.writelines(f"{note}\n" for note in rates.all_notes() if note.is_warning)
+        sys.stderr.writelines(f"{note}\n" for note in notes if note.is_warning)
 
 
 def conclude(settings: Settings, results: Results) -> int:

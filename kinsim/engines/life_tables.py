@@ -58,7 +58,7 @@ class LifeTables(NamedTuple):
     hazards: Hazards  # see `hazard_rows`
     first_cohort: int
     n_cohorts: int
-    stages_matter: bool  # to someone whose children are not wanted: whether any event or move changes a shown stage
+    stages_matter: bool  # to someone whose children are not wanted: whether a change of stage shows, or alters survival
     after_event: Integers
     waits: Waits
     moves: Choices  # by period, age class and stage, given that the stage is left
@@ -79,12 +79,19 @@ class LifeTables(NamedTuple):
         chances = (1 - process.survival, process.event, leaving.column_sums())  # _DYING, _BEARING, _MOVING
         by_cohort_age_stage_hazard = np.stack([grid.along_cohorts(chance) for chance in chances], axis=-1)
         by_row = np.moveaxis(by_cohort_age_stage_hazard, 1, -1).reshape(-1, len(grid.age_class))
-        shown_changes = [shown[process.after_event] != shown, shown[leaving.target] != shown[leaving.source]]
+        left, entered = (
+            np.append(np.arange(process.n_stages), leaving.source),
+            np.append(process.after_event, leaving.target),
+        )
+        left, entered = left[left != entered], entered[left != entered]
+        stages_matter = (shown[left] != shown[entered]).any() or (
+            process.survival[..., left] != process.survival[..., entered]
+        ).any()
         return cls(
             hazards=Hazards.of(by_row),
             first_cohort=grid.first_birth,
             n_cohorts=len(grid.period),
-            stages_matter=any(changes.any() for changes in shown_changes),
+            stages_matter=bool(stages_matter),
             after_event=process.after_event.copy(),
             waits=waits,
             moves=Choices.from_columns(leaving),

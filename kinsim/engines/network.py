@@ -30,6 +30,7 @@ from kinsim.pedigree.scope import Scope
 from kinsim.questions import FocalCohort, Question
 from kinsim.rates import Process
 from kinsim.rates.caswell import initial_conditions
+from kinsim.rates.post_census import with_survival_changed
 from kinsim.vocabulary.kin_types import births_back
 
 _LIVES_PER_BATCH = 16_000  # so that a batch stays in a core's cache
@@ -45,7 +46,10 @@ class _ExactLine:
     def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
         kin = KinTable.of(question.graph, question.states)
         self.child_types, self.tables = kin.children, LifeTables.of(process, grid)
-        self.focal_tables = LifeTables.of(_outliving_the_rates(process), grid)
+        # With births at the end of the step, it is the survival of the whole step that is rescaled.
+        is_post = question.rates.census == "post"
+        as_focal = with_survival_changed(process, _outliving_the_rates) if is_post else _outliving_the_rates(process)
+        self.focal_tables = LifeTables.of(as_focal, grid)
         self._ancestors = ancestors_needed(kin, question.focal_sex)
         self._chain = AncestorTables.of(question.projection, process, grid, n_parent_ages)
         self.n_entered = len(self._ancestors)  # the people of a family who are entered before any life is drawn

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,10 +23,14 @@ from kinsim.errors import InputError
 from kinsim.files import as_polars, replacing
 from kinsim.lives.records import Lives
 from kinsim.lives.workspace import Workspace
+from kinsim.notes import Note, raise_warnings, warning
 from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables
+from kinsim.pedigree.columns import LINE_IN_FILE, Genealogy, as_ids, standardised
+from kinsim.pedigree.reading import read_genealogy
 from kinsim.pedigree.scope import Scope
 from kinsim.rates import Rates, Stage, States
+from kinsim.sexes import UNKNOWN
 from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
 from kinsim.vocabulary.kin_names import group_names, name_of
 from kinsim.vocabulary.kin_types import graph_of
@@ -46,7 +51,7 @@ class Pedigree:
 
     Args:
         table: A polars or pandas frame, or a mapping of columns, with `id`, `mother` (empty if unknown), `birth`
-            and `death` (empty if alive). With men it also has `sex`, female or male, and `father`. Optional:
+            and `death` (empty if alive). With men it also has `sex`, and any `father`. Optional:
             `focal`, whether the person is counted by default, and `stages`, a list of records `since, stage`.
             Other columns are kept.
         end: The last year that was observed. By default the last birth or death.
@@ -54,27 +59,22 @@ class Pedigree:
     """
 
     _scope = Scope()
+    notes: tuple[Note, ...] = ()  # what was assumed in reading it
 
     def __init__(self, table: Any, *, end: int | None = None, step: int = 1) -> None:
         if isinstance(table, str | Path):
             raise InputError(f"To open {table}, call Pedigree.load.")
-        self._adopt(as_polars(table, "The pedigree"), "The pedigree", end, step)
+        self._adopt(standardised(as_polars(table, "The pedigree"), "The pedigree"), "The pedigree", end, step)
 
-    def _adopt(
-        self,
-        table: pl.DataFrame,
-        source: str,
-        end: int | None,
-        step: int,
-        stages: Any = None,
-        n_sexes: int | None = None,
-    ) -> None:
+    def _adopt(self, genealogy: Genealogy, source: str, end: int | None, step: int, stages: Any = None) -> None:
         end = None if end is None else whole_number(end, "The end")
         step = whole_number(step, "The step", least=1)
-        n_sexes = n_sexes or 1 + checks.has_men(table, source)
-        self.__dict__["table"] = table = checks.checked(table, source, end, step, n_sexes)
-        found = checks.stage_labels(table, source)
+        checks.check(genealogy, source, end, step)
+        found = checks.stage_labels(genealogy.table, source)
+        self.__dict__["table"] = table = genealogy.table.drop(LINE_IN_FILE, strict=False)
         self.stages: tuple[Stage, ...] | None = tuple(stages) if stages else found
+        self.notes, n_sexes = (*genealogy.notes, *_notes_on_gaps(genealogy, source)), genealogy.n_sexes
+        raise_warnings(self.notes)
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
         self.end: int = last if end is None else end
         self._calendar, self._states = Calendar(self.end, step), States(1, step, self.stages, n_sexes)
@@ -97,6 +97,11 @@ class Pedigree:
         return tables.to_table(self._linked.lives, self._is_focal, self._calendar, self._states)
 
     @property
+    def _counted_states(self) -> States:
+        """Those of an unknown sex count under the names for both."""
+        return self._states if self._states.n_sexes == 1 else self._states._replace(n_sexes=UNKNOWN + 1)
+
+    @property
     def step(self) -> int:
         return self._calendar.step
 
@@ -105,10 +110,11 @@ class Pedigree:
 
     def __repr__(self) -> str:
         people = "women" if self._states.n_sexes == 1 else "people"
-        return f"Pedigree of {len(self):,} {people}, {self._is_focal.sum():,} of them Focals, up to {self.end}"
+        opening = f"Pedigree of {len(self):,} {people}, {self._is_focal.sum():,} of them Focals, up to {self.end}"
+        return "\n".join([opening, *(f"  - {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        return f"<p>{self!r}</p>{self.table.head()._repr_html_()}"
+        return f"<pre>{escape(repr(self))}</pre>{self.table.head()._repr_html_()}"
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a Parquet file that `Pedigree.load` and any Parquet reader can open."""
@@ -118,28 +124,30 @@ class Pedigree:
             self.table.write_parquet(temporary, metadata={_METADATA_KEY: json.dumps(about)})
 
     @classmethod
-    def load(cls, path: str | Path) -> Self:
-        """Open a saved pedigree, or a Parquet or CSV table of your own."""
-        try:
-            is_csv = Path(path).suffix.lower() == ".csv"
-            with Path(path).open("rb") as file:
-                table = (
-                    pl.read_csv(file, infer_schema_length=None, null_values="NA") if is_csv else pl.read_parquet(file)
-                )
-            about = json.loads("{}" if is_csv else pl.read_parquet_metadata(path).get(_METADATA_KEY, "{}"))
-        except (OSError, ValueError, pl.exceptions.PolarsError) as error:
-            raise InputError(f"{path} cannot be read as a pedigree: {str(error).splitlines()[0]}") from None
+    def load(
+        cls, path: str | Path, *, end: int | None = None, sheet: str | None = None, encoding: str | None = None
+    ) -> Self:
+        """Open a saved pedigree, a table of your own as text, xlsx or Parquet, or SOCSIM's `.opop`.
+
+        Args:
+            path: The file.
+            end: The last year that was observed. By default the saved one, or else the last birth or death.
+            sheet: Which sheet of a workbook, or file of a zip archive.
+            encoding: The code page of text that is neither UTF-8 nor marked.
+        """
+        path, pedigree = Path(path), cls.__new__(cls)
+        table, about, notes = _opened(path, sheet, encoding)
         if about.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
             raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
-        pedigree = cls.__new__(cls)
-        n_sexes = about.get("n_sexes", 1) if about else None
-        pedigree._adopt(table, str(path), about.get("end"), about.get("step", 1), about.get("stages"), n_sexes)
+        genealogy = standardised(table, str(path), about.get("n_sexes", 1) if about else None)
+        genealogy, end = genealogy._replace(notes=notes + genealogy.notes), about.get("end") if end is None else end
+        pedigree._adopt(genealogy, str(path), end, about.get("step", 1), about.get("stages"))
         pedigree._scope = Scope(*(about.get(name) for name in Scope._fields))
         return pedigree
 
     def _rows_of(self, ids: Iterable[Any]) -> Integers:
         wanted, known = list(ids), self.table["id"]
-        typed = pl.DataFrame({"id": checks.as_ids(pl.Series(wanted, strict=False), known.dtype)})
+        typed = pl.DataFrame({"id": as_ids(pl.Series(wanted, strict=False), known.dtype)})
         rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")["index"]
         if rows.has_nulls():
             person = "woman" if self._states.n_sexes == 1 else "person"
@@ -154,10 +162,10 @@ class Pedigree:
         if any(term != Term(term.kin, sex=term.sex) for term in terms):
             raise InputError("Relatives are listed for all time, without ages or stages. Use count_kin for those.")
         graph, focals = graph_of(types_in(kin_sets)), focals_of(people, self._rows_of([woman]), 0, 1)
-        relations = self._linked.networks(focals, KinTable.of(graph, self._states), Workspace()).relations
-        sexes = self._states.sex_of_stage[people["stage"][relations["life"]]].tolist()
+        relations = self._linked.networks(focals, KinTable.of(graph, self._counted_states), Workspace()).relations
+        sexes = self._counted_states.sex_of_stage[people["stage"][relations["life"]]].tolist()
         found = dict.fromkeys(
-            (life, name_of(graph.types[place], n_sexes, sex))
+            (life, name_of(graph.types[place], n_sexes, None if sex == UNKNOWN else sex))
             for life, place, sex in zip(relations["life"].tolist(), relations["kin_type"].tolist(), sexes, strict=True)
             if terms & {Term(graph.types[place]), Term(graph.types[place], sex=sex)}
         )
@@ -233,8 +241,8 @@ class Pedigree:
     def _count(self, cells: list[tuple[KinSet, str]], rows: Integers, times: Integers) -> Integers:
         """`[cell, focal, 1]` for some people, each at their own time."""
         limits.require_memory(8 * len(cells) * len(rows), "These counts", "Ask for fewer Focals, ages or kin.")
-        graph, workspace = graph_of(types_in(kin for kin, _ in cells)), Workspace()
-        kin_table, rules = KinTable.of(graph, self._states), CountingRules.of(cells, graph.types, self._states)
+        graph, states, workspace = graph_of(types_in(kin for kin, _ in cells)), self._counted_states, Workspace()
+        kin_table, rules = KinTable.of(graph, states), CountingRules.of(cells, graph.types, states)
         numbers = np.zeros((len(cells), len(rows), 1), dtype=np.int32)
         for first in range(0, len(rows), _FOCALS_AT_ONCE):
             part = slice(first, first + _FOCALS_AT_ONCE)
@@ -252,3 +260,26 @@ class Pedigree:
         for parent in parents:
             graph.add_edges_from(self.table.select(parent, "id").drop_nulls().iter_rows())
         return graph
+
+
+def _opened(path: Path, sheet: str | None, encoding: str | None) -> tuple[pl.DataFrame, dict[str, Any], list[Note]]:
+    """The table, what kinsim saved about it, and notes. Parquet keeps its types, and all else is read as text."""
+    try:
+        with path.open("rb") as file:
+            if file.read(4) == b"PAR1":
+                file.seek(0)
+                return pl.read_parquet(file), json.loads(pl.read_parquet_metadata(path).get(_METADATA_KEY, "{}")), []
+    except (OSError, ValueError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"{path} cannot be read as a pedigree: {str(error).splitlines()[0]}") from None
+    table, notes = read_genealogy(path, sheet, encoding)
+    return table, {}, notes
+
+
+def _notes_on_gaps(genealogy: Genealogy, source: str) -> list[Note]:
+    table, notes = genealogy.table, []
+    if n_undated := table["birth"].null_count():
+        text = f"{source}: {n_undated:,} of {len(table):,} have no birth date. They link others, but are not counted."
+        notes.append(warning(text))
+    if genealogy.n_sexes > 1 and (n_unknown := table["sex"].null_count()):
+        notes.append(Note(f"{source}: {n_unknown:,} are of unknown sex, and count only under names for both sexes."))
+    return notes

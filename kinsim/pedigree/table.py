@@ -12,7 +12,7 @@ from kinsim.compiled import kernel
 from kinsim.lives.records import LIFE, NEVER, NOBODY, SPELL, Lives, spell_in
 from kinsim.pedigree.checks import descent_graph, parent_rows
 from kinsim.rates import Stage, States
-from kinsim.sexes import MALE, SEXES
+from kinsim.sexes import FEMALE, MALE, SEXES, UNKNOWN
 
 
 def joined(batches: Sequence[tuple[Lives, Integers]]) -> tuple[Lives, Flags]:
@@ -100,10 +100,11 @@ def to_lives(table: pl.DataFrame, calendar: Calendar, states: States) -> Lives:
     people["mother"], people["father"] = parent_rows(table, "mother").fill_null(NOBODY), NOBODY
     if states.n_sexes > 1:
         people["father"] = parent_rows(table, "father").fill_null(NOBODY)
-        people["stage"] = (table["sex"] == SEXES[MALE]).to_numpy() * states.n_labels
+        people["stage"] = table["sex"].replace_strict(SEXES, [FEMALE, MALE], default=UNKNOWN) * states.n_labels
     people["family"] = csgraph.connected_components(descent_graph(people["mother"]), directed=False)[1]
-    people["birth"] = people["since"] = calendar.time_of(table["birth"])
-    people["death"] = calendar.time_of(table["death"]).fill_null(NEVER)
+    people["birth"] = people["since"] = calendar.time_of(table["birth"]).fill_null(NEVER)
+    # Those without a year of birth are never born and never die, so they only link others.
+    people["death"] = np.where(table["birth"].is_null(), NEVER, calendar.time_of(table["death"]).fill_null(NEVER))
     people["earlier_spell"] = NOBODY
     if not (stages := states.labels):
         return Lives(people, np.zeros(0, dtype=SPELL))

@@ -86,6 +86,8 @@ def caswell_obstacle(rates: Rates, birth_stage: int | None) -> str | None:
     """Why Caswell's model cannot answer a question, if it cannot."""
     if rates.n_sexes > 1:
         return "Caswell's model here has one sex. Leave out the men, or use --model exact."
+    if rates.census == "post":
+        return "Caswell's model knows only U and F, and not who gives birth. Give --census pre, or use --model exact."
     if rates.people_differ:
         return "Caswell's model has no differences between people. Leave them out, or use --model exact."
     if rates.is_changing:

@@ -45,7 +45,10 @@ def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: Arra
     require_scales(on_fertility, on_hazard)
     if (on_fertility == 1).all() and (on_hazard == 1).all():
         return {}
-    changes = with_rates_of(inputs, FEMALE, scaled_rates(inputs.women, on_fertility, on_hazard))
+    women = scaled_rates(inputs.women, on_fertility, on_hazard)
+    if inputs.census == "post":  # it is the survivors' fertility that stays as it was
+        women = women._replace(fertility=women.fertility * women.survival_of_step / inputs.share_who_can_bear)
+    changes = with_rates_of(inputs, FEMALE, women)
     if inputs.men is not None:  # whatever men take from the women's rates follows of itself
         of_men = with_rates_of(inputs, MALE, scaled_rates(inputs.men, on_fertility, on_hazard))
         was_given = inputs.men_as_given._asdict()

@@ -30,7 +30,8 @@ def layout(inputs: RateInputs, process: Process) -> list[str]:
     lowest, highest = inputs.female_share.min(), inputs.female_share.max()
     share = f"{lowest:.4g}" if lowest == highest else f"{lowest:.4g} to {highest:.4g}"
     sexes = "two sexes; " if inputs.n_sexes > 1 else ""
-    births = "; ".join([f"{inputs.births} births", *_differences_in_words(inputs)])
+    timing = ", to survivors only" if inputs.census == "post" else ""
+    births = "; ".join([f"{inputs.births} births{timing}", *_differences_in_words(inputs)])
     return [f"Rates: {time}; {states}", f"  {sexes}{births}; female share {share}"]
 
 

@@ -80,7 +80,11 @@ class _Splitting:
 
         self._laws = (inputs.births, law_of_men(inputs))[: plain.n_sexes]
         self._is_of_sex = [np.repeat(plain.sex_of_stage == sex, traits.size) for sex in range(plain.n_sexes)]
-        self._given = plain.by_sex(plain.children[periods])  # [period, age, sex, plain stage of that sex]
+        # With births at the end of the step, the levels are those of the women who survive it.
+        can_bear = np.ones((n_periods, plain.n_ages, plain.n_stages))
+        can_bear[..., : inputs.n_stages] = inputs.share_who_can_bear[np.minimum(periods, inputs.n_periods - 1)]
+        self._can_bear = can_bear
+        self._given = plain.by_sex(plain.children[periods] / can_bear)  # [period, age, sex, plain stage of that sex]
         self._share = np.ones(n_periods) if plain.n_sexes > 1 else inputs.female_share[periods]
         self._per_event = [self._children_per_event(sex) for sex in range(plain.n_sexes)]
 
@@ -128,6 +132,7 @@ class _Splitting:
             per_event = self._per_event[sex][period]
             event = levels.chances_of_a_birth(divide(rate, per_event), shares, weights)
             children = event * per_event
+        children = children * self._plain.by_sex(self._can_bear[period])[:, sex, :, None]
         return _Bearing(event.reshape(people.shape), children.reshape(people.shape))
 
     def _pattern(self, sex: int, period: int) -> Floats:
@@ -203,7 +208,8 @@ class _Splitting:
 
     def process(self, children: Floats, newborns: Floats) -> Process:
         """From `children[period, age, stage]` and `newborns[period, stage]`."""
-        by_sex = [self._births(sex, children[:, :, of_sex]) for sex, of_sex in enumerate(self._is_of_sex)]
+        of_those_who_can = children / np.repeat(self._can_bear, self._traits.size, axis=-1)
+        by_sex = [self._births(sex, of_those_who_can[:, :, of_sex]) for sex, of_sex in enumerate(self._is_of_sex)]
         event, newborn = np.concatenate([births.event for births in by_sex], axis=2).clip(max=1), self._newborn
         litters = by_sex[FEMALE].litters
         if len(by_sex) > 1:

@@ -19,6 +19,7 @@ from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.rates.states import Stage, States
 
 FERTILITY_UNITS = ("asfr", "daughters", "birth_probability")
+CENSUSES = ("pre", "post")
 
 
 class SexRates(NamedTuple):
@@ -27,6 +28,12 @@ class SexRates(NamedTuple):
     survival: Floats
     fertility: Floats
     transitions: StageMatrices
+
+    @property
+    def survival_of_step(self) -> Floats:
+        """From the stage at its start: through the move, and then in the stage that it leads to."""
+        moves = self.transitions
+        return moves.total(moves.values * self.survival[:, :, moves.target], moves.source).clip(max=1)
 
 
 class MenAsGiven(NamedTuple):
@@ -69,6 +76,7 @@ class RateInputs:
         fertility_spread: float = 0.0,
         heritability: float = 0.0,
         birth_interval: float = 0.0,
+        census: str = "pre",
         notes: Sequence[Note | str] = (),
     ) -> None:
         self.by_parity = by_parity or birth_probability is not None
@@ -98,6 +106,7 @@ class RateInputs:
         labels = tuple(range(self.traits.n_parities)) if shows_pattern else self.stages
         self.states = States(self.n_ages, self.step, labels, self.n_sexes)
         self.notes = tuple(note if isinstance(note, Note) else Note(note) for note in notes)
+        self.census, self.share_who_can_bear = census, self._share_who_can_bear(census)
         self._births_asked = births
         self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
         if parity_pattern is not None and self.births in ("poisson", "litter"):
@@ -114,6 +123,22 @@ class RateInputs:
 
     def _complete(self) -> None:
         """`Rates` goes on from here to the population that the inputs imply."""
+
+    def _share_who_can_bear(self, census: str) -> Floats:
+        """Of the women alive at the start of a step: all of them or, with births at its end, those who survive it."""
+        if census not in CENSUSES:
+            raise unknown("census", census, CENSUSES)
+        if census == "pre":
+            return np.ones(self.axes.shape)
+        if self.by_parity:
+            raise InputError("Rates by parity have their births before the deaths. Leave out --census post.")
+        survival = self.women.survival_of_step
+        if (bears_without_surviving := (self.fertility > 0) & (survival == 0)).any():
+            raise InputError(
+                f"With --census post only survivors give birth, but at {self.axes.place(bears_without_surviving)[1]} "
+                "there is fertility and no survival. Use --census pre, or correct the rates."
+            )
+        return np.where(survival > 0, survival, 1.0)
 
     def _checked_men(self) -> SexRates:
         axes, (survival, fertility, transitions, gap) = self.axes, self.men_as_given
@@ -158,7 +183,7 @@ class RateInputs:
             return "parity"
         sons_count = self.men is not None or self.people_differ
         children = self.in_children(self.fertility) if sons_count else self.in_daughters(self.fertility)
-        return "bernoulli" if self.step == 1 and children.max() <= 1 else "poisson"
+        return "bernoulli" if self.step == 1 and (children / self.share_who_can_bear).max() <= 1 else "poisson"
 
     def _checked_birth_law(self, births: str) -> str:
         if births not in BIRTH_LAWS:
@@ -192,6 +217,7 @@ class RateInputs:
             **self.men_as_given._asdict(),
             "borrowed_male_fertility": self.borrowed_male_fertility,
             **self.differences._asdict(),
+            "census": self.census,
             "notes": self.notes,
         }
 

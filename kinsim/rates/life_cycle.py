@@ -4,26 +4,31 @@ import numpy as np
 
 from kinsim.arrays import Floats
 from kinsim.rates.birth_laws import BIRTH_LAWS, Fertility
-from kinsim.rates.inputs import RateInputs, SexRates
+from kinsim.rates.inputs import RateInputs
 from kinsim.rates.litters import Births
 from kinsim.rates.process import Process
 from kinsim.rates.stage_matrices import StageMatrices
+from kinsim.sexes import FEMALE
 
 
 def process_of_women(inputs: RateInputs) -> Process:
     """Women and their daughters. With two sexes this still sets the population's births and growth."""
     daughters = inputs.in_daughters(inputs.fertility)
-    return process_of_one_sex(inputs, inputs.women, inputs.births, daughters, inputs.female_share[:, None, None])
+    return process_of_one_sex(inputs, FEMALE, inputs.births, daughters, inputs.female_share[:, None, None])
 
 
 def process_of_one_sex(
-    inputs: RateInputs, rates: SexRates, law: str, children: Floats, share_followed: Floats | float = 1.0
+    inputs: RateInputs, sex: int, law: str, children: Floats, share_followed: Floats | float = 1.0
 ) -> Process:
-    """For as many periods as `children` has. After the last of the inputs, that one's other rates go on."""
+    """For as many periods as `children` has. After the last of the inputs, that one's other rates go on.
+
+    With births at the end of the step, a woman's event is given that she survives. `post_census` completes that.
+    """
     periods, axes = np.minimum(np.arange(len(children)), inputs.n_periods - 1), inputs.axes.lasting(len(children))
+    rates, can_bear = inputs.by_sex[sex], inputs.share_who_can_bear[periods] if sex == FEMALE else 1.0
     share_followed = np.broadcast_to(share_followed, children.shape)
     litter_sizes = np.ones(1) if inputs.litter_sizes is None else inputs.litter_sizes
-    event, litters = BIRTH_LAWS[law](Fertility(children, share_followed, litter_sizes))
+    event, litters = BIRTH_LAWS[law](Fertility(children / can_bear, share_followed, litter_sizes))
     births = Births(axes.event(event, law), litters)
 
     after_event, transitions = np.arange(inputs.n_stages), rates.transitions.in_periods(periods)

@@ -25,6 +25,10 @@ class Litters(ABC):
     def probabilities(self) -> Floats:
         """`[..., k]`: P(k children | event)."""
 
+    @abstractmethod
+    def repeated(self, n_times: int) -> "Litters":
+        """For stages that are each split into this many."""
+
     def mates(self) -> Floats:
         """`[..., k]`: P(k other children in the litter of a given child), who is more often in a large one."""
         size_biased = (self.probabilities * np.arange(self.largest + 1))[..., 1:]
@@ -59,6 +63,10 @@ class ListedLitters(Litters):
     def probabilities(self) -> Floats:
         return self._probabilities
 
+    def repeated(self, n_times: int) -> Litters:
+        probabilities = np.repeat(self._probabilities, n_times, axis=2)
+        return ListedLitters(probabilities, probabilities.shape[:-1])
+
 
 class PoissonLitters(Litters):
     """A Poisson number of children with this `mean`, given that it is not 0.
@@ -89,6 +97,9 @@ class PoissonLitters(Litters):
         probabilities[..., 0] = 1 - self.any_followed
         return frozen(probabilities)
 
+    def repeated(self, n_times: int) -> Litters:
+        return PoissonLitters(*(np.repeat(array, n_times, axis=2) for array in (self.mean, self.any_followed)))
+
     def mean_mates(self) -> Floats:
         """A size-biased Poisson number, less one, is Poisson again."""
         return self.mean
@@ -107,6 +118,9 @@ class LittersBySex(Litters):
     @cached_property
     def probabilities(self) -> Floats:
         return np.concatenate([widened(part.probabilities, self.largest + 1) for part in self.parts], axis=2)
+
+    def repeated(self, n_times: int) -> Litters:
+        return LittersBySex(*(part.repeated(n_times) for part in self.parts))
 
     def mean_mates(self) -> Floats:
         return np.concatenate([part.mean_mates() for part in self.parts], axis=2)

@@ -18,6 +18,7 @@ from kinsim.rates.differentiation import differentiated
 from kinsim.rates.genealogy import Genealogy
 from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
 from kinsim.rates.life_cycle import process_of_women
+from kinsim.rates.post_census import with_births_after_survival
 from kinsim.rates.projection import Projection
 from kinsim.rates.states import States
 from kinsim.rates.two_sexes import two_sexes
@@ -57,6 +58,7 @@ class Rates(RateInputs):
         fertility_spread: The coefficient of variation of a lifelong factor on the hazard of a birth.
         heritability: The chance that a child has its mother's factor.
         birth_interval: The fewest years between two births.
+        census: `pre`, or `post` if only those who survive a step give birth in it. U and F are the same either way.
         notes: What was assumed in reading the rates.
     """
 
@@ -65,7 +67,7 @@ class Rates(RateInputs):
         self._of_women = Projection(process_of_women(self), self.starting_structure, self.calendar)
         self._projections: dict[int, Projection] = {}
         self.plain, self._male_factors = self._as_given(self.n_periods)
-        projection, self._births_lost = self._with_differences(self.plain, self.n_periods)
+        projection, self._births_lost = self._with_hidden_stages(self.plain, self.n_periods)
         self.process, self.projection = projection.process, projection
         raise_warnings(self.all_notes())
 
@@ -76,12 +78,14 @@ class Rates(RateInputs):
         process, factors = two_sexes(self, self.men, self._of_women, n_periods)
         return Projection(process, self.starting_structure, self.calendar), factors
 
-    def _with_differences(self, plain: Projection, n_periods: int) -> tuple[Projection, Floats]:
+    def _with_hidden_stages(self, plain: Projection, n_periods: int) -> tuple[Projection, Floats]:
         """The population whose kin are counted, and the share of each period's births that it cannot reach."""
-        if not self.people_differ:
-            return plain, np.zeros(n_periods)
-        process, starting_structure, births_lost = differentiated(self, plain, n_periods)
-        return Projection(process, starting_structure, self.calendar), births_lost
+        process, start, births_lost = plain.process, self.starting_structure, np.zeros(n_periods)
+        if self.people_differ:
+            process, start, births_lost = differentiated(self, plain, n_periods)
+        if self.census == "post":
+            process, start = with_births_after_survival(process), None if start is None else np.kron(start, [1, 0])
+        return plain if process is plain.process else Projection(process, start, self.calendar), births_lost
 
     def projection_until(self, time: int) -> Projection:
         """One that holds for every step that starts by this time.
@@ -92,7 +96,7 @@ class Rates(RateInputs):
         if (self.men is None and not self.people_differ) or not self.is_changing or n_periods <= self.n_periods:
             return self.projection
         if n_periods not in self._projections:
-            self._projections[n_periods] = self._with_differences(self._as_given(n_periods)[0], n_periods)[0]
+            self._projections[n_periods] = self._with_hidden_stages(self._as_given(n_periods)[0], n_periods)[0]
         return self._projections[n_periods]
 
     def _plain_until(self, time: int) -> Projection:

@@ -25,6 +25,7 @@ from kinsim.rates.powers import reachable
 from kinsim.rates.process import Process
 from kinsim.rates.projection import Projection
 from kinsim.rates.stage_matrices import StageMatrices
+from kinsim.sexes import FEMALE, MALE
 
 ONE_CHILD_AT_MOST = ("parity", "bernoulli")  # under these laws men have the women's; under any other, Poisson
 
@@ -42,8 +43,8 @@ def two_sexes(inputs: RateInputs, men: SexRates, daughters: Projection, n_period
     fatherhood = _Fatherhood(inputs, men)
     factors = fatherhood.factors(newborns, newborns * (1 - female_share), daughters.path(0, n_periods - 1)[1])
 
-    of_women = process_of_one_sex(inputs, inputs.women, inputs.births, inputs.in_children(inputs.fertility)[periods])
-    of_men = process_of_one_sex(inputs, men, fatherhood.law, fatherhood.children(factors, periods))
+    of_women = process_of_one_sex(inputs, FEMALE, inputs.births, inputs.in_children(inputs.fertility)[periods])
+    of_men = process_of_one_sex(inputs, MALE, fatherhood.law, fatherhood.children(factors, periods))
     newborn = _newborn_stages(of_women.newborn, newborns, female_share)
     return TwoSexes(_side_by_side(of_women, of_men, newborn), factors)
 
@@ -110,7 +111,7 @@ class _Fatherhood:
         self._inputs, self._fertility = inputs, inputs.in_children(men.fertility)
         self.law = law_of_men(inputs)
         self._needs_probabilities = self.law != "poisson" or inputs.by_parity
-        self._childless = process_of_one_sex(inputs, men, "bernoulli", np.zeros_like(self._fertility))
+        self._childless = process_of_one_sex(inputs, MALE, "bernoulli", np.zeros_like(self._fertility))
         # Men who can never again be fathers have no bearing on the factor, and may outlast a shrinking population.
         is_fertile = self._fertility.max(axis=0) > 0
         self._matters = np.zeros(is_fertile.shape, dtype=bool)

@@ -1,5 +1,6 @@
 """Working out which ages the rows of a table stand for."""
 
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -34,7 +35,21 @@ def parse_ages(table: Table) -> list[AgeGroup]:
     unread = [label for label, group in groups.items() if group is None]
     fault = "Write ages as 25, 15-19 or 110+. A spreadsheet may have turned a group into a date."
     table.refuse(labels.is_null() | labels.is_in(unread).fill_null(False), "age", fault)
-    return [groups[label] for label in labels]  # type: ignore[misc]
+    read = {label: group for label, group in groups.items() if group is not None}
+    if _share_their_ends(read.values()):
+        read = {label: _without_end(group) for label, group in read.items()}
+    return [read[label] for label in labels]
+
+
+def _share_their_ends(groups: Collection[AgeGroup]) -> bool:
+    """Whether they are intervals such as 0-1, 1-2, in which an end belongs to the next."""
+    ends = sorted({last for first, last in groups if first is not None and last is not None})
+    has_single_ages = any(first == last for first, last in groups)
+    return len(ends) > 1 and not has_single_ages and set(ends[:-1]) <= {first for first, _ in groups}
+
+
+def _without_end(group: AgeGroup) -> AgeGroup:
+    return group if group.first is None or group.last is None else AgeGroup(group.first, group.last - 1)
 
 
 def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, whose: str) -> Groups:
@@ -101,8 +116,10 @@ def _finest(rows: dict[AgeGroup, int], known: Flags) -> list[AgeGroup]:
 
 
 def _implied_widths(starts: list[int]) -> list[int]:
-    """Bare ages are evenly spaced, or abridged as 0, 1, 5, 10. Any other spacing is a gap."""
+    """Bare ages are evenly spaced, or widen to an even spacing, as 0, 1, 5, 10, 15 do. Any other spacing is a gap."""
     gaps = np.diff(starts).tolist()
+    if len(gaps) > 1 and gaps == sorted(gaps) and gaps[-2] == gaps[-1] and gaps[0] > 0:
+        return [*gaps, gaps[-1]]
     if starts[:3] == [0, 1, 5]:
         return [1, 4] + [5] * (len(starts) - 2)
     return [max(min(gaps), 1)] * len(starts)

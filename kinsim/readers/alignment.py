@@ -14,7 +14,7 @@ from kinsim.rates import Stage
 from kinsim.rates.axes import require_size
 from kinsim.rates.description import LONG_LIFE
 from kinsim.readers.schedules import Key, Schedule, by_class
-from kinsim.readers.sources import years_of
+from kinsim.readers.sources import last_years
 from kinsim.readers.table import Table, matching
 from kinsim.sexes import FEMALE
 
@@ -60,7 +60,7 @@ def align(by_sex: Sequence[SexSchedules], moves: Collection[Table], asked_step: 
 
     limiting = [by_sex[FEMALE].fertile, *(deaths for deaths, _ in by_sex)]
     dated = _years_by_source([schedule for schedule in schedules if any(schedule is other for other in limiting)])
-    dated |= {table.source: np.unique(years_of(table)).tolist() for table in moves if "year" in table}
+    dated |= {table.source: last_years(table) for table in moves if "year" in table}
     dated = dated or _years_by_source(schedules)
     years, notes = _common_years(dated, step) if dated else (None, [])
     extent = Extent(years, n_ages, step, _common_stages(schedules))
@@ -103,13 +103,11 @@ def _ages_of_both_sexes(by_sex: Sequence[SexSchedules], n_ages_by_sex: Sequence[
     return most
 
 
-def _years_by_source(schedules: Sequence[Schedule]) -> dict[str, list[int]]:
+def _years_by_source(schedules: Sequence[Schedule]) -> dict[str, dict[int, int]]:
     """One file may hold other years for men than for women."""
-    dated: dict[str, list[int]] = {}
-    for schedule in schedules:
-        if schedule.years:
-            source = schedule.table.source
-            dated[source if dated.get(source) in (None, schedule.years) else f"{source} (men)"] = schedule.years
+    dated: dict[str, dict[int, int]] = {}
+    for source, years in ((schedule.table.source, schedule.last_years) for schedule in schedules if schedule.years):
+        dated[source if dated.get(source) in (None, years) else f"{source} (men)"] = years
     return dated
 
 
@@ -147,7 +145,8 @@ def _common_ages(
     n_ages = max(map(len, survival.values()))
     n_fertile = max(int(np.flatnonzero(values).max(initial=-1)) + 1 for values in fertility.values())
     for (year, stage), values in survival.items():
-        if len(values) < n_ages and (values[-1] > 0 or deaths.stages):
+        ends_open = deaths.parts[year, stage][0].ends_open
+        if len(values) < n_ages and (values[-1] > 0 or deaths.stages) and not ends_open:
             whose = ", ".join(f"{name} {key}" for name, key in (("year", year), ("stage", stage)) if key is not None)
             raise InputError(f"{deaths.table.source}: age {len(values) * step} is missing for {whose}. Add its rows.")
     if n_fertile > n_ages:
@@ -181,26 +180,29 @@ def _common_stages(schedules: Sequence[Schedule]) -> list[Stage]:
     return schedules[1].stages or (staged[0][1] if staged else [])
 
 
-def _common_years(dated: Mapping[str, list[int]], step: int) -> tuple[list[int], list[Note]]:
-    """The years that all dated inputs cover. An input with evenly spaced years holds each until its next."""
-    spans = "; ".join(f"{source} has {listing(years, 8)}" for source, years in dated.items())
-    spacing = {source: min((b - a for a, b in pairwise(years)), default=1) for source, years in dated.items()}
-    first = max(years[0] for years in dated.values())
-    last = min(years[-1] + max(spacing[source] - step, 0) for source, years in dated.items())
-    last = min(last, max(years[-1] for years in dated.values()))
+def _common_years(dated: Mapping[str, dict[int, int]], step: int) -> tuple[list[int], list[Note]]:
+    """The years that all dated inputs cover. Each input maps its years to the last for which they hold."""
+    spans = "; ".join(f"{source} has {listing(list(years), 8)}" for source, years in dated.items())
+    first = max(min(years) for years in dated.values())
+    last = min(max(max(years.values()) - step + 1, max(years)) for years in dated.values())
+    last = min(last, max(max(years) for years in dated.values()))
     if first > last:
         raise InputError(f"The inputs have no year in common: {spans}.")
     require_size((last - first) // step + 1, 1, 1)
     notes = []
     for source, years in dated.items():
         for earlier, later in pairwise(years):
-            if later - earlier > spacing[source] and earlier < last and later > first:
+            if later > years[earlier] + 1 and earlier < last and later > first:
                 raise InputError(
-                    f"{source} has no rates for {earlier + spacing[source]}. "
-                    f"Fill the gap, or choose one --year from: {listing(years)}."
+                    f"{source} has no rates for {years[earlier] + 1}. "
+                    f"Fill the gap, or choose one --year from: {listing(list(years))}."
                 )
-        if len(years) > 1 and spacing[source] != step:
-            notes.append(f"{source}: its years are {spacing[source]} apart, so each step takes the latest year so far.")
-    if len({(years[0], years[-1]) for years in dated.values()}) > 1:
+        if (
+            spacing := max(
+                (later - earlier for earlier, later in pairwise(years) if later <= years[earlier] + 1), default=step
+            )
+        ) != step:
+            notes.append(f"{source}: its years are {spacing} apart, so each step takes the latest year so far.")
+    if len({(min(years), max(years)) for years in dated.values()}) > 1:
         notes.append(f"Only the years in common are used, {first} to {last}: {spans}.")
     return list(range(first, last + 1, step)), list(map(Note, notes))

@@ -1,34 +1,29 @@
 """`read_rates`: reading each input, and putting them together."""
 
-import re
-import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from kinsim import defaults
 from kinsim.checks import whole_number
-from kinsim.errors import InputError, listing
+from kinsim.errors import InputError
 from kinsim.notes import Note, warning
 from kinsim.rates import Rates
-from kinsim.rates.axes import Axes
-from kinsim.rates.changes import require_scales, with_scaled_hazard
+from kinsim.rates.changes import require_scales
 from kinsim.rates.description import long_steps_warning
-from kinsim.rates.inputs import daughters_per_unit
-from kinsim.readers.alignment import Aligned, Extent, SexSchedules, align, latest
-from kinsim.readers.columns import Column, RateSources
-from kinsim.readers.layouts import CONDITIONAL_RATE
+from kinsim.readers.alignment import Extent, SexSchedules, align
+from kinsim.readers.building import build_rates, notes_on_reading
+from kinsim.readers.columns import Column, RateSources, Reading
 from kinsim.readers.matrices import read_stage_only
 from kinsim.readers.names import COUNTRY_COLUMNS
 from kinsim.readers.patterns import read_pattern
-from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_of_men, saved_settings, saved_step
-from kinsim.readers.schedules import Schedule, read_fertility, read_mortality
-from kinsim.readers.sources import Source, TableOpener, in_nearest_year, in_year, is_path
+from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_settings, saved_step
+from kinsim.readers.sources import Source, TableOpener, in_year, is_path
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure
 from kinsim.readers.table import Table
-from kinsim.sexes import FEMALE, MALE
+from kinsim.sexes import MALE
+
+_FORMS = (["rates"], ["mortality", "fertility"], ["matu", "matf"], ["matrix"])
 
 
 def read_rates(
@@ -44,7 +39,7 @@ def read_rates(
     mothers_ages: Source = None,
     year: int | None = None,
     country: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
     mortality_unit: str | None = None,
     fertility_unit: str | None = None,
@@ -64,10 +59,13 @@ def read_rates(
     fertility_spread: float | None = None,
     heritability: float | None = None,
     birth_interval: float | None = None,
+    matrix: Source = None,
+    census: str | None = None,
 ) -> Rates:
     """Read rates from files, polars or pandas frames, or arrays. Print the result to see what was understood.
 
-    Give `rates`, or `mortality` and `fertility`, or `matu` and `matf`.
+    Give `rates`, or `mortality` and `fertility`, or `matu` and `matf`, or `matrix`. Mortality and fertility, and
+    the men's, may each be a list of inputs, in which a later one goes on where the earlier ends.
 
     Args:
         rates: A tidy table with both mortality and fertility.
@@ -81,7 +79,8 @@ def read_rates(
         mothers_ages: A table of `age, share`: measured ages of mothers, for Caswell's model.
         year: Take this year, and hold its rates constant. Without it, all years are kept.
         country: Which country of a file that has several, by its name or code there.
-        sheet: Which sheet of a workbook, or file of a zip archive.
+        sheet: Which sheet of a workbook, or file of a zip archive. To tell inputs apart, give a list such as
+            `["mortality=2019", "forecast.xlsx=Medium"]`.
         encoding: The code page of text that is neither UTF-8 nor marked.
         mortality_unit: What the mortality values are, if the header does not say: survival, qx, mx or lx.
         fertility_unit: Likewise: asfr, daughters or birth_probability.
@@ -103,47 +102,48 @@ def read_rates(
         fertility_spread: The coefficient of variation of a lifelong factor on the hazard of a birth.
         heritability: The chance that a child has its mother's factor.
         birth_interval: The fewest years between two births.
+        matrix: One projection matrix, `[to, from]`, whose first row is the births.
+        census: `pre`, or `post` if only those who survive a step give birth in it. A table of lx and mx implies `post`.
     """
-    _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf)
+    _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf, matrix=matrix)
     require_scales(fertility_scale, mortality_scale)
     year = None if year is None else whole_number(year, "The year")
     opener = TableOpener(country, sheet, encoding, years)
-    arguments = _without_none(
-        births=births, litter_sizes=litter_sizes, female_share=female_share, father_age_gap=father_age_gap
-    )
-    arguments |= _without_none(
-        fertility_spread=fertility_spread, heritability=heritability, birth_interval=birth_interval
-    )
-    if matu is not None:
+    arguments = _without_none(births=births, litter_sizes=litter_sizes, female_share=female_share, census=census)
+    arguments |= _without_none(father_age_gap=father_age_gap, birth_interval=birth_interval)
+    arguments |= _without_none(fertility_spread=fertility_spread, heritability=heritability)
+    if matu is not None or matrix is not None:
         others = (transitions, newborn_stages, mothers_ages, male_mortality, male_fertility, year, country)
         if any(other is not None for other in others):
-            raise InputError("--matu and --matf hold the whole model. Leave out other files, the year and the country.")
+            raise InputError("Matrices hold the whole model. Leave out other files, the year and the country.")
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
         arguments["parity_pattern"], _ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
-        built = read_stage_only(matu, matf, starting_structure, opener, arguments)
+        built = read_stage_only(
+            _without_none(matu=matu, matf=matf, matrix=matrix), starting_structure, opener, arguments
+        )
         return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
 
     dying = RateSources("mortality", rates if mortality is None else mortality, male_mortality, mortality_unit)
     bearing = RateSources("fertility", rates if fertility is None else fertility, male_fertility, fertility_unit)
-    women = _Columns(dying.womens(opener), bearing.womens(opener))
-    two_sex |= is_saved_with_men(women.fertility.table)
+    of_deaths, of_births = dying.womens(opener), bearing.womens(opener)
+    two_sex |= is_saved_with_men(of_births[0].table)
     two_sex |= any(given is not None for given in (male_mortality, male_fertility, father_age_gap))
-    men = (dying.mens(opener, women.mortality), bearing.mens(opener, women.fertility)) if two_sex else (None, None)
     moves = _tables_of_moves(opener, transitions, newborn_stages, year, two_sex)
 
-    step = step or saved_step(women.fertility.table)
-    has_moves = bool(moves) or has_stage_matrices(women.fertility.table)
-    is_split_by_default = women.mortality.is_life_table and women.fertility.unit == "asfr"
-    in_single_years = step == 1 or (step is None and is_split_by_default and not (keep_age_groups or has_moves))
-    reading = _Reading(year, fertility_scale, mortality_scale, in_single_years)
-    by_sex = [reading.schedules_of_women(women)]
-    by_sex += [reading.schedules_of_men(*men, by_sex[FEMALE])] if two_sex else []
+    step = step or saved_step(of_births[0].table)
+    is_split = step is None and not (keep_age_groups or moves) and _is_split_by_default(of_deaths[0], of_births[0])
+    reading = Reading(year, fertility_scale, mortality_scale, in_single_years=step == 1 or is_split)
+    by_sex = [women := SexSchedules(reading.deaths(of_deaths), reading.births(of_births))]
+    if two_sex:  # what men lack is the women's very schedule
+        of_mens_deaths, of_mens_births = dying.mens(opener, of_deaths[0]), bearing.mens(opener, of_births[0])
+        deaths = reading.deaths(of_mens_deaths) if of_mens_deaths else women.deaths
+        by_sex.append(SexSchedules(deaths, reading.births(of_mens_births, True) if of_mens_births else women.fertile))
     aligned = align(by_sex, moves.values(), step)
 
-    extent, notes = aligned.extent, _notes_on_reading(by_sex, aligned)
-    if women.mortality.is_life_table and women.fertility.unit == "daughters" and extent.step > 1 and extent.n_ages > 1:
+    extent, notes = aligned.extent, notes_on_reading(by_sex, aligned)
+    if of_deaths[0].is_life_table and of_births[0].name == "daughters" and extent.step > 1 and extent.n_ages > 1:
         notes.append(long_steps_warning(extent.step))
-    arguments = saved_settings(by_sex[FEMALE].fertile, extent, keep_law=litter_sizes is None) | arguments
+    arguments = saved_settings(women.fertile, extent, keep_law=litter_sizes is None) | arguments
     for name, table in moves.items():
         arguments[name], more = read_moves(table, extent)
         notes += more
@@ -154,42 +154,14 @@ def read_rates(
         arguments["starting_structure"] = read_starting_structure(starting_structure, opener, extent.stages)
     if mothers_ages is not None:
         arguments["mothers_ages"] = read_mothers_ages(opener.table(mothers_ages, "mothers_ages", ["share"]), extent)
-    notes += _unused(
-        None if is_path(parity_pattern) else country,
-        year,
-        [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()],
-    )
-    return _assembled(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading)
+    tables = [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()]
+    notes += _unused(None if is_path(parity_pattern) else country, year, tables)
+    return build_rates(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading)
 
 
-class _Columns(NamedTuple):
-    mortality: Column
-    fertility: Column
-
-
-class _Reading(NamedTuple):
-    """The choices by which columns become schedules."""
-
-    year: int | None
-    fertility_scale: float
-    mortality_scale: float
-    in_single_years: bool
-
-    def schedules_of_women(self, columns: _Columns) -> SexSchedules:
-        deaths, (table, name, unit) = self._deaths(columns.mortality), columns.fertility
-        return SexSchedules(deaths, read_fertility(in_year(table, name, self.year), name, unit, self.fertility_scale))
-
-    def schedules_of_men(self, mortality: Column | None, fertility: Column | None, women: SexSchedules) -> SexSchedules:
-        """What men lack is the women's very schedule."""
-        men = women if mortality is None else women._replace(deaths=self._deaths(mortality))
-        if fertility is None:
-            return men
-        table = in_nearest_year(fertility.table, fertility.name, self.year)
-        return men._replace(fertile=read_fertility(table, fertility.name, fertility.unit, self.fertility_scale))
-
-    def _deaths(self, column: Column) -> Schedule:
-        table = in_year(column.table, column.name, self.year)
-        return read_mortality(table, column.name, column.unit, self.mortality_scale, self.in_single_years)
+def _is_split_by_default(mortality: Column, fertility: Column) -> bool:
+    """Age groups of a life table with age-specific rates are split into single years, unless there are moves."""
+    return mortality.is_life_table and fertility.unit == "asfr" and not has_stage_matrices(fertility.table)
 
 
 def _tables_of_moves(
@@ -203,86 +175,16 @@ def _tables_of_moves(
     return {name: in_year(table, "probability", year) for name, table in tables.items()}
 
 
-def _assembled(
-    by_sex: Sequence[SexSchedules], aligned: Aligned, arguments: Mapping[str, Any], reading: _Reading
-) -> Rates:
-    """The rates, with both scales applied."""
-    extent, women = aligned.extent, by_sex[FEMALE]
-    axes = (slice(None) if extent.years else 0, slice(None), slice(None) if extent.stages else 0)
-    survival = [array[axes] for array in aligned.survival]
-    # Death rates per 1,000 leave nobody alive to give birth, so they are scaled before the rates are built.
-    is_scaled_first = women.deaths.unit == "mx"
-    if is_scaled_first:
-        survival = [with_scaled_hazard(array, reading.mortality_scale) for array in survival]
-    by_parity = any(schedule.by_parity for pair in by_sex for schedule in pair)
-    layout: dict[str, Any] = {
-        "stages": extent.stages or None,
-        "years": extent.years,
-        "step": extent.step,
-        "by_parity": by_parity,
-    }
-    rates: dict[str, Any] = {women.fertile.unit: aligned.fertility[FEMALE][axes] * reading.fertility_scale}
-
-    for men in by_sex[MALE:]:
-        rates |= {"two_sex": True, "male_survival": None if men.deaths is women.deaths else survival[MALE]}
-        if men.fertile is not women.fertile:
-            shares = Axes.of(survival[FEMALE], *layout.values()).share(
-                arguments.get("female_share", defaults.FEMALE_SHARE)
-            )
-            his, hers = (
-                daughters_per_unit(fertile.unit, shares, extent.step) for fertile in (men.fertile, women.fertile)
-            )
-            rates["male_fertility"] = (aligned.fertility[MALE] * (his / hers))[axes] * reading.fertility_scale
-            rates["borrowed_male_fertility"] = _is_borrowed(men.fertile, extent)
-            rates |= saved_of_men(men.fertile, extent)
-    built = Rates(survival[FEMALE], **layout | rates | dict(arguments))
-    return built if is_scaled_first else built.scaled(mortality=reading.mortality_scale)
-
-
-def _is_borrowed(fertile: Schedule, extent: Extent) -> list[bool]:
-    """Whether each period takes the rates of a year that does not cover it."""
-    if not (fertile.years and extent.years):
-        return [False]
-    spacing = min(np.diff(fertile.years), default=1)
-    return [not 0 <= year - (latest(fertile.years, year) or 0) < spacing for year in extent.years]
-
-
-def _notes_on_reading(by_sex: Sequence[SexSchedules], aligned: Aligned) -> list[Note]:
-    women = by_sex[FEMALE]
-    schedules = {"Mortality": women.deaths, "Fertility": women.fertile}
-    notes = list(aligned.notes)
-    for men in by_sex[MALE:]:
-        schedules |= {
-            f"Men's {role.lower()}": his
-            for (role, hers), his in zip(schedules.items(), men, strict=True)
-            if his is not hers
-        }
-        if men.fertile is not women.fertile and any(_is_borrowed(men.fertile, aligned.extent)):
-            held = listing(men.fertile.years or [], most=8)
-            notes.append(Note(f"{men.fertile.table.source}: outside the years {held}, the nearest of them holds."))
-    origins = [_origin(role, schedule) for role, schedule in schedules.items()]
-    return [*origins, *(note for schedule in schedules.values() for note in schedule.notes), *notes]
-
-
 def _without_none(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
 def _require_one_form(**sources: Source) -> None:
     names = list(_without_none(**sources))
-    if names not in (["rates"], ["mortality", "fertility"], ["matu", "matf"]):
+    if names not in _FORMS:
         found = " with ".join(f"--{name}" for name in names) + (" alone" if len(names) == 1 else "")
-        wanted = "Give --rates, or --mortality and --fertility, or --matu and --matf"
+        wanted = "Give --rates, or --mortality and --fertility, or --matu and --matf, or --matrix"
         raise InputError(f"{wanted}, not {found}." if names else f"{wanted}.")
-
-
-def _origin(role: str, schedule: Schedule) -> Note:
-    """Which file was read as what. Its title shows up a wrong country or sex."""
-    title = re.split(r"\t|\s*Last modified", schedule.table.title)[0]
-    title = textwrap.shorten(title, 70, placeholder=" ...").strip(" ,")
-    unit = "conditional rates by birth order" if CONDITIONAL_RATE in schedule.table else schedule.unit
-    source = re.sub(r"^The (?=[\w ]+ table$)", "the ", schedule.table.source)
-    return Note(f"{role}: {unit} from {source}" + (f', "{title}".' if title else "."))
 
 
 def _unused(country: str | None, year: int | None, tables: list[Table]) -> list[Note]:

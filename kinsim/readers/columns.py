@@ -1,11 +1,21 @@
-"""Finding each sex's mortality and fertility among the inputs, and telling their units."""
+"""Finding each sex's mortality and fertility among the inputs, telling their units, and reading their years."""
 
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import reduce
 from typing import NamedTuple
 
-from kinsim.errors import unknown
+import numpy as np
+
+from kinsim.errors import InputError, unknown
+from kinsim.readers.fertility import read_fertility
+from kinsim.readers.grids import NUMBER
 from kinsim.readers.layouts import CONDITIONAL_RATE
-from kinsim.readers.names import FERTILITY_UNITS, MORTALITY_UNITS
-from kinsim.readers.sources import Source, TableOpener
+from kinsim.readers.mortality import read_mortality
+from kinsim.readers.names import FECUNDITY, FERTILITY_UNITS, MORTALITY_UNITS
+from kinsim.readers.schedules import Schedule, joined
+from kinsim.readers.sources import Source, TableOpener, in_year, is_path, years_of
 from kinsim.readers.table import Table
 from kinsim.sexes import FEMALE, MALE
 
@@ -13,7 +23,7 @@ _UNITS = {"mortality": MORTALITY_UNITS, "fertility": FERTILITY_UNITS}
 _LIFE_TABLE_UNITS = ("qx", "mx", "lx")
 _UNNAMED_UNITS = {
     "mortality": {"value": "survival"},
-    "fertility": {CONDITIONAL_RATE: "birth_probability", "value": "asfr"},
+    "fertility": {CONDITIONAL_RATE: "birth_probability", FECUNDITY: "daughters", "value": "asfr"},
 }
 
 
@@ -31,7 +41,7 @@ class Column(NamedTuple):
 
 
 class RateSources(NamedTuple):
-    """What was given for one `role`, mortality or fertility."""
+    """What was given for one `role`, mortality or fertility. Each sex may have several inputs, one after the other."""
 
     role: str
     of_women: Source
@@ -42,21 +52,96 @@ class RateSources(NamedTuple):
     def _names(self) -> list[str]:
         return [*_UNITS[self.role], *_UNNAMED_UNITS[self.role]]
 
-    def womens(self, opener: TableOpener) -> Column:
+    def womens(self, opener: TableOpener) -> list[Column]:
         if self.unit is not None and self.unit not in _UNITS[self.role]:
             raise unknown(f"{self.role} unit", self.unit, _UNITS[self.role])
-        return self._column(opener.table(self.of_women, self.role, self._names, FEMALE), self.unit)
+        first, *later = (opener.table(source, self.role, self._names, FEMALE) for source in _each(self.of_women))
+        column = self._column(first, self.unit)
+        return [column, *(self._column_beside(column, table) for table in later)]
 
-    def mens(self, opener: TableOpener, womens: Column) -> Column | None:
-        """From the men's own input, or else from the women's if it holds both sexes."""
-        if self.of_men is None and not opener.has_both_sexes(self.of_women, self.role, self._names):
-            return None
-        source = self.of_women if self.of_men is None else self.of_men
-        table = opener.table(source, f"male {self.role}", self._names, MALE)
-        # A unit that was stated for one column is not forced on a column of another name.
-        return self._column(table, self.unit if womens.name in table or "value" in table else None)
+    def mens(self, opener: TableOpener, womens: Column) -> list[Column]:
+        """From the men's own inputs, or else from the women's if those hold both sexes."""
+        sources, role = _each(self.of_men), f"male {self.role}"
+        if self.of_men is None:
+            sources, role = _each(self.of_women), self.role
+            if not all(opener.has_both_sexes(source, role, self._names) for source in sources):
+                return []
+        return [self._column_beside(womens, opener.table(source, role, self._names, MALE)) for source in sources]
+
+    def _column_beside(self, first: Column, table: Table) -> Column:
+        """A unit that was stated for one column is not forced on a column of another known name."""
+        has_own_name = any(name in table for name in self._names if name not in ("value", first.name))
+        return self._column(table, None if has_own_name and first.name not in table else self.unit)
 
     def _column(self, table: Table, unit: str | None) -> Column:
+        _require_periods(table)
         found = [name for name in (unit, *self._names) if name and name in table]
+        if not found and unit and len(numbers := _unknown_numbers(table)) == 1:
+            table, found = table.with_cells(table.cells.rename({numbers[0]: "value"})), ["value"]
         name = found[0] if found else table.one_of(_UNITS[self.role], self.role)
         return Column(table, name, unit or _UNNAMED_UNITS[self.role].get(name, name))
+
+
+def _each(source: Source) -> list[Source]:
+    """A list of files or frames is several inputs. A list of numbers is one."""
+    if (
+        isinstance(source, list | tuple)
+        and source
+        and all(is_path(each) or hasattr(each, "columns") for each in source)
+    ):
+        return list(source)
+    return [source]
+
+
+def _unknown_numbers(table: Table) -> list[str]:
+    """The columns of numbers that have a header, but none that is known."""
+    named = (name for name, cell in table.header.items() if cell and name.startswith("#") and name in table)
+    return [name for name in named if table.cells[name].str.contains(NUMBER).any()]
+
+
+def _require_periods(table: Table) -> None:
+    title = table.title.lower()
+    is_by_cohort = (
+        "year" not in table if "cohort" in table else re.search(r"\bcohort\b", title) and "period" not in title
+    )
+    if is_by_cohort:
+        raise InputError(
+            f"{table.source} holds cohort rates, by year of birth, and kinsim needs period rates. Give the period "
+            "table, with --cohort for Focal's year of birth. "
+            "To hold one cohort's rates constant, keep only its ages and rates."
+        )
+
+
+class Reading(NamedTuple):
+    """The choices by which columns become schedules."""
+
+    year: int | None
+    fertility_scale: float
+    mortality_scale: float
+    in_single_years: bool
+
+    def deaths(self, columns: Sequence[Column]) -> Schedule:
+        parts = (read_mortality(*column, self.mortality_scale, self.in_single_years) for column in self._dated(columns))
+        return reduce(joined, parts)
+
+    def births(self, columns: Sequence[Column], may_borrow: bool = False) -> Schedule:
+        """Those that `may_borrow` take their nearest year, if they lack the one that is wanted."""
+        return reduce(
+            joined, (read_fertility(*column, self.fertility_scale) for column in self._dated(columns, may_borrow))
+        )
+
+    def _dated(self, columns: Sequence[Column], may_borrow: bool = False) -> list[Column]:
+        """All their years, or the first input that has the year that is wanted."""
+
+        def in_that_year(column: Column, year: int | None) -> Column:
+            return column._replace(table=in_year(column.table, column.name, year))
+
+        if self.year is None:
+            return [in_that_year(column, None) for column in columns]
+        for column in columns:
+            with suppress(InputError):
+                return [in_that_year(column, self.year)]
+        held = [years_of(in_that_year(column, None).table) for column in columns]
+        gaps = [np.abs(years - self.year) for years in held]
+        place = int(np.argmin([gap.min() for gap in gaps]))
+        return [in_that_year(columns[place], int(held[place][gaps[place].argmin()]) if may_borrow else self.year)]

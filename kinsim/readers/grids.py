@@ -184,7 +184,7 @@ def _rows(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[int, li
 
 def _delimiter(lines: list[str]) -> str | None:
     """The one that sets the most numbers apart. Spaces must do clearly better than any mark."""
-    is_number = re.compile(NUMBER).match
+    is_number = re.compile(NUMBER.removesuffix("$") + r"( [a-z]{1,2})?$").match  # perhaps with a flag
 
     def numbers(delimiter: str | None) -> int:
         rows = (cells for _, cells in _rows(lines, delimiter) if len(cells) > 1)

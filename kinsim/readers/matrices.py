@@ -1,6 +1,7 @@
-"""Reading the two matrices of a stage-only model."""
+"""Reading the matrices of a stage-only model."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from kinsim.errors import InputError, listing
 from kinsim.files import unguarded
 from kinsim.notes import Note, warning
 from kinsim.rates import Rates, Stage
+from kinsim.rates.axes import SUM_TOLERANCE
 from kinsim.rates.from_matrices import rates_from_matrices
 from kinsim.readers.alignment import places_among
 from kinsim.readers.schedules import typed_labels
@@ -19,32 +21,76 @@ from kinsim.readers.stages import read_starting_structure
 from kinsim.readers.table import Table, matching
 
 
-def read_stage_only(matu: Source, matf: Source, start: Source, opener: TableOpener, options: dict[str, Any]) -> Rates:
-    def matrix(source: Source, role: str) -> tuple[Floats, list[Stage] | None, str]:
-        if is_array(source) or hasattr(source, "toarray"):
-            return numbers(source, role), None, role
-        table = opener.matrix(source, role)
-        return *_read_matrix(table), table.source
+class _Matrix(NamedTuple):
+    values: Floats
+    stages: list[Stage] | None
+    name: str
 
-    (survival, stages, survival_name), (fertility, others, fertility_name) = matrix(matu, "matu"), matrix(matf, "matf")
-    if stages and others:
-        places = places_among(others, stages)
-        if places is None or len(others) != len(stages):
-            raise InputError(
-                f"{survival_name} has the stages {listing(stages)}, but {fertility_name} has {listing(others)}."
-            )
-        fertility = fertility[places][:, places]
-    stages = stages or others or list(range(1, len(np.atleast_1d(survival)) + 1))
+
+def read_stage_only(
+    sources: Mapping[str, Source], start: Source, opener: TableOpener, options: dict[str, Any]
+) -> Rates:
+    """From `matu` and `matf`, or from one `matrix`."""
+    matrices = [_opened(source, role, opener) for role, source in sources.items()]
+    names = " and ".join(matrix.name for matrix in matrices)
+    survival, fertility, notes = _split(*matrices) if len(matrices) == 1 else _paired(*matrices)
+    stages = matrices[0].stages or matrices[-1].stages or list(range(1, len(np.atleast_1d(survival)) + 1))
     if start is not None:
         options["starting_structure"] = read_starting_structure(start, opener, stages)
-    origin = f"Stage-only model from {survival_name} and {fertility_name}, read as [to, from]; F counts daughters."
-    notes = [Note(origin)]
-    if np.atleast_2d(fertility)[1:].any() and not np.atleast_2d(survival)[1:].any():
-        notes.append(warning("Only F leads beyond the first stage. Are --matu and --matf swapped?"))
+    origin = Note(f"Stage-only model from {names}, read as [to, from]; F counts daughters.")
     try:
-        return rates_from_matrices(survival, fertility, stages=stages, notes=notes, **options)
+        return rates_from_matrices(survival, fertility, stages=stages, notes=[origin, *notes], **options)
     except InputError as error:
-        raise InputError(f"{survival_name} and {fertility_name}: {error}") from None
+        raise InputError(f"{names}: {error}") from None
+
+
+def _opened(source: Source, role: str, opener: TableOpener) -> _Matrix:
+    if is_array(source) or hasattr(source, "toarray"):
+        return _Matrix(numbers(source, role), None, role)
+    table = opener.matrix(source, role)
+    return _Matrix(*_read_matrix(table), table.source)
+
+
+def _paired(matu: _Matrix, matf: _Matrix) -> tuple[Floats, Floats, list[Note]]:
+    """U, and F with its stages in the same order."""
+    fertility = matf.values
+    if matu.stages and matf.stages:
+        places = places_among(matf.stages, matu.stages)
+        if places is None or len(matf.stages) != len(matu.stages):
+            raise InputError(
+                f"{matu.name} has the stages {listing(matu.stages)}, but {matf.name} has {listing(matf.stages)}."
+            )
+        fertility = fertility[places][:, places]
+    looks_swapped = np.atleast_2d(fertility)[1:].any() and not np.atleast_2d(matu.values)[1:].any()
+    return (
+        matu.values,
+        fertility,
+        [warning("Only F leads beyond the first stage. Are --matu and --matf swapped?")] * bool(looks_swapped),
+    )
+
+
+def _split(matrix: _Matrix) -> tuple[Floats, Floats, list[Note]]:
+    """The first row as F, and the others as U."""
+    values, remedy = np.atleast_2d(matrix.values), "Give survival as --matu, and births as --matf."
+    survival, fertility = values.copy(), np.zeros_like(values)
+    survival[0], fertility[0] = 0, values[0]
+    if len(too_high := np.flatnonzero(survival.sum(axis=0) > 1 + SUM_TOLERANCE)):
+        raise InputError(
+            f"{matrix.name}: below the first row, column {too_high[0] + 1} sums to {survival[:, too_high[0]].sum():g}, "
+            f"so it holds births too, or the matrix is not [to, from]. {remedy}"
+        )
+    if not values[0, 1:].any():
+        raise InputError(
+            f"{matrix.name}: no later stage has an entry in the first row, so that row is not the births. {remedy}"
+        )
+    text = f"The first row of {matrix.name} is taken as births, and the others as survival."
+    if values[0, 0] > 0:
+        return (
+            survival,
+            fertility,
+            [warning(f"{text} Its first entry may instead be those who stay. If so: {remedy.lower()}")],
+        )
+    return survival, fertility, [Note(text)]
 
 
 def _read_matrix(table: Table) -> tuple[Floats, list[Stage] | None]:

@@ -19,7 +19,7 @@ from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
 from kinsim.sexes import MALE, SEXES
 
-FORMAT_VERSION = 2  # rates that need nothing of it, with one sex and no differences, are written as format 1
+FORMAT_VERSION = 2  # rates that need nothing of it, with one sex and no hidden stages, are written as format 1
 _NUMBERS_OF_DIFFERENCES = ("fertility_spread", "heritability", "birth_interval")
 
 
@@ -37,12 +37,13 @@ def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> N
 def _tidy(rates: Rates) -> pl.DataFrame:
     """A row for each sex, year, age and stage."""
     rows = pl.concat(_rows_of_sex(rates, sex) for sex in range(rates.n_sexes))
-    is_plain = rates.n_sexes == 1 and not _columns_of_differences(rates)
+    is_plain = rates.n_sexes == 1 and not _columns_of_hidden_stages(rates)
     return rows.with_columns(format_version=1 if is_plain else FORMAT_VERSION)
 
 
-def _columns_of_differences(rates: Rates) -> dict[str, Any]:
+def _columns_of_hidden_stages(rates: Rates) -> dict[str, Any]:
     columns = {name: value for name in _NUMBERS_OF_DIFFERENCES if (value := getattr(rates.differences, name))}
+    columns |= {"census": rates.census} if rates.census != "pre" else {}
     if (pattern := rates.differences.parity_pattern) is not None:
         for parity in range(pattern.shape[-1]):
             columns[f"{PATTERN_PREFIX}{parity}"] = np.repeat(pattern[..., parity].ravel(), rates.n_stages)
@@ -74,7 +75,7 @@ def _rows_of_sex(rates: Rates, sex: int) -> pl.DataFrame:
         columns["stage_order"] = stage + 1
         columns |= _matrix_columns("to:", own.transitions, [each.transitions for each in rates.by_sex], rates.stages)
         columns |= _matrix_columns("newborn:", rates.newborn_stages, [rates.newborn_stages], rates.stages)
-    return pl.DataFrame(columns | _columns_of_differences(rates))
+    return pl.DataFrame(columns | _columns_of_hidden_stages(rates))
 
 
 def _matrix_columns(
@@ -125,6 +126,8 @@ def saved_settings(schedule: Schedule, extent: Extent, keep_law: bool) -> dict[s
     if "mothers_ages" in table:
         settings["mothers_ages"] = _by_state(schedule, extent, "mothers_ages")[0, :, 0]
     settings |= {name: table.numbers(name)[0] for name in _NUMBERS_OF_DIFFERENCES if _setting(table, name)}
+    if census := _setting(table, "census"):
+        settings["census"] = census.lower()
     if n_parities := sum(column.startswith(PATTERN_PREFIX) for column in table.cells.columns):
         ratios = [_by_state(schedule, extent, f"{PATTERN_PREFIX}{parity}")[..., 0] for parity in range(n_parities)]
         settings["parity_pattern"] = np.stack(ratios, axis=-1)

@@ -11,11 +11,12 @@ import numpy as np
 import polars as pl
 
 from kinsim.arrays import Integers
-from kinsim.checks import numbers
+from kinsim.checks import as_list, numbers
 from kinsim.errors import InputError, listing
 from kinsim.readers.grids import ROW, Grid, grid_of_frame, read_bytes, sheets_of
-from kinsim.readers.layouts import sex_named, tidied
-from kinsim.readers.names import COUNTRY_COLUMNS
+from kinsim.readers.large_files import lines_about
+from kinsim.readers.layouts import tidied
+from kinsim.readers.names import COUNTRY_COLUMNS, plain, sex_named
 from kinsim.readers.table import MISSING, Table, find_table, matching
 from kinsim.sexes import FEMALE, MALE, SEXES
 
@@ -46,11 +47,31 @@ def _tables(data: bytes, name: str, encoding: str | None, tidy: bool) -> dict[st
     return {sheet: table_of(grid) for sheet, grid in sheets_of(data, name, encoding).items()}
 
 
+def _part_of_large_file(path: Path, country: str | None, encoding: str | None) -> Table | None:
+    """All of one country's rows, and a sample of the others'. None unless it is a large file of several countries."""
+    with suppress(OSError):  # the usual way of reading reports that
+        return _part_of(path, path.stat().st_mtime_ns, None if country is None else str(country), encoding)
+    return None
+
+
+@lru_cache(maxsize=4)
+def _part_of(path: Path, _modified: int, country: str | None, encoding: str | None) -> Table | None:
+    if (lines := lines_about(path, country)) is None:
+        return None
+    grid = sheets_of(lines.text, path.name, encoding)[""]()
+    rows = pl.Series(ROW, lines.numbers[grid.cells[ROW].to_numpy() - 1], dtype=pl.UInt32)
+    with suppress(InputError):
+        table = tidied(find_table(grid._replace(cells=grid.cells.with_columns(rows))))
+        if any(table.cells[column].n_unique() > 1 for column in COUNTRY_COLUMNS if column in table):
+            return table
+    return None
+
+
 class TableOpener(NamedTuple):
     """The choices that apply to every input."""
 
     country: str | None = None
-    sheet: str | None = None
+    sheet: str | Sequence[str] | None = None  # NAME for every workbook, or WHICH=NAME for one role or file
     encoding: str | None = None
     years: Sequence[int] | None = None  # of the columns of a two-dimensional array
 
@@ -81,21 +102,34 @@ class TableOpener(NamedTuple):
         frame = _frame_of_array(source, role, self.years) if is_array(source) else source
         return _table(grid_of_frame(frame, f"The {role} table"), tidy)
 
+    def _sheet_for(self, path: Path, role: str) -> str | None:
+        choices = [str(choice) for choice in as_list(self.sheet if self.sheet is not None else [])]
+        for which, _, name in (choice.partition("=") for choice in choices):
+            if name and (which == path.name or plain(which) == plain(role)):
+                return name
+        general = [choice for choice in choices if "=" not in choice]
+        if len(general) > 1:
+            raise InputError("Several sheets are named. Say which is whose, as in --sheet mortality=2019.")
+        return next(iter(general), None)
+
     def _sheet(self, path: Path, role: str, wanted: Sequence[str], tidy: bool) -> Table:
         """The sheet that is named, or else the only one with a `wanted` column."""
+        sheet = self._sheet_for(path, role)
+        if tidy and sheet is None and (part := _part_of_large_file(path, self.country, self.encoding)):
+            return part
         tables = _tables(read_bytes(path), path.name, self.encoding, tidy)
-        named = [] if self.sheet is None else matching(list(tables), str(self.sheet))
-        if named or list(tables) == [""] or (len(tables) == 1 and self.sheet is None):
+        named = [] if sheet is None else matching(list(tables), sheet)
+        if named or list(tables) == [""] or (len(tables) == 1 and sheet is None):
             return tables[(named or list(tables))[0]]()
         usable = []
         for title, table in tables.items():
             with suppress(InputError):
                 if any(column in table() for column in wanted or [ROW]):
                     usable.append(title)
-        if len(usable) == 1 and self.sheet is None:
+        if len(usable) == 1 and sheet is None:
             return tables[usable[0]]()
         problem = f"has {len(usable) or 'no'} sheets that could hold {role}"
-        problem = problem if self.sheet is None else f"has no sheet {self.sheet!r}"
+        problem = problem if sheet is None else f"has no sheet {sheet!r}"
         raise InputError(f"{path.name} {problem}. Choose one with --sheet: {listing(usable or tables)}.")
 
 
@@ -143,6 +177,10 @@ def _one_country(table: Table, country: str | None) -> Table:
                     f"{table.source} has several places called {country}. Give --country as: {listing(ids)}."
                 )
             return table.with_cells(table.cells.filter(pl.col(column).is_in(found)))
+    for column in (name for name in table.cells.columns if name.startswith("#")):  # such as names beside the codes
+        pairs = table.cells.select(columns[0], column).unique().fill_null("")
+        if pairs[column].is_unique().all() and (found := matching(list(pairs[column]), str(country))):
+            return table.with_cells(table.cells.filter(pl.col(column).is_in(found)))
     raise InputError(f"{table.source} has no country {country!r}. Choose from: {listing(names, 80)}.")
 
 
@@ -179,6 +217,20 @@ def years_of(table: Table) -> Integers:
     return text.cast(pl.Int64).to_numpy()
 
 
+def last_years(table: Table) -> dict[int, int]:
+    """For each year, the last for which it holds: the end of its span, or else until the next at the usual spacing."""
+    if "year" not in table:
+        return {}
+    ends = table.cells["year"].str.extract(r"\d[-\u2013/ ]+(\d{4})$").cast(pl.Int64)
+    stated = dict(pl.DataFrame({"first": years_of(table), "last": ends}).unique("first").sort("first").iter_rows())
+    spacing = min(np.diff(list(stated)).tolist(), default=1)
+    following = [*list(stated)[1:], np.inf]
+    return {
+        first: int(min(max(last or 0, first + spacing - 1), after - 1))
+        for (first, last), after in zip(stated.items(), following, strict=True)
+    }
+
+
 def in_year(table: Table, column: str, year: int | None) -> Table:
     """The rows of one year, or of all years that have any value in a column."""
     if "year" not in table:
@@ -196,13 +248,3 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
                 return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
         raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")
     return table.with_cells(table.cells.filter(years == year))
-
-
-def in_nearest_year(table: Table, column: str, year: int | None) -> Table:
-    """Like `in_year`, but outside the table's years the nearest of them holds."""
-    if year is None or "year" not in table:
-        return in_year(table, column, year)
-    years = years_of(in_year(table, column, None))
-    with suppress(InputError):
-        return in_year(table, column, year)
-    return in_year(table, column, int(np.clip(year, years.min(), years.max())))

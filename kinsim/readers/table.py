@@ -8,25 +8,49 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from kinsim.arrays import Flags, Floats
+from kinsim.arrays import Flags, Floats, Integers
 from kinsim.errors import InputError, listing
 from kinsim.files import unguarded
 from kinsim.notes import Note
 from kinsim.readers.grids import NUMBER, ROW, Grid
 from kinsim.readers.names import known_name, plain, year_in
+from kinsim.vocabulary.ages import parse_age
 
 MISSING = ("", ".", "..", "...", ":", "-", "\u2013", "na", "n/a", "#n/a", "nan", "null", "none")
 _LONGEST_PREAMBLE, _LONGEST_FOOTER = 100, 200
 _LIKE_A_NUMBER = re.compile(NUMBER[:-1] + r"(\+|-\d*| [a-z]{1,3})?$|^[yY]_?[A-Za-z]{0,2}\d")
+_FEWEST_BARE_AGES = 6  # fewer, in a row, are as likely to be data
 _LARGEST = 1e18
 _UNITS = re.compile(r"(per[ _]?1[,. ]?000?|\D)*", re.IGNORECASE)
 _THOUSANDS = r"^[-+]?[1-9]\d{0,2}(MARK\d{3})+([^\d]|$)"
+
+_EXAMPLES = {
+    ("age", "survival"): ("age,qx,asfr", "0,0.004,0", "1,0.0003,0", "...", "25,0.0004,0.09"),
+    ("birth_probability",): ("age,asfr", "15,0.004", "16,0.009", "..."),
+    ("from", "to", "probability"): ("from,to,probability", "well,well,0.8", "well,ill,0.2", "..."),
+    ("mean", "kin", "age_focal"): ("kin,age_focal,mean", "daughters,30,0.52", "sisters,30,0.88", "..."),
+}
 
 Row = tuple[str | None, ...]
 
 
 def _is_number(cell: str | None) -> bool:
-    return cell is not None and len(cell) < 40 and bool(_LIKE_A_NUMBER.match(cell))
+    """Or an age, such as `5 years`."""
+    if cell is None or len(cell) >= 40:
+        return False
+    return bool(_LIKE_A_NUMBER.match(cell) or (not cell[:1].isalpha() and parse_age(cell)))
+
+
+def ages_across(row: Sequence[str | None]) -> list[int]:
+    """The places of the cells in a header that are a run of ages, if it has one and no other number."""
+    places = [place for place, cell in enumerate(row) if _is_number(cell)]
+    groups = [parse_age(row[place]) for place in places if not year_in(row[place])]
+    starts = [group.first or 0 for group in groups if group is not None]
+    are_bare = all(str(row[place]).isdigit() for place in places)
+    if len(starts) != len(places) or len(starts) < (_FEWEST_BARE_AGES if are_bare else 3):
+        return []
+    gaps = set(np.diff(starts))
+    return places if gaps <= {1, 4, 5} and (len(gaps) == 1 or not are_bare or starts[:3] == [0, 1, 5]) else []
 
 
 @dataclass(frozen=True)
@@ -39,6 +63,7 @@ class Table:
     above: Sequence[Row] = ()  # the rows before the header
     per: dict[str, float] = field(default_factory=dict)  # column -> what its values are per
     notes: tuple[Note, ...] = ()
+    header_row: int = 0  # its place in the file
 
     def __contains__(self, name: str) -> bool:
         return name in self.cells.columns
@@ -68,14 +93,18 @@ class Table:
             held = "empty" if row[column] is None else row[column][:60]
             raise InputError(f"{self.at(rows[0])}: {column} is {held}{' at ' * bool(place)}{place}. {fault}")
 
+    def flagged(self, rows: Integers | int) -> Flags:
+        return np.isin(np.arange(len(self)), rows)
+
     def one_of(self, names: Sequence[str], what: str) -> str:
         """The first of these columns that the table has."""
         for name in names:
             if name in self:
                 return name
+        cells = listing([cell for cell in self.header.values() if cell], most=15)
+        header = f"Row {self.header_row} was taken for its header: {cells}." if cells else "No header was found."
         raise InputError(
-            f"{self.source} has no column for {what}. Name one of its columns "
-            f"({listing(filter(None, self.header.values()), most=15)}) as: {listing(names)}."
+            f"{self.source} has no column for {what}. {header} Name a column as: {listing(names)}.{_example(names[0])}"
         )
 
     def labels(self, name: str) -> list[str]:
@@ -124,12 +153,22 @@ class Table:
         return [","]
 
 
+def _example(missing: str) -> str:
+    """The first lines of a tidy table that has this column."""
+    for columns, lines in _EXAMPLES.items():
+        if missing in columns:
+            return "\nA table like this would work:\n" + "\n".join(f"  {line}" for line in lines)
+    return ""
+
+
 def find_table(grid: Grid) -> Table:
     """The header is the early row that names the most columns, or else the one before the first numbers."""
     rows = grid.cells.drop(ROW).head(_LONGEST_PREAMBLE).rows()
     with_numbers = [place for place, row in enumerate(rows) if any(map(_is_number, row))]
     if not with_numbers:
-        raise InputError(f"{grid.source} holds no table of numbers. It needs a header and a row for each age.")
+        raise InputError(
+            f"{grid.source} holds no table of numbers. It needs a header and a row for each age.{_example('age')}"
+        )
     scores = [(_score(row), -place) for place, row in enumerate(rows[: with_numbers[-1]])]
     score, place = max(scores, default=(0, 0))
     if score < 2:
@@ -148,12 +187,15 @@ def find_table(grid: Grid) -> Table:
         name = name if name and name not in names else f"#{column}"
         names[name], per[name] = cell or "", divisor
     cells = body.rename(dict(zip(body.columns[1:], names, strict=True)))
-    return Table(grid.source, names, cells, rows[: max(place, 0)], per, tuple(map(Note, grid.notes)))
+    header_row = grid.cells[ROW][max(place, 0)]
+    return Table(grid.source, names, cells, rows[: max(place, 0)], per, tuple(map(Note, grid.notes)), header_row)
 
 
 def _score(row: Row) -> float:
-    """How much a row looks like a header: its known names and rising years, less a little for anything else."""
-    cells = [cell for cell in row if cell]
+    """How much a row looks like a header: its ages, or its known names and years, less a little for anything else."""
+    if n_ages := len(ages_across(row)):
+        return n_ages
+    cells = [part for cell in row if cell for part in (re.split(r"[,\\]", cell) if "\\" in cell else [cell])]
     names = {name[0] for cell in cells if (name := known_name(cell))}
     years = [year for cell in cells if (year := year_in(cell))]
     others = sum(not (known_name(cell) or year_in(cell)) for cell in cells)

@@ -1,12 +1,16 @@
 """Ages and age groups as people write them."""
 
+import html
 import re
 from typing import NamedTuple
 
 _NUMBER = r"(\d{1,5})(?:[.,]0*)?"
+_UNIT = re.compile(r"\s|years?|yrs?|^age[ds]?|\bans?\b|jahre?n?|años?")
 _ONE = re.compile(rf"y?{_NUMBER}")
 _RANGE = re.compile(rf"y?{_NUMBER}(?:-|to|_|\.\.)y?{_NUMBER}")
-_AND_OVER = re.compile(rf"(?:y_?ge|>=|≥){_NUMBER}|y?{_NUMBER}(?:\+|plus|(?:and|or|&)(?:over|older|above|more))")
+_AND_OVER = re.compile(
+    rf"(?:y_?ge|>=|≥){_NUMBER}|y?{_NUMBER}(?:\+|plus|(?:and|or|&|et|ou|und)(?:over|older|above|more|plus|mehr|älter))"
+)
 _AND_UNDER = re.compile(rf"(?:y_?le|<=|≤){_NUMBER}|{_NUMBER}(?:-|(?:and|or)(?:under|younger|less))")
 _BELOW = re.compile(rf"(?:y_?lt|<|under|lessthan){_NUMBER}")
 
@@ -20,7 +24,7 @@ class AgeGroup(NamedTuple):
 
 def parse_age(label: object) -> AgeGroup | None:
     """Read `25`, `Y25`, `15-19`, `110+`, `Y_GE50`, `12-` or `<1`."""
-    text = re.sub(r"\s|years?|yrs?|^age[ds]?", "", re.sub("[\u2010-\u2015\u2212]", "-", str(label).lower()))
+    text = _UNIT.sub("", re.sub("[\u2010-\u2015\u2212]", "-", html.unescape(str(label)).lower()))
     if match := _ONE.fullmatch(text):
         return AgeGroup(int(match[1]), int(match[1]))
     if match := _AND_UNDER.fullmatch(text):

@@ -24,6 +24,7 @@ REPORTS = {
 }
 
 
+@pytest.mark.long
 def test_each_report_opens_on_a_phone_offline_with_every_figure(cli):
     common = ("--seed", 1, "-n", 2000)
     assert cli("run", *common, "--out", "run").status == 0

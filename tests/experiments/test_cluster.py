@@ -54,6 +54,7 @@ def cluster(tmp_path):
         yield Cluster(tmp_path / "cluster", stack)
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp_path):
     cluster.add_workers(2)
     address, workers = cluster.address, cluster.workers
@@ -86,6 +87,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, cli, tmp
     assert Path("here/summary.csv").read_bytes() == Path("there/summary.csv").read_bytes()
 
 
+@pytest.mark.long
 def test_losing_the_only_worker_ends_the_wait_and_keeps_what_is_finished(cluster, cli, monkeypatch):
     def kill_the_worker_before(function):
         def call(*arguments):

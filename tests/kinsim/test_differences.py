@@ -12,7 +12,16 @@ import kinsim
 from analytic import expected_kin
 from experiments import compare
 from kinsim import InputError, read_rates
-from tests.support import COUNTS, ENGINES, assert_agrees, japan, models, models_with_men, shared, small_with_men
+from tests.support import (
+    COUNTS,
+    ENGINES_WITH_MESA_LONG,
+    assert_agrees,
+    japan,
+    models,
+    models_with_men,
+    shared,
+    small_with_men,
+)
 
 ALL_FOUR = {"parity_pattern": [1, 1.6, 0.5], "fertility_spread": 0.6, "heritability": 0.5, "birth_interval": 2}
 
@@ -108,7 +117,7 @@ def test_the_compiled_engines_agree_on_any_model(model, engine):
     assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=10_000, seed=1, **asked), alpha=1e-4))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ENGINES_WITH_MESA_LONG)
 @given(seed=st.integers(0, 2**32))
 def test_the_engines_serve_any_process_in_which_events_and_moves_both_change_the_stage(engine, seed):
     rng = np.random.default_rng(seed)
@@ -121,7 +130,7 @@ def test_the_engines_serve_any_process_in_which_events_and_moves_both_change_the
     assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=n, seed=1, kin=kin), alpha=1e-4))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ENGINES_WITH_MESA_LONG)
 @pytest.mark.parametrize("make_rates", [spaced, spaced_with_men])
 def test_every_engine_agrees_with_all_four_on(engine, make_rates):
     rates = make_rates(**ALL_FOUR)
@@ -133,7 +142,7 @@ def test_every_engine_agrees_with_all_four_on(engine, make_rates):
         assert not compare(run, expected_kin(make_rates(parity_pattern=[1, 1, 1]))).agrees
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ENGINES_WITH_MESA_LONG)
 @pytest.mark.parametrize("options", [{}, {"births": "poisson"}, {"litter_sizes": [0.7, 0.3]}])
 def test_no_pedigree_has_two_birth_events_closer_than_the_interval(engine, options):
     rates = spaced_with_men(birth_interval=2.5, fertility_spread=0.4, **options).scaled(fertility=0.8)

@@ -22,6 +22,7 @@ def python(mode, *arguments):
 
 
 @MODES
+@pytest.mark.long
 def test_the_kernels_stay_in_bounds_and_give_the_same_tables(mode, tmp_path):
     done = python(mode, "-m", "tests.small_runs", tmp_path / "tables")
     assert done.returncode == 0, done.stderr

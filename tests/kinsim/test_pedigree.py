@@ -74,7 +74,6 @@ def test_the_graph_has_an_edge_from_each_mother():
         ("birth", 7, 1940, "row 8: woman child is born in 1940, no later than her mother"),
         ("death", 3, 1900, "row 4: woman me dies in 1900, before her birth"),
         ("id", 7, "me", "row 8: woman me repeats"),
-        ("birth", 1, None, "row 2: woman mum has no birth"),
         ("birth", 1, "long ago", "row 2: woman mum has the birth 'long ago'"),
     ],
 )
@@ -153,7 +152,7 @@ def test_every_engine_records_lives_that_are_possible(engine, model):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (FAMILY | {"sex": [*"FFFFFFMF"]}, {}, "has no column father. A pedigree with men needs"),
+        (FAMILY | {"sex": [*"MFFFFFFF"]}, {}, "whose sex is male"),
         (FAMILY | {"focal": [*"abcdefgh"]}, {}, "true or false"),
         (FAMILY, {"step": 5}, "row 5: woman twin is born or dies between steps"),
         ({"id": [1, 2], "mother": [None, 1.5], "birth": [0, 20], "death": [50, 70]}, {}, r"unknown mother 1\.5"),

@@ -239,12 +239,15 @@ def human(survival="survival", asfr=1.0, change=lambda value: value):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (human(asfr=1200), r"table.csv, row 22: asfr is 120.0 at age 20. Rates per 1,000\? Divide by 1,000"),
+        (
+            human(asfr=1200),
+            r"table.csv, row 22: asfr is 120.0 at age 20. Rates per 1,000\? Then give --fertility-scale 0.001",
+        ),
         (human(asfr=100), r"Rates per 100\?"),
         (human(change=lambda p: 1 - p), "If these are qx, rename"),
         (human("qx"), "If these are survival"),
-        (human("qx", change=lambda p: 10), r"from 0 to 1. Per cent or per 1,000\?"),
-        (human("mx", change=lambda p: 5), "--mortality-scale 0.001"),
+        (human("qx", change=lambda p: 10), r"from 0 to 1. Per cent, per 1,000"),
+        (human("mx", change=lambda p: 5), "--mortality-scale 0.01 or 0.001"),
         (
             human().replace("\n25,0.99,0.1", "\n25,0.99,"),
             "row 27: asfr is empty at age 25. A missing value is not taken as 0",

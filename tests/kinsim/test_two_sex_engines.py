@@ -43,12 +43,14 @@ def test_the_compiled_engines_agree_under_every_law(law, engine, kin):
 
 
 @pytest.mark.parametrize("law", ["parity", "poisson"])
+@pytest.mark.long
 def test_mesa_agrees(law):
     asked = {"kin": "children,parents,grandparents,siblings,paternal_half_siblings", "max_age": 5, "focal_sex": "male"}
     assert_agrees(compare(kinsim.simulate(small_with_men(law), engine="mesa", n=6_000, seed=3, **asked)))
 
 
 @pytest.mark.parametrize("engine", ["population", "mesa"])
+@pytest.mark.long
 def test_populations_follow_men_whose_stages_and_rates_change(engine):
     rng, shape = np.random.default_rng(4), (4, 7, 2)
     survival = rng.uniform(0.9, 1, (2, *shape)) * (np.arange(7) < 6)[:, None]

@@ -1,0 +1,188 @@
+"""A genealogy's columns, under the names and in the codes that people use, brought to kinsim's own."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from kinsim.errors import InputError, listing
+from kinsim.notes import Note, warning
+from kinsim.readers.names import plain, sex_named
+from kinsim.readers.table import MISSING
+from kinsim.sexes import SEXES
+
+REQUIRED = ("id", "mother", "birth", "death")
+LINE_IN_FILE = "__line"  # a passing column, by which errors name the row of the file
+_SPELLINGS = {
+    "id": "individual animal animalid person personid pid ego",
+    "mother": "dam mom mum motherid momid damid",
+    "father": "sire dad fatherid dadid sireid",
+    "sex": "gender",
+    "birth": "born birthyear birthdate yearofbirth dateofbirth yob dob",
+    "death": "died deathyear deathdate yearofdeath dateofdeath yod dod exit",
+}
+_MEANINGS = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others.split())}
+_SEX_LETTERS = {"f": "female", "w": "female", "m": "male"}
+_UNKNOWN_SEX = (*MISSING, "u", "?", "unknown")
+_LATEST = 10**8
+_SPREADSHEET_DAYS = (5_000, 80_000)  # 1913 to 2118
+
+
+class Genealogy(NamedTuple):
+    """A table in kinsim's own form: whole years, ids of one type and, with men, `father` and `sex`."""
+
+    table: pl.DataFrame
+    n_sexes: int
+    notes: list[Note]
+
+
+def meaning_of(column: str) -> str | None:
+    return _MEANINGS.get(plain(column))
+
+
+def standardised(table: pl.DataFrame, source: str, n_sexes: int | None = None) -> Genealogy:
+    """`n_sexes` is known only for a pedigree that kinsim saved. Without men, `sex` and `father` stay the user's own."""
+    found = {name: column for name in _SPELLINGS if (column := _column_for(name, table, source))}
+    if missing := [name for name in REQUIRED if name not in found]:
+        columns = listing([column for column in table.columns if column != LINE_IN_FILE], most=15)
+        raise InputError(
+            f"{source} has no column {missing[0]}, only: {columns}. A pedigree needs: {listing(REQUIRED)}."
+        )
+    if table.is_empty():
+        raise InputError(f"{source} has no rows.")
+    notes = [Note(f"{source}: the column {found['death']} is read as the death.")] * (plain(found["death"]) == "exit")
+    is_from_text = LINE_IN_FILE in table.columns
+    table = table.rename({found[name]: name for name in REQUIRED}).with_columns(
+        pl.col(pl.Float32, pl.Float64).fill_nan(None)
+    )
+    table = table.with_columns(_ids(table["id"]) if is_from_text else table["id"])
+    table = table.with_columns(_parent_ids(table, "mother", source))
+
+    if "sex" in found and n_sexes != 1:
+        sexes, more = _sexes(table, found["sex"], source)
+        notes, n_sexes = notes + more, n_sexes or 1 + int((sexes == "male").any())
+    if n_sexes == 2:
+        table = table.rename({found[name]: name for name in ("sex", "father") if name in found})
+        table = table.with_columns(sex=sexes, father=pl.col("father") if "father" in found else None)
+        table = _with_sexes_of_parents(table.with_columns(_parent_ids(table, "father", source)))
+    elif "father" in found and _all_have_rows(table, found["father"]) and n_sexes is None:
+        text = f"{source} has a row for each father, but no sex is male, so all are counted as women."
+        notes.append(warning(f"{text} Give it a column sex, with female and male."))
+
+    are_days = is_from_text and _are_spreadsheet_days(table["birth"])
+    notes += [Note(f"{source}: its dates are read as a spreadsheet's, in days since 1900.")] * are_days
+    table = table.with_columns(_years(table, name, source, are_days) for name in ("birth", "death"))
+    return Genealogy(table, n_sexes or 1, notes)
+
+
+def refuse(table: pl.DataFrame, wrong: pl.Series, fault: str, source: str) -> None:
+    """Raise for the first flagged row. The fault is a format over its cells, `person` and `their`."""
+    if len(rows := wrong.arg_true()):
+        row = table.row(rows[0], named=True)
+        words = {"female": ("woman", "her"), "male": ("man", "his")}
+        person, their = words.get(str(row.get("sex", "female")), ("person", "their"))
+        fault = fault.format_map(row | {"person": person, "their": their})
+        raise InputError(f"{source}, row {row.get(LINE_IN_FILE, rows[0] + 1)}: {person} {row['id']} {fault}.")
+
+
+def _column_for(name: str, table: pl.DataFrame, source: str) -> str | None:
+    """That of this very name, or else of this name in another case, or else of another spelling."""
+    by_name = [column for column in table.columns if plain(column) == name]
+    columns = [name] if name in table.columns else by_name or [c for c in table.columns if meaning_of(c) == name]
+    if len(columns) > 1:
+        raise InputError(f"{source} has several columns for the {name}: {listing(columns)}. Call the right one {name}.")
+    return next(iter(columns), None)
+
+
+# Ids
+
+
+def as_ids(values: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """Values in the type of the ids; null where that would change them."""
+    if values.dtype == pl.String and dtype.is_integer():
+        values = values.str.replace(r"^(-?\d+)[.,]0+$", "$1")
+    if values.dtype.is_float() and (dtype.is_integer() or (values % 1 == 0).all()):
+        values = values.set(values % 1 != 0, None).cast(pl.Int64, strict=False)
+    return values.cast(dtype, strict=False)
+
+
+def _ids(text: pl.Series) -> pl.Series:
+    """Whole numbers, if writing them so changes none."""
+    numbers = text.cast(pl.Int64, strict=False)
+    return numbers if numbers.cast(pl.String).equals(text) else text
+
+
+def _parent_ids(table: pl.DataFrame, parent: str, source: str) -> pl.Series:
+    """0 or NA means no parent, unless someone has that id."""
+    given, ids = table[parent], table["id"]
+    text = given.cast(pl.String)
+    is_nobody = text.str.to_lowercase().is_in([*MISSING, "0", "0.0", "unknown"]).fill_null(True)
+    is_nobody &= ~as_ids(given, ids.dtype).is_in(ids.implode()).fill_null(False)
+    parents = as_ids(given, ids.dtype)
+    refuse(table, parents.is_null() & ~is_nobody, f"has the unknown {parent} {{{parent}}}", source)
+    return parents.set(is_nobody, None) if parents.count() else parents
+
+
+def _all_have_rows(table: pl.DataFrame, column: str) -> bool:
+    named = as_ids(table[column], table["id"].dtype).drop_nulls()
+    return len(named) > 0 and bool(named.is_in(table["id"].implode()).all())
+
+
+# Sexes
+
+
+def _sexes(table: pl.DataFrame, column: str, source: str) -> tuple[pl.Series, list[Note]]:
+    """`female`, `male` or null. Where they are in a code, the mothers show which value is female."""
+    text = table[column].cast(pl.String).str.strip_chars().str.to_lowercase().str.replace(r"\.0$", "")
+    text = text.set(text.is_in(_UNKNOWN_SEX).fill_null(False), None)
+    meanings = {code: _SEX_LETTERS.get(code) or sex_named(code) for code in text.drop_nulls().unique().sort()}
+    of_mothers = text.filter(table["id"].is_in(table["mother"].implode())).drop_nulls().unique().to_list()
+    are_words = all(sex in SEXES for sex in meanings.values())
+    if are_words:
+        return text.replace_strict(meanings, default=None, return_dtype=pl.String), []
+    if len(of_mothers) != 1 or len(meanings) > 2:
+        unread = text.is_in([code for code, sex in meanings.items() if sex not in SEXES])
+        refuse(
+            table.with_columns(given=table[column]),
+            unread,
+            "has the sex {given!r}. Write female, male or nothing",
+            source,
+        )
+    meanings = {code: "female" if code in of_mothers else "male" for code in meanings}
+    said = " and ".join(f"{code} as {sex}" for code, sex in meanings.items())
+    return text.replace_strict(meanings, default=None), [
+        Note(f"{source}: going by the mothers, {column} reads {said}.")
+    ]
+
+
+def _with_sexes_of_parents(table: pl.DataFrame) -> pl.DataFrame:
+    """An unknown sex is known after all for a mother or a father."""
+    is_mother, is_father = (pl.col("id").is_in(pl.col(parent).implode()) for parent in ("mother", "father"))
+    by_role = pl.when(is_mother).then(pl.lit("female")).when(is_father).then(pl.lit("male"))
+    return table.with_columns(pl.col("sex").fill_null(by_role))
+
+
+# Dates
+
+
+def _are_spreadsheet_days(births: pl.Series) -> bool:
+    numbers = births.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    return len(numbers) > 0 and bool(_SPREADSHEET_DAYS[0] < numbers.mean() and numbers.max() < _SPREADSHEET_DAYS[1])
+
+
+def _years(table: pl.DataFrame, name: str, source: str, are_days: bool) -> pl.Series:
+    """Only the year counts, so a date needs no more than to have one number of four digits."""
+    column = table[name]
+    if column.dtype in (pl.Date, pl.Datetime):
+        return column.dt.year().cast(pl.Int64)
+    text = column.cast(pl.String).str.strip_chars()
+    is_given = ~text.str.to_lowercase().is_in([*MISSING, "nat", "unknown", "?"]).fill_null(True)
+    text = text.str.replace(r"^([12]\d{3})(0[1-9]|1[0-2])[0-3]\d(\.0)?$", "$1")  # 19500301
+    years = text.str.replace(r"^(-?\d+),(\d{1,2})$", "$1.$2").cast(pl.Float64, strict=False)
+    if are_days:
+        years = (years.cast(pl.Int32) - 25569).cast(pl.Date).dt.year().cast(pl.Float64)  # 25569 is 1 January 1970
+    in_dates = text.str.replace(r"[T ]\d?\d:\d\d.*", "").str.extract_all(r"\d{3,}")
+    in_dates = in_dates.list.first().set((in_dates.list.len() != 1).fill_null(True), None).str.extract(r"^(\d{4})$")
+    years = years.fill_null(in_dates.cast(pl.Float64)).set(~is_given, None)
+    wrong = is_given & ~(years.abs() < _LATEST).fill_null(False)
+    refuse(table, wrong, f"has the {name} {{{name}!r}}. Give a year, or a date as 1950-12-31", source)
+    return years.floor().cast(pl.Int64)

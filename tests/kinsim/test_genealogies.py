@@ -1,0 +1,138 @@
+"""Observed genealogies, as herd books, registers and SOCSIM write them."""
+
+import polars as pl
+import pytest
+
+import experiments
+from kinsim import InputError, InputWarning, Pedigree
+from tests.support import shared
+
+PLAIN = "id,mother,father,sex,birth,death\n1,,,F,1950,2000\n2,,,M,1948,\n3,1,2,F,1975,\n4,1,2,M,1977,\n"
+
+
+def loaded(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "family.csv").write_bytes(text.encode(encoding))
+    return Pedigree.load(tmp_path / "family.csv", **options)
+
+
+@pytest.mark.parametrize("name", ["pedigree_Sex_capital.csv", "pedigree_sex_1_2.csv"])
+def test_men_are_not_counted_as_women(name):
+    counted = Pedigree.load(shared("inputs") / name).count_kin("daughters,sons", focals=[1])
+    assert counted.select("daughters", "sons").row(0) == (1, 2)
+
+
+@pytest.mark.parametrize("name", ["ymd", "serial_dates", "zero_founder", "semicolon"])
+def test_three_women_keep_their_years_and_links(name):
+    table = Pedigree.load(shared(f"inputs/pedigree_{name}.csv")).table
+    assert table.rows() == [(1, None, 1950, None), (2, 1, 1975, None), (3, 1, 1977, None)]
+
+
+def test_ids_that_look_like_numbers_stay_apart():
+    assert Pedigree.load(shared("inputs/pedigree_dotids.csv")).table["mother"].to_list() == [None, None, "1.1", "1.10"]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (PLAIN.replace(",", ";"), "utf-16"),
+        ("The herd, 2020\n\n" + PLAIN.replace("\n3", "\n\n3") + "Source: the stud book\n", "utf-8-sig"),
+        (PLAIN.replace("id,mother,father,sex,birth,death", "ID,Dam,SIRE,Gender,Date of birth,Died"), "utf-8"),
+        (PLAIN.replace("1,,,", "1,0,0,").replace("2,,,", "2,NA,NA,").replace(",1,2,", ",1.0,2.0,"), "utf-8"),
+        (PLAIN.replace("1950", "01.03.1950").replace("1948", "3/1/1948").replace("1975", '"June 1, 1975"'), "utf-8"),
+        (
+            PLAIN.replace("1950", "1950-03-01T10:15:00.123").replace("1977", "19771111").replace("1948", "1948.9"),
+            "utf-8",
+        ),
+        (PLAIN.replace(",M,", ",H,").replace(",F,", ",M,"), "utf-8"),
+        (PLAIN.replace(",F,1950", ",,1950").replace(",M,1948", ",U,1948"), "utf-8"),
+    ],
+)
+def test_ordinary_spellings_give_the_same_pedigree(tmp_path, text, encoding):
+    assert loaded(tmp_path, text, encoding).table.equals(loaded(tmp_path, PLAIN).table)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Title\n\n" + PLAIN.replace("1975", "01/06/75"), "row 6: woman 3 has the birth '01/06/75'"),
+        (PLAIN.replace("id,mother,father,sex,birth,death", "a,b,c,d,e,f"), "(?s)starts with: a, b, c.*would work"),
+        (PLAIN.replace("1975,", "June 1, 1975,"), "row 4"),
+        (PLAIN.replace("id,mother,father", "id,dam,mum"), "several columns for the mother"),
+    ],
+)
+def test_what_cannot_be_read_is_named_by_its_row_in_the_file(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        loaded(tmp_path, text)
+
+
+def test_people_without_a_birth_date_link_others_and_are_not_counted(tmp_path):
+    with pytest.warns(InputWarning, match="1 of 4 have no birth date"):
+        pedigree = loaded(tmp_path, PLAIN.replace("1950", ""), end=2020)
+    counted = pedigree.count_kin("mothers,fathers,siblings", count="living,ever_born", ages=40)
+    assert counted.filter(count="ever_born").drop("count", "age_focal").rows() == [
+        (2, 0, 0, 0),
+        (3, 0, 1, 1),
+        (4, 0, 1, 1),
+    ]
+
+
+def test_someone_of_unknown_sex_counts_under_the_names_for_both(tmp_path):
+    pedigree = loaded(tmp_path, PLAIN.replace("M,1977", "?,1977"))
+    assert pedigree.count_kin("children,daughters,sons", year=1990, focals=[1]).row(0)[3:] == (2, 1, 0)
+    assert pedigree.relatives(3, "siblings")["kin"].to_list() == ["younger_siblings"]
+
+
+def test_the_macaques_have_the_generations_that_their_file_states():
+    with pytest.warns(InputWarning, match="85 of 375 have no birth date"):
+        pedigree = Pedigree.load(shared("data/as-downloaded/rhesusPedigree_fromCenter.csv"))
+    depths = [f"up{up}_down0" for up in range(1, 10)]
+    for animal, generation in pedigree.table.select("id", "gen").iter_rows():
+        assert sum(len(pedigree.relatives(animal, depth)) > 0 for depth in depths[: generation + 1]) == generation
+
+
+def test_counts_in_socsims_population_equal_plain_joins():
+    path, year = shared("data/socsim/sample.opop"), 100
+    columns = {"id": 0, "female": 1, "born": 4, "mother": 5, "father": 6, "died": 12}
+    people = pl.DataFrame(
+        {name: [int(line.split()[place]) for line in path.read_text().splitlines()] for name, place in columns.items()}
+    )
+    living = people.filter(pl.col("born") // 12 <= year, (pl.col("died") == 0) | (pl.col("died") // 12 > year))
+    links = people.unpivot(["mother", "father"], index="id").filter(pl.col("value") > 0).select(up="value", down="id")
+    by_mother = people.filter(pl.col("mother") > 0).select("id", "mother")
+    siblings = (
+        by_mother.join(by_mother, on="mother").select(up="id", down="id_right").filter(pl.col("up") != pl.col("down"))
+    )
+
+    def then(first, second):
+        return first.join(second, left_on="down", right_on="up").select("up", down="down_right")
+
+    parents = links.select(up="down", down="up")
+    pairs = {"children": links, "grandchildren": then(links, links), "parents": parents, "siblings": siblings}
+    pairs["cousins"] = then(then(parents, siblings), links)
+    counted = Pedigree.load(path).count_kin(list(pairs), year=year).sort("id")
+    assert counted["id"].to_list() == living["id"].to_list()
+    for kin, found in pairs.items():
+        found = found.unique().filter(pl.col("down").is_in(living["id"].implode()), pl.col("up") != pl.col("down"))
+        plain = living.join(found.group_by(id="up").len(), on="id", how="left", maintain_order="left")["len"].fill_null(
+            0
+        )
+        assert plain.sum() > 500
+        assert counted[kin].to_list() == plain.to_list(), kin
+
+
+def test_kinsim_count_writes_the_usual_tables(cli, tmp_path):
+    (tmp_path / "family.csv").write_text(PLAIN)
+    assert cli("count", "family.csv", "--end", 2020, "--kin", "children,mothers", "--out", "all").status == 0
+    results = experiments.load("all")
+    at_30 = results.table("summary").filter(age_focal=30).select("kin", "n", "mean", "variance", "p_none")
+    assert at_30.rows() == [("children", 4, 1.0, pytest.approx(4 / 3), 0.5), ("mothers", 4, 0.0, 0.0, 1.0)]
+    assert results.table("distribution").filter(age_focal=30, kin="children").select("k", "observed").rows() == [
+        (0, 0.5),
+        (2, 0.5),
+    ]
+    assert (
+        cli("count", "family.csv", "--year", 1990, "--focal-sex", "male", "--kin", "sisters", "--out", "men").status
+        == 0
+    )
+    assert experiments.load("men").table("summary").select("age_focal", "mean").rows() == [(13, 1.0), (42, 0.0)]
+    assert cli("count", "family.csv", "--year", 2050).status == 2

@@ -1,0 +1,70 @@
+"""Births at the end of the step."""
+
+import numpy as np
+import pytest
+from hypothesis import given, reject
+from hypothesis import strategies as st
+
+import kinsim
+from analytic import expected_kin
+from experiments import compare
+from tests.support import (
+    COUNTS,
+    ENGINES_WITH_MESA_LONG,
+    assert_agrees,
+    frail,
+    models,
+    models_with_men,
+    small,
+    small_with_men,
+)
+
+
+@st.composite
+def post_census_models(draw):
+    before, when = draw(st.one_of(models(), models_with_men()))
+    try:
+        return before, before.replace(census="post", fertility_spread=draw(st.sampled_from([0, 0.5]))), when
+    except kinsim.InputError:  # by parity, or with births that the survivors alone cannot have
+        reject()
+
+
+@given(post_census_models())
+def test_the_population_is_the_same_and_every_mother_is_alive_at_her_childs_birth(model):
+    before, after, when = model
+    (people, growth), (split_people, split_growth) = (rates.projection_until(6).path(0, 6) for rates in (before, after))
+    np.testing.assert_allclose(after.process.shown(split_people), people, atol=1e-9)
+    np.testing.assert_allclose(split_growth, growth, rtol=1e-9)
+    assert expected_kin(after, kin="mothers", ages=0, **when).means.item() == pytest.approx(1, abs=1e-9)
+
+
+@given(post_census_models())
+def test_the_network_engine_agrees_on_any_model(model):
+    _, rates, when = model
+    assert_agrees(compare(kinsim.simulate(rates, n=10_000, seed=1, kin="d,gd,m,gm,s", max_age=3, **when), alpha=1e-4))
+
+
+@pytest.mark.parametrize("engine", ENGINES_WITH_MESA_LONG)
+@pytest.mark.parametrize(
+    "rates",
+    [small("litter", census="post"), frail(census="post"), small_with_men(census="post", fertility_spread=0.4)],
+    ids=["litters", "stages", "men who differ"],
+)
+def test_every_engine_agrees(engine, rates):
+    n = 2_000 if engine == "mesa" else 50_000
+    assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=n, seed=2, kin="d,m,s", count=COUNTS)))
+
+
+def test_all_focals_grow_old_in_the_network_engine_and_bear_as_survivors_do():
+    rates = kinsim.Rates([0.2, 0.5, 0.5, 0], daughters=[0.6, 2, 1, 0], census="post")
+    run = kinsim.simulate(rates, n=20_000, seed=3, kin="daughters", count="ever_born")
+    assert (run.n_focals == 20_000).all()
+    np.testing.assert_allclose(expected_kin(rates, kin="d", count="ever_born").means.ravel(), [0, 3, 7, 9])
+    assert_agrees(compare(run))
+
+
+def test_the_default_law_goes_by_the_survivors_and_the_dead_cannot_bear():
+    arguments = {"survival": [0.5, 0.5, 0], "daughters": [0.4, 0.9, 0]}
+    assert [kinsim.Rates(**arguments, census=census).births for census in ("pre", "post")] == ["bernoulli", "poisson"]
+    with pytest.raises(kinsim.InputError, match="at age 2 there is fertility and no survival"):
+        kinsim.Rates([0.5, 0.5, 0], daughters=[0.4, 0.9, 1], census="post")
