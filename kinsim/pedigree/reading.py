@@ -66,7 +66,7 @@ def _without_other_rows(body: pl.DataFrame, header: list[str | None]) -> pl.Data
     columns = body.columns[1:]
     is_header = pl.all_horizontal(pl.col(column).eq_missing(cell) for column, cell in zip(columns, header, strict=True))
     is_alone = pl.sum_horizontal(pl.col(columns).is_not_null()) == 1
-    is_prose = pl.coalesce(columns).str.contains(r"^#|:|\S+ \S+ \S+")
+    is_prose = pl.coalesce(columns).str.contains(r"^[#`=*-]|:|\S+ \S+ \S+")
     return body.filter(~is_header & ~(is_alone & is_prose))
 
 

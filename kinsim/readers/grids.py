@@ -6,6 +6,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from itertools import islice
@@ -182,8 +183,21 @@ def _rows(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[int, li
             yield reader.line_num, cells
 
 
+def _makes_even_table(lines: list[str], delimiter: str | None) -> bool:
+    """Whether most lines, and one without digits that can be their header, have the same three cells or more."""
+    rows = [cells for _, cells in _rows(lines, delimiter)]
+    width, n_rows = next(iter(Counter(map(len, rows)).most_common(1)), (0, 0))
+    has_header = any(len(cells) == width and not re.search(r"\d", "".join(cells)) for cells in rows)
+    return width >= 3 and n_rows > len(rows) / 2 and has_header
+
+
 def _delimiter(lines: list[str]) -> str | None:
-    """The one that sets the most numbers apart. Spaces must do clearly better than any mark."""
+    """The only one that makes an even table, or else the one that sets the most numbers apart.
+
+    Spaces must do clearly better than any mark.
+    """
+    if len(even := [each for each in (*_DELIMITERS, None) if _makes_even_table(lines, each)]) == 1:
+        return even[0]
     is_number = re.compile(NUMBER.removesuffix("$") + r"( [a-z]{1,2})?$").match  # perhaps with a flag
 
     def numbers(delimiter: str | None) -> int:
@@ -191,7 +205,7 @@ def _delimiter(lines: list[str]) -> str | None:
         return sum(bool(is_number(cell.strip())) for cells in rows for cell in cells[:200] if len(cell) < 40)
 
     scores = {delimiter: numbers(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=lambda delimiter: scores[delimiter])
+    best = max(scores, key=lambda delimiter: (scores[delimiter], sum(delimiter in line for line in lines)))
     marked = sum(best in line for line in lines) > len(lines) / 2
     return best if scores[best] >= numbers(None) * (0.4 if marked and best != "," else 1) else None
 

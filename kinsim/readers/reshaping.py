@@ -1,6 +1,5 @@
 """General rules that bring a table into tidy form, whoever published it. Each leaves any other table as it is."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -166,10 +165,13 @@ def fecundity_called_mx(table: Table) -> Table:
     ):
         return table
     same_as_first = [pl.col(name).eq_missing(table.cells[name][0]) for name in _KEYS if name in table]
-    with suppress(InputError):  # whatever is wrong with the cells is reported when they are read
-        if not _fits_survivors(table.with_cells(table.cells.filter(*same_as_first, pl.lit(True)))):
-            return table.with_cells(table.cells.rename({"mx": FECUNDITY}))
-    return table
+    try:
+        is_death_rate = _fits_survivors(table.with_cells(table.cells.filter(*same_as_first, pl.lit(True))))
+    except InputError:
+        if "qx" in table or "survival" in table:  # the two columns may then never be needed
+            return table
+        raise
+    return table if is_death_rate else table.with_cells(table.cells.rename({"mx": FECUNDITY}))
 
 
 def _fits_survivors(table: Table) -> bool:
@@ -179,7 +181,10 @@ def _fits_survivors(table: Table) -> bool:
     lx, mx = (table.numbers(name, missing_allowed=True)[order] for name in ("lx", "mx"))
     with np.errstate(all="ignore"):
         hazard = -np.diff(np.log(lx))
-        misfit = np.log(mx[:-1] * np.diff(ages[order]) / hazard)[(hazard > 0.002) & (lx[1:] > 1e-3 * lx[0])]
+        misfit = np.log(mx[:-1] * np.diff(ages[order]) / hazard)[
+            (hazard > 0.002) & (lx[1:] > 1e-3 * np.nanmax(lx, initial=0))
+        ]
+    misfit = misfit[~np.isnan(misfit)]
     if mx[0] == 0 and len(hazard) and hazard[0] > 0:
         return False
     return not len(misfit) or any(np.mean(np.abs(misfit - np.log(per)) < 0.4) > 0.6 for per in (1, 1e2, 1e3, 1e4, 1e5))

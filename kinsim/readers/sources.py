@@ -1,6 +1,7 @@
 """Opening an input as a tidy table, and choosing its sheet, country, sex and year."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -195,6 +196,9 @@ def _of_sex(table: Table, sex: int) -> Table:
     sexes = _sexes_by_label(table)
     if labels := [label for label in sexes if sexes[label] == wanted]:
         kept = table.with_cells(table.cells.filter(pl.col("sex").is_in(labels)))
+        for label, n_rows in Counter(table.labels("sex")).items():  # a few rows of an unknown label are mistyped ones
+            if sexes[label] is None and n_rows < len(kept) / 2:
+                table.refuse(np.array(table.labels("sex")) == label, "sex", "Write female or male.")
         return kept.noting(f"{table.source}: took the rows for {wanted}s.") if len(kept) < len(table) else kept
     if len(sexes) > 1:
         raise InputError(f"{table.source} has the sexes {listing(sorted(sexes))}. Label the {people}'s rows {wanted}.")

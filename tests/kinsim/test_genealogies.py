@@ -1,5 +1,7 @@
 """Observed genealogies, as herd books, registers and SOCSIM write them."""
 
+import re
+
 import polars as pl
 import pytest
 
@@ -43,6 +45,7 @@ def test_ids_that_look_like_numbers_stay_apart():
             PLAIN.replace("1950", "1950-03-01T10:15:00.123").replace("1977", "19771111").replace("1948", "1948.9"),
             "utf-8",
         ),
+        (re.sub(r"(\d{4})", r"1 Mar \1", PLAIN), "utf-8"),
         (PLAIN.replace(",M,", ",H,").replace(",F,", ",M,"), "utf-8"),
         (PLAIN.replace(",F,1950", ",,1950").replace(",M,1948", ",U,1948"), "utf-8"),
     ],
@@ -136,3 +139,8 @@ def test_kinsim_count_writes_the_usual_tables(cli, tmp_path):
     )
     assert experiments.load("men").table("summary").select("age_focal", "mean").rows() == [(13, 1.0), (42, 0.0)]
     assert cli("count", "family.csv", "--year", 2050).status == 2
+
+
+def test_a_file_of_names_and_dates_needs_no_number_to_show_its_delimiter(tmp_path):
+    pedigree = loaded(tmp_path, "id,mother,birth,death\nAna,,1950-03-01,\nEva,Ana,1975-06-01,\n")
+    assert pedigree.table.rows() == [("Ana", None, 1950, None), ("Eva", "Ana", 1975, None)]

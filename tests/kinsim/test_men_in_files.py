@@ -182,3 +182,10 @@ def test_a_pedigree_of_women_keeps_a_column_father_as_the_users_own():
 def test_scaling_and_pickling_keep_the_men():
     rates = small_with_men("poisson")
     np.testing.assert_allclose(rates.scaled(mortality=2).men.survival, rates.men.survival**2)
+
+
+def test_a_row_with_a_mistyped_sex_is_not_dropped():
+    table = BOTH.clone()
+    table[4, "sex"] = "Fmale"
+    with pytest.raises(InputError, match="row 5: sex is Fmale at age 4"):
+        read_rates(table)

@@ -130,3 +130,31 @@ def test_regional_rates_have_five_year_steps_and_poisson_births():
 def test_the_transitions_as_published_are_refused_with_the_age_and_stage():
     with pytest.raises(InputError, match=r"transitions_as_published.csv, row \d+.*age 85, from stage 6"):
         read_rates(data("england-wales/rates.csv"), transitions=data("england-wales/transitions_as_published.csv"))
+
+
+def test_the_uns_files_give_the_figures_that_they_state():
+    life_table, fertility = (
+        data(f"as-downloaded/{name}")
+        for name in ("brazil_life_table_female_1950.csv", "WPP2024_Fertility_by_Age5_2019.csv")
+    )
+    stated = pl.read_csv(fertility, infer_schema_length=None).filter(Location="Namibia")
+    undated = pl.read_csv(life_table).drop("Time")
+    rates = read_rates(mortality=undated, fertility=fertility, country="Namibia")
+    assert rates.life_expectancy == pytest.approx(undated["ex"][0], abs=0.15)
+    by_group = rates.fertility.ravel()[10:55].reshape(-1, 5).sum(axis=1)
+    np.testing.assert_allclose(100 * by_group / rates.tfr, stated["PASFR"], atol=0.002)
+
+
+def test_the_fertility_collection_adds_up_to_its_own_cumulated_rate():
+    path = data("as-downloaded/m_HFC_ASFRstand_TOT.txt")
+    last_row = [line for line in path.read_text().splitlines() if "JPN" in line and "2014, 2014" in line][-1]
+    asfr, cumulated_before = map(float, last_row.split(",")[10:12])
+    rates = read_rates(mortality=data("japan/JPN.fltper_1x1.txt"), fertility=path, country="JPN", year=2014)
+    assert rates.tfr == pytest.approx(cumulated_before + asfr, abs=1e-4)
+
+
+def test_a_fertility_table_holds_the_same_conditional_rates_as_their_own_file():
+    mortality = data("japan/JPN.fltper_1x1.txt")
+    table, own = (data(f"as-downloaded/DEUTE{kind}.txt") for kind in ("pft", "mi"))
+    first, second = (read_rates(mortality=mortality, fertility=path, year=1987) for path in (table, own))
+    assert first.tfr == pytest.approx(second.tfr, abs=0.01)
