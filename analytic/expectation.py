@@ -39,7 +39,7 @@ class Expectation(Measures):
 
     def __init__(self, question: Question) -> None:
         self.question = question
-        self._known: dict[tuple[int, ...], Means] = {}
+        self._known: dict[tuple[object, ...], Means] = {}
         self._left_out: dict[str, Note] = {}
 
     @property
@@ -87,7 +87,7 @@ class Expectation(Measures):
     @cached_property
     def caswell_means(self) -> Floats:
         """`[cell, slot]`: what Caswell's model gives for the same question. NaN where it does not apply."""
-        return self._means_under("caswell", is_possible=not caswell_obstacle(self.rates, self.question.birth_stage))
+        return self._means_under("caswell", is_possible=not caswell_obstacle(self.question))
 
     def both_models(self) -> tuple[Floats, Floats]:
         """`[cell, slot]`: the exact means, and Caswell's. Measured ages of mothers leave no exact ones."""
@@ -125,10 +125,13 @@ class Expectation(Measures):
         return dict(zip(names, (self.means, self.variances, self.caswell_means, self.chances_of_none), strict=True))
 
     def _by_state(self, question: Question, marks: Marks) -> Floats:
-        known = self._known.setdefault(question.ages, {})
+        known = self._known.setdefault((question.ages, question.states), {})
         if any((kin, marks.counted) not in known for kin in marks.weights):
-            known |= (exact_means if self.model == "exact" else caswell_means)(question, question.types)
+            known |= self._means_by_type(question)
         return np.sum([known[kin, marks.counted] * weights for kin, weights in marks.weights.items()], axis=0)
+
+    def _means_by_type(self, question: Question) -> Means:
+        return (exact_means if self.model == "exact" else caswell_means)(question, question.types)
 
     def _require_variances(self) -> None:
         if not self.has_variances:

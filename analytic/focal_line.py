@@ -37,7 +37,7 @@ class Ancestors(NamedTuple):
 
 def apply(matrix: sparse.sparray, array: Floats) -> Floats:
     """Multiply along the first axis."""
-    return (matrix @ array.reshape(len(array), -1)).reshape(-1, *array.shape[1:])
+    return (matrix @ array.reshape(len(array), array[0].size)).reshape(matrix.shape[0], *array.shape[1:])
 
 
 def focal_lives(question: Question, cohorts: Sequence[FocalCohort]) -> FocalLives:

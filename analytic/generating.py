@@ -13,6 +13,7 @@ import numpy as np
 from analytic.litter_functions import litter_functions
 from analytic.marked_family import Ancestor, Branch, Branches, MarkedFamily, Weights, marked_family
 from analytic.recursions import AroundAncestor, Generation, Population, StepRates, step_backwards, step_forwards
+from analytic.reporting import Reporting
 from kinsim import limits
 from kinsim.arrays import Complexes, Integers, divide
 from kinsim.questions import Question
@@ -84,6 +85,7 @@ class Observation:
         self._birth_stages = np.array([question.focal_birth_stages(birth) for birth in distinct_births])
         # [time, stage]: 1 / n, where n = births / g is the newborns' share of the population after the step
         self._per_newborn = divide(growth[:, None], projection.newborns_between(start, max(births)))
+        self._reporting = Reporting(question)
         self._childless_values: dict[bytes, Complexes] = {}
         self._known_values: dict[tuple[bytes, object], Complexes] = {}
 
@@ -116,7 +118,7 @@ class Observation:
     def _chance_of_being_seen(self) -> tuple[Complexes, Complexes]:
         """For a Focal at birth, `[slot, stage]`, and after an event, `[time, age, stage]`."""
         ones, first, last = np.ones(self._shape, dtype=complex), int(self._births.min()), int(self._births.max())
-        focal = Generation(first, last, self._process.n_ages, ones, ones, dead_from=self._n_times)
+        focal = Generation(first, last, self._process.n_ages, ones, ones[None], dead_from=self._n_times)
         at_birth, after_event = self._step_backwards(
             focal, np.ones(1, complex), self._unmarked(1), keeps_after_event=True
         )
@@ -194,17 +196,19 @@ class Observation:
         births, never = (int(first_birth), int(last_birth)), self._n_times
         nothing = np.zeros(self._shape, dtype=complex)
         if weights is None:  # they matter only through their children
-            return Generation(*births, self._process.fertile_ages.stop, nothing, nothing, never)
-        by_state = self._process.in_every_hidden_stage(np.frombuffer(weights, dtype=complex)).reshape(self._shape)
-        if_alive, dead_from = by_state, never
+            return Generation(*births, self._process.fertile_ages.stop, nothing, nothing[None], never)
+        reported, reporting = np.frombuffer(weights, dtype=complex), self._reporting
+        if_dead = np.array([reported @ reporting.dead(period - 1) for period in range(reporting.n_periods)])
+        if_alive, dead_from = reported @ reporting.living, never
         if self._count == "deaths":
-            dying = self._process.step(int(self._rates.period[-1]) - 1).dying
-            if_alive = (dying.T @ by_state.ravel()).reshape(self._shape)
+            time = int(self._rates.period[-1]) - 1
+            if_alive = reported @ reporting.dead(time) @ self._process.step(time).dying
         elif self._count == "lost":
             if_alive, dead_from = nothing, int(self._births[0])
         elif self._count == "ever_born":
             dead_from = 0
-        return Generation(*births, self._process.n_ages, if_alive, by_state, dead_from)
+        if_alive, if_dead = if_alive.reshape(self._shape), if_dead.reshape(-1, *self._shape)
+        return Generation(*births, self._process.n_ages, if_alive, if_dead, dead_from)
 
     def _step_backwards(
         self,

@@ -11,10 +11,10 @@ from itertools import product
 import numpy as np
 
 from analytic.focal_line import Ancestors, FocalLives, ancestors, apply, focal_lives
+from analytic.reporting import Reporting
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
 from kinsim.questions import FocalCohort, Question
-from kinsim.rates import Process
 from kinsim.sexes import FEMALE
 from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, Side, graph_of
 
@@ -37,7 +37,7 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     cohorts, at_once = list(_surviving_cohorts(question)), max(1, int(_WORKING_BYTES / bytes_per_cohort))
     for first in range(0, len(cohorts), at_once):
         for slot, by_count in _means_by_slot(question, graph, cohorts[first : first + at_once]):
-            means[:, :, slot] = question.process.shown(by_count)
+            means[:, :, slot] = by_count
     return {
         (kin, count): by_slot
         for count, by_type in zip(question.counts, means, strict=True)
@@ -70,7 +70,7 @@ def _means_by_slot(question: Question, graph: KinGraph, cohorts: Sequence[FocalC
     first_time = question.history_start(births.tolist(), graph.types, question.counts)
     focal = focal_lives(question, cohorts)
     line = ancestors(question, cohorts, focal, graph, first_time)
-    kin = _KinProjection(question.process, graph, births, counts_dead=question.counts != ("living",))
+    kin = _KinProjection(question, graph, births)
 
     slots_by_time = defaultdict(list)
     for place, cohort in enumerate(cohorts):
@@ -81,16 +81,18 @@ def _means_by_slot(question: Question, graph: KinGraph, cohorts: Sequence[FocalC
         kin.begin_step(time)
         for place, slot in slots_by_time[time]:
             by_count = np.array([kin.counted(count, place) for count in question.counts])
-            by_count[:, graph.types.index(FOCAL)] = focal.state[time][:, place]
+            by_count[:, graph.types.index(FOCAL)] = kin.reporting.living @ focal.state[time][:, place]
             yield slot, by_count
         kin.finish_step(time, focal, line)
 
 
 class _KinProjection:
-    """The mean kin at one time, as arrays `[state, type, cohort]`."""
+    """The mean kin at one time, as arrays `[state, type, cohort]`. The dead are by the states that are reported."""
 
-    def __init__(self, process: Process, graph: KinGraph, births: Integers, counts_dead: bool) -> None:
-        self._process, self._graph, self._births, self._counts_dead = process, graph, births, counts_dead
+    def __init__(self, question: Question, graph: KinGraph, births: Integers) -> None:
+        process, self.reporting = question.process, Reporting(question)
+        self._process, self._graph, self._births = process, graph, births
+        self._counts_dead = question.counts != ("living",)
         ancestors = [kin for kin in graph.types if kin.is_ancestor]
         self._ancestors = slice(1, len(ancestors) + 1)
         # Focal's children, and an ancestor's older and same-age ones, come from the line. All others are born to
@@ -100,8 +102,9 @@ class _KinProjection:
         self._to_ordinary_children[:, :, 0] = 0
         self._to_older, self._to_same_age = (self._to_children(ancestors, side) for side in (Side.OLDER, Side.SAME_AGE))
         self._mean_mates = process.litters.mean_mates()
-        shape = (process.n_states, len(graph.types), len(births))
-        self._living, self._dying, self._lost, self._died_before_focal = np.zeros((4, *shape))
+        shape = (len(graph.types), len(births))
+        self._living = np.zeros((process.n_states, *shape))
+        self._dying, self._lost, self._died_before_focal = np.zeros((3, question.states.size, *shape))
 
     def _to_children(self, parents: Sequence[KinType], side: Side) -> Floats:
         """`[parent's sex, child's type, parent's type]`: 1 where such a parent has such children."""
@@ -114,17 +117,16 @@ class _KinProjection:
 
     def begin_step(self, time: int) -> None:
         if self._counts_dead:
-            self._dying = apply(self._process.step(time).dying, self._living)
+            self._dying = apply(self.reporting.dead(time) @ self._process.step(time).dying, self._living)
 
     def counted(self, count: str, cohort: int) -> Floats:
         """`[type, state]`, at the start of the step."""
-        parts = {
-            "living": [self._living],
-            "deaths": [self._dying],
-            "lost": [self._lost],
-            "ever_born": [self._living, self._lost, self._died_before_focal],
-        }
-        return np.sum([part[:, :, cohort] for part in parts[count]], axis=0).T
+        if count in ("deaths", "lost"):
+            return (self._dying if count == "deaths" else self._lost)[:, :, cohort].T
+        living = self.reporting.living @ self._living[:, :, cohort]
+        return (
+            living if count == "living" else living + self._lost[:, :, cohort] + self._died_before_focal[:, :, cohort]
+        ).T
 
     def finish_step(self, time: int, focal: FocalLives, line: Ancestors) -> None:
         self._age_and_bear(time)
@@ -165,4 +167,4 @@ class _KinProjection:
         self._living[:, self._ancestors] += apply(step.survive, after_event)
         if self._counts_dead:
             survival = self._process.survival[self._process.period_of(time)].reshape(-1, 1, 1)
-            self._dying[:, self._ancestors] += after_event * (1 - survival)
+            self._dying[:, self._ancestors] += apply(self.reporting.dead(time), after_event * (1 - survival))

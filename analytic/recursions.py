@@ -39,8 +39,10 @@ class Generation(NamedTuple):
     last_birth: int
     n_ages: int  # older people have the value 0
     weight_alive: Complexes  # [age, stage]: of one who is alive at the end
-    weight_dead: Complexes  # [age, stage]: of one who died in that state...
-    dead_from: int  # ...in a step from this time on
+    weight_dead: (
+        Complexes  # [period, age, stage]: of one who died in that state. The last period serves all later ones.
+    )
+    dead_from: int  # only deaths in a step from this time on have that weight
 
 
 class Population(NamedTuple):
@@ -115,6 +117,7 @@ def _undo_survival(
 ) -> None:
     """v[l] = survival[l] * sum_k moves[k, l] g[k] + (1 - survival[l]) * the weight of the dead."""
     period, moves = rates.period[time], rates.moves
+    weight_dead = people.weight_dead[min(period, len(people.weight_dead) - 1), age]
     for stage in range(len(staying)):
         if_alive = 0j
         for edge in range(moves.start[stage], moves.start[stage + 1]):
@@ -122,7 +125,7 @@ def _undo_survival(
         survival = rates.survival[period, age, stage]
         staying[stage] = scaled(if_alive, survival)
         if time >= people.dead_from:
-            staying[stage] += scaled(people.weight_dead[age, stage] * factor, 1 - survival)
+            staying[stage] += scaled(weight_dead[stage] * factor, 1 - survival)
 
 
 @inlined

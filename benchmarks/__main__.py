@@ -163,6 +163,22 @@ def analytic_side() -> Iterator[Row]:
         yield name, f"{draws / 1e7:.1f} x 10^7 draws", f"{target} x 10^7"
 
 
+def caswell_through_time() -> Iterator[Row]:
+    files = {
+        name: DATA / f"sweden/{file}_wide.csv" for name, file in (("mortality", "survival"), ("fertility", "fertility"))
+    }
+    women = kinsim.read_rates(mortality=files["mortality"], fertility=files["fertility"])
+    rates = women.replace(male_survival=women.as_argument(women.survival) ** 1.5, father_age_gap=5)
+    for cohort in (1960, 2018):
+        copies = [rates.replace() for _ in range(6)]  # so that no round finds the projection already made
+        draws, _ = in_draws(lambda c=cohort, r=copies: analytic.expected_kin(r.pop(), model="caswell", cohort=c).means)
+        yield (
+            f"Caswell's model, two sexes, Sweden's 119 years, cohort {cohort}",
+            f"{draws / 1e7:.1f} x 10^7 draws",
+            "10 x 10^7",
+        )
+
+
 def ring(n_stages: int) -> kinsim.Rates:
     """Regions in a ring, with moves to the next only, so that the non-zero transitions grow as the stages."""
     plain = kinsim.model_rates(parity_progression=False)
@@ -298,6 +314,7 @@ GROUPS = {
     "men": men,
     "differences": differences,
     "analytic": analytic_side,
+    "caswell": caswell_through_time,
     "scaling": scaling,
     "sweeps": sweeps,
     "files": files,

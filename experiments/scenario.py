@@ -3,6 +3,7 @@
 from typing import cast
 
 from experiments.config import FORMS_OF_RATES
+from experiments.setting_types import factors_in
 from experiments.settings import Births, Differences, Men, ModelSchedules, Question, RateFiles, Scales, Settings, Time
 from kinsim.errors import InputError
 from kinsim.model_schedules import model_rates
@@ -17,7 +18,10 @@ def rates_of(settings: Settings) -> Rates:
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
     serve_schedules_too = {"keep_age_groups", "country"} if settings.parity_pattern else {"keep_age_groups"}
     if files.keys() - serve_schedules_too:
-        return read_rates(**settings.given(RateFiles, Births, Men, Differences, Scales, "year"))
+        arguments = settings.given(RateFiles, Births, Men, Differences, Scales, "year")
+        if settings.cause_scale:
+            arguments["cause_scale"] = factors_in(settings.cause_scale)
+        return read_rates(**arguments)
     if time := settings.given(Time):
         raise InputError(
             f"The model schedules have no years. Leave out --{next(iter(time))}, or give rates from files."

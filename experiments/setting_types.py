@@ -69,6 +69,21 @@ def _absolute_unless_named(path: str, info: ValidationInfo) -> str:
     return path if path in _PATTERNS else _absolute(path, info)
 
 
+def _by_name(value: Any) -> str:
+    """`a=0,b=0.5`, also from a table. It stays text, so that a sweep can label its scenarios with it."""
+    text = ",".join(f"{name}={factor}" for name, factor in value.items()) if isinstance(value, Mapping) else str(value)
+    factors_in(text)
+    return text
+
+
+def factors_in(text: str) -> dict[str, float]:
+    pairs = (part.rpartition("=") for part in text.split(","))
+    factors = {name.strip(): float(_number(factor)) for name, _, factor in pairs}
+    if "" in factors:
+        raise ValueError
+    return factors
+
+
 _PATTERNS = ("stylised", "none")
 _Integer = Annotated[int, BeforeValidator(_number)]
 _Number = Annotated[FiniteFloat, BeforeValidator(_number)]
@@ -89,6 +104,9 @@ InputFiles = Annotated[
     Form("FILE", "the path of a file, or a list of them", is_input_file=True, may_repeat=True),
 ]
 Texts = Annotated[_Text | list[_Text] | None, Form("TEXT", "text, or a list of texts", may_repeat=True)]
+Factors = Annotated[
+    Annotated[str, BeforeValidator(_by_name)] | None, Form("A=X,B=X", "names with factors, such as external=0.5")
+]
 Pattern = Annotated[
     Annotated[_Text, AfterValidator(_absolute_unless_named)] | None,
     Form("FILE", "the path of a file, stylised or none", is_input_file=True, names=_PATTERNS),

@@ -11,6 +11,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from experiments.setting_types import (
+    Factors,
     Flag,
     Form,
     InputFile,
@@ -56,6 +57,9 @@ class RateFiles(Group):  # for `kinsim.read_rates`
     mothers_ages: InputFile = setting("Measured ages of mothers, for Caswell's model: age, share.")
     male_mortality: InputFiles = setting("Men's, if it is not in the mortality file. It implies --two-sex.")
     male_fertility: InputFiles = setting("Men's, if it is not in the fertility file. It implies --two-sex.")
+    population: InputFile = setting("People by age, sex and year, for the ages of parents in Caswell's model.")
+    causes: InputFile = setting("Causes of death: age, cause, and rates, deaths or shares.")
+    cause_scale: Factors = setting("Multiply these causes' parts of the hazard, as in neoplasms=0,external=0.5.")
     country: Text = setting("Which country of a file that has several.")
     sheet: Texts = setting("Which sheet of a workbook, or file of a zip archive. For one input: mortality=NAME.")
     encoding: Text = setting("The code page of text that is not UTF-8, such as cp1250.")

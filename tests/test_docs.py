@@ -9,7 +9,7 @@ import pytest
 import kinsim
 from analytic import distributions, expected_kin
 from kinsim.questions import ask
-from tests.support import ROOT, SHARED, japan, orca, slovakia
+from tests.support import ROOT, SHARED, japan, orca, slovakia, sweden, with_men
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -90,3 +90,22 @@ def test_the_table_of_what_drives_the_variance_is_what_the_models_give():
     page = (ROOT / "docs/differences.md").read_text()
     for row in rows_of_variance_table():
         assert row in page
+
+
+def rows_of_gaps_in_the_later_models():
+    cases = [(with_men("japan_2014")[0].replace(female_share=1 / 2.04), {}), (sweden(), {"cohort": 1960})]
+    yield "| kin | Japan 2014, two sexes | Sweden, women born in 1960 |"
+    yield "|---|---|---|"
+    for name, code in (
+        ("children", "d"),
+        ("parents", "m"),
+        ("grandparents", "gm"),
+        ("siblings", "s"),
+        ("cousins", "c"),
+    ):
+        answers = [expected_kin(rates, kin=code, ages=30, **when) for rates, when in cases]
+        yield f"| {name} | {' | '.join(f'{each.caswell_means.item():.3f} / {each.means.item():.3f}' for each in answers)} |"
+
+
+def test_the_gaps_of_the_later_models_are_what_they_give():
+    assert "\n".join(rows_of_gaps_in_the_later_models()) in (ROOT / "docs/two-models.md").read_text()

@@ -183,5 +183,7 @@ def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation
             raise InputError(
                 "The simulation and the expectation must have the same cohort, period, birth stage and Focal's sex."
             )
+    if expectations.rates.states_with_causes.causes != simulations.states.causes != ():
+        raise InputError("The simulation and the expectation have different causes of death, so cannot be compared.")
     aligned = replace(expectations, kin=simulations.kin, counts=simulations.counts, ages=simulations.ages)
     return expected if aligned == expectations else Expectation(aligned)

@@ -1,6 +1,6 @@
 """The usual slips in kinship code, each as what it would do to the expected means."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,10 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic import Expectation
+from analytic.caswell import caswell_means
+from analytic.means import Means
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
+from kinsim.notes import silenced
+from kinsim.questions import Question
 from kinsim.rates import Rates
-from kinsim.vocabulary.kin_types import Side
+from kinsim.sexes import MALE, SEXES
+from kinsim.vocabulary.kin import KinSet
+from kinsim.vocabulary.kin_types import KinType, Sibling, Side
 
 _SWAPPED = {Side.OLDER: Side.YOUNGER, Side.YOUNGER: Side.OLDER}
 
@@ -49,8 +55,59 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
     yield Slip(
         "older and younger swapped", "Swap the labels of the two sides.", Expectation(replace(question, kin=swapped))
     )
-    if question.rates.n_sexes > 1:  # the other slips are about the share of births that one sex keeps
-        return
+    if question.rates.is_changing:
+        yield from _slips_in_years(question)
+    yield from _slips_about_men(question) if question.rates.n_sexes > 1 else _slips_in_the_share(expected)
+
+
+def _slips_in_years(question: Question) -> Iterator[Slip]:
+    advice = "It is of the year {}. kinsim labels a state by the year that has just acted, and DemoKin by the next."
+    for shift, which in ((1, "after"), (-1, "before")):
+        cohorts, periods = (
+            tuple(year + shift * question.rates.step for year in years)
+            for years in (question.cohorts, question.periods)
+        )
+        yield Slip(
+            "years off by one", advice.format(which), Expectation(replace(question, cohorts=cohorts, periods=periods))
+        )
+
+
+class _ThroughFathers(Expectation):
+    """Caswell's model, with the father's children among the siblings on some sides."""
+
+    def __init__(self, question: Question, sides: Collection[Side]) -> None:
+        super().__init__(question)
+        self._sides = sides
+
+    def _means_by_type(self, question: Question) -> Means:
+        return caswell_means(question, question.types, self._sides)
+
+
+def _slips_about_men(question: Question) -> Iterator[Slip]:
+    rates, other_sex = question.rates, MALE - question.focal_sex
+    advice = f"Its Focal is {SEXES[other_sex]}. Give --focal-sex {SEXES[other_sex]}."
+    yield Slip("Focal's sex mistaken", advice, Expectation(replace(question, focal_sex=other_sex)))
+    with suppress(InputError):
+        with silenced():
+            as_women = replace(question, rates=rates.replace(male_survival=None, male_transitions=None))
+        yield Slip("men given women's survival", "Use the men's own life table for men.", Expectation(as_women))
+
+    name, advice = "siblings counted through both parents", "Siblings are the mother's other children: count each once."
+    if question.model == "caswell":
+        for sides in ([Side.YOUNGER], [Side.OLDER, Side.YOUNGER], [Side.OLDER]):
+            yield Slip(name, advice, _ThroughFathers(question, sides))
+    else:
+        yield Slip(name, advice, Expectation(replace(question, kin=tuple(map(_with_fathers_children, question.kin)))))
+
+
+def _with_fathers_children(kin: KinSet) -> KinSet:
+    siblings = [term for term in kin.terms if term.kin.is_mothers_child and term.kin.sibling != Sibling.FULL]
+    fathers = (term._replace(kin=KinType(1, 1, term.kin.side, sibling=Sibling.PATERNAL_HALF)) for term in siblings)
+    return kin._replace(terms=(*kin.terms, *fathers))
+
+
+def _slips_in_the_share(expected: Expectation) -> Iterator[Slip]:
+    question = expected.question
     share = float(question.rates.female_share.mean())
     generations = np.array([[kin.terms[0].kin.down] for kin, _ in question.cells])
     for name, power, advice in (

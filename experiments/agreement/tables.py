@@ -1,8 +1,10 @@
 """Judging another program's kin counts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from html import escape
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -16,6 +18,7 @@ from experiments.wording import MODEL_NAMES, describe_failures
 from kinsim import defaults
 from kinsim.arrays import Flags, Floats, divide
 from kinsim.errors import InputError
+from kinsim.notes import Note
 from kinsim.questions import MODELS, Asked, ask, caswell_obstacle
 from kinsim.rates import Rates, Stage
 from kinsim.readers.sources import Source
@@ -42,7 +45,7 @@ def check_table(
         rates: The rates that the table was made from.
         model: The model that it must match. By default either will do.
         year: With changing rates, the year whose rates the table holds constant.
-        cohort: Or the table's cohort.
+        cohort: Or the table's cohort, by its own calendar, if it has several.
         period: Or its period.
         birth_stage: Focal's stage at birth, if the table is conditional on it.
         focal_sex: With two sexes, `female` or `male`.
@@ -53,21 +56,21 @@ def check_table(
     if not tolerance >= 0:
         raise InputError(f"The tolerance must be 0 or more, not {tolerance}.")
     default = "exact" if rates.measured_mothers_ages is None else "caswell"
-    asked = Asked(
-        year=year, cohort=cohort, period=period, birth_stage=birth_stage, focal_sex=focal_sex, model=model or default
-    )
-    rates = ask(rates, asked).rates
     times = {name: when for name, when in (("cohort", cohort), ("period", period)) if when is not None}
-    rows = read_kin_table(table, rates, times).filter(pl.col("kin") != "focal")
+    if len(times) + (year is not None) > 1:
+        raise InputError("Give only one of --year, --cohort and --period.")
+    rates = rates if year is None else rates.in_year(year)
+    rows, time, notes = read_kin_table(table, rates, times)
+    rows = rows.filter(~pl.col("kin").str.starts_with("focal"))
     if rows.is_empty():
         raise InputError("The table has no row with a mean number of kin.")
     kin, counts = (rows[name].unique(maintain_order=True).to_list() for name in ("kin", "count"))
-    question = ask(
-        rates, asked | Asked(kin=kin, count=counts, max_age=int(rows["age_focal"].to_numpy().max()) + rates.step)
-    )
-    possible = {"exact": default == "exact", "caswell": not caswell_obstacle(rates, question.birth_stage)}
+    asked = Asked(kin=kin, count=counts, max_age=int(rows["age_focal"].to_numpy().max()) + rates.step)
+    asked |= Asked(birth_stage=birth_stage, focal_sex=focal_sex, model=model or default)
+    question = replace(ask(rates, asked | cast(Asked, time or times)), uses_population=True)
+    possible = {"exact": default == "exact", "caswell": not caswell_obstacle(question)}
     expectations = {name: Expectation(replace(question, model=name)) for name in MODELS if possible[name]}
-    return TableCheck(rows, expectations, model, alpha, tolerance)
+    return TableCheck(rows, expectations, model, alpha, tolerance, notes)
 
 
 def assert_matches(table: Source, rates: Rates, **options: object) -> None:
@@ -95,7 +98,9 @@ class TableCheck:
         wanted: str | None,
         alpha: float,
         tolerance: float,
+        notes: Sequence[Note] = (),
     ) -> None:
+        self._notes = notes
         self.alpha, self.tolerance, self._expectations = alpha, tolerance, expectations
         self.question = question = next(iter(expectations.values())).question
         in_range = pl.col("age_focal").is_in([age * question.rates.step for age in question.ages])
@@ -246,6 +251,7 @@ class TableCheck:
                 f"matches {matched}, but NOT {MODEL_NAMES[self.model]}" if self.matches else "matches NEITHER model"
             )
             lines = [f"The table {opening} ({scope}).", *self._diagnosis()]
+        lines += map(str, self._notes)
         if self._n_skipped:
             lines.append(f"{self._n_skipped:,} rows are at ages that Focal does not have, and were not judged.")
         return "\n".join(lines)

@@ -84,7 +84,10 @@ def composition(
     age, slot = view.slot_at(age)
 
     def by_age(cell: int, ax: Axes) -> None:
-        expected, simulated = (np.nan_to_num(answer.by_state[cell, slot]) for answer in (view.expected, view.simulated))
+        expected, simulated = (
+            np.nan_to_num(answer.by_state[cell, slot]).reshape(rates.n_ages, -1).sum(axis=1)
+            for answer in (view.expected, view.simulated)
+        )
         held = np.flatnonzero((expected > 1e-3 * expected.max()) | (simulated > 0))
         part = slice(held[0], held[-1] + 1) if len(held) else slice(None)
         style.bars(ax, rates.ages[part], simulated[part], width=rates.step * 0.9, label="Simulated")

@@ -44,7 +44,7 @@ class Person(mesa.Agent):
             self.age += 1
             self.enter(stage)
         else:
-            self.record.death = self.model.now
+            self.record.death, self.record.cause = self.model.now, self.cause_of_death()
             self.remove()
 
     def next_stage(self) -> int | None:
@@ -53,6 +53,10 @@ class Person(mesa.Agent):
 
     def survival_probability(self, stage: int) -> float:
         return self.model.rates_at(self.age, stage, self.sex).survival
+
+    def cause_of_death(self) -> str | None:
+        """None if the rates have no causes."""
+        return self.model.draw_cause(self.age, self.sex)
 
     def enter(self, stage: int) -> None:
         if stage != self.stage:

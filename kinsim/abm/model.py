@@ -35,6 +35,7 @@ class Record:
     death: int | None = None
     father: int | None = None
     sex: int = FEMALE
+    cause: str | None = None
 
 
 class Population(mesa.Model):
@@ -183,6 +184,12 @@ class Population(mesa.Model):
                 return outcome
         return None
 
+    def draw_cause(self, age: int, sex: int) -> str | None:
+        if (causes := self.rates.causes) is None:
+            return None
+        shares = causes.shares[min(self._period, self.rates.n_periods - 1), min(age, self.rates.n_ages - 1), sex]
+        return causes.names[self.rng.choice(len(shares), p=shares)]
+
     def pedigree(self) -> Pedigree:
         """Everyone who has lived so far."""
         rates, records = self.rates, self.records
@@ -194,6 +201,8 @@ class Population(mesa.Model):
         if rates.n_sexes > 1:
             table.insert_column(2, pl.Series("father", [record.father for record in records], dtype=pl.Int64))
             table.insert_column(3, pl.Series("sex", [SEXES[record.sex] for record in records]))
+        if rates.causes:
+            table = table.with_columns(cause=pl.Series([record.cause for record in records], dtype=pl.String))
         if labels := rates.states.labels:
             ids, since, stage = np.array([(record.id, *spell) for record in records for spell in record.stages]).T
             spells = pl.DataFrame({"since": rates.calendar.year_at(since), "stage": pl.Series(labels).gather(stage)})

@@ -6,6 +6,7 @@ simulation also supplies their sampling covariance, from which the delta method 
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations, combinations_with_replacement
 from typing import Any
 
@@ -80,10 +81,6 @@ class Measures(Answer):
 
         return self._for_each_cell(question, measure)
 
-    def _by_class(self, values: np.ndarray) -> Floats:
-        """Values by age class, repeated for each stage."""
-        return np.repeat(values, self.question.states.n_stages).astype(float)
-
     def _require_ages(self) -> None:
         if self.rates.n_ages == 1:
             raise InputError("These rates have stages but no ages, so the ages of kin are unknown. Use by_stage.")
@@ -134,8 +131,8 @@ class Measures(Answer):
         `weights` is a value for each age class, or a mapping such as `{"65-69": 0.016, "70+": 0.2}`. The
         variance is that of the weighted sum; it leaves out the luck of who falls ill.
         """
-        factors = self._by_class(by_age_class(self.question.states, weights, "weights"))
         question = self.question.narrowed(kin, count, ages)
+        factors = _by_class(question, by_age_class(question.states, weights, "weights"))
 
         if not self.has_variances:
             return self._from_weighted_sums(question, [factors], _MEAN)
@@ -149,7 +146,7 @@ class Measures(Answer):
         """`mean_age` and `sd_age` of kin, at the middle of their age class: Caswell (2019), equations 41-44."""
         self._require_ages()
         question = self.question.narrowed(kin, count, ages)
-        age = self._by_class(self.rates.ages + self.rates.step / 2)
+        age = _by_class(question, self.rates.ages + self.rates.step / 2)
         return self._from_weighted_sums(question, [age**0, age, age**2], _AGES)
 
     def dependency(
@@ -160,7 +157,7 @@ class Measures(Answer):
         if young >= old:
             raise InputError(f"The young class must end before the old one starts, not at {young} and {old}.")
         question = self.question.narrowed(kin, "living", ages)
-        classes = self._by_class(np.searchsorted([young, old], self.rates.ages))
+        classes = _by_class(question, np.searchsorted([young, old], self.rates.ages))
         return self._from_weighted_sums(question, [1.0 * (classes == place) for place in range(3)], _DEPENDENCY)
 
     def by_stage(
@@ -168,14 +165,32 @@ class Measures(Answer):
     ) -> pl.DataFrame:
         """The `mean` number and the `share` of kin in each `stage_kin`: marginal and proportional parity."""
         question = self.question.narrowed(kin, count, ages)
-        stages, slots = range(question.states.n_labels), np.arange(question.n_slots)
-        stage_of = np.arange(question.states.size) % question.states.n_labels
-        frames = []
+        states = question.states
+        labels = states.stage_column(np.arange(states.n_labels)).alias("stage_kin")
+        return self._by_group(question, np.arange(states.size) % states.n_labels, labels)
+
+    def by_cause(
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """The `mean` number and the `share` of dead kin by `cause`, for the counts `deaths` and `lost`."""
+        if self.rates.causes is None:
+            raise InputError("These rates have no causes of death. Give --causes.")
+        of_the_dead = [name for name in self.question.counts if name in ("deaths", "lost")] or "lost"
+        question = replace(self.question.narrowed(kin, count or of_the_dead, ages), tells_all_causes=True)
+        if not set(question.counts) <= {"deaths", "lost"}:
+            raise InputError("Only the dead have a cause. Give the count deaths or lost.")
+        states = question.states
+        return self._by_group(
+            question, np.tile(states.cause_of_stage - 1, states.n_ages), pl.Series("cause", states.causes)
+        )
+
+    def _by_group(self, question: Question, group_of_state: np.ndarray, labels: pl.Series) -> pl.DataFrame:
+        groups, slots, frames = range(len(labels)), np.arange(question.n_slots), []
         for cell, marks in enumerate(question.marks):
-            estimate = self._sums(question, [marks.times(1.0 * (stage_of == stage)) for stage in stages])
-            for stage in stages:
-                label = {"stage_kin": question.states.stage_column(np.full(len(slots), stage))}
-                columns = estimate.columns(_stage_formulas(stage))
+            estimate = self._sums(question, [marks.times(1.0 * (group_of_state == group)) for group in groups])
+            for group in groups:
+                label = {labels.name: labels.gather(np.full(len(slots), group))}
+                columns = estimate.columns(_stage_formulas(group))
                 frames.append(question.rows(np.full(len(slots), cell), slots, label | columns))
         return pl.concat(frames)
 
@@ -195,6 +210,11 @@ class Measures(Answer):
             raise InputError("Sibship sizes need rates by parity. For daughters alone, count sisters ever_born.")
         kin, count = _SIBSHIPS[of]
         return _shares(self.by_stage(kin, count=count, ages=ages), "size")
+
+
+def _by_class(question: Question, values: np.ndarray) -> Floats:
+    """Values by age class, repeated for each stage."""
+    return np.repeat(values, question.states.n_stages).astype(float)
 
 
 def _stage_formulas(stage: int) -> dict[str, Formula]:

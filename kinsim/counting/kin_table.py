@@ -23,6 +23,7 @@ class KinTable(NamedTuple):
     children: Integers  # [type, sex, side]
     full_siblings: Integers  # [type, sex, side]: an ancestor's children who share both parents with the next in line
     sex_of_stage: Integers
+    stages_per_cause: int
 
     @classmethod
     def of(cls, graph: KinGraph, states: States) -> "KinTable":
@@ -34,4 +35,4 @@ class KinTable(NamedTuple):
             for next_type in (graph.child_type, graph.full_sibling_type)
         )
         tables = (parents, children, full_siblings, states.sex_of_stage)
-        return cls(*(np.array(table, dtype=np.int32) for table in tables))
+        return cls._make([*(np.array(table, dtype=np.int32) for table in tables), states.stages_per_cause])

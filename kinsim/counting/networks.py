@@ -25,6 +25,7 @@ class KinNetworks(NamedTuple):
     # The dead keep the stage that they held this long before their death. It is 0, so that a birth in the last
     # step counts towards parity, except in Caswell's model, which has 1.
     stage_lag: int
+    stages_per_cause: int  # see `States`
 
 
 class FocalSource(Protocol):

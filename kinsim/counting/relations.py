@@ -46,7 +46,7 @@ class LinkedLives:
             return _relate(self.lives.people, self._links, focals, kin, listing)
 
         relations = workspace.filled("relations", RELATION, _RELATIONS_PER_FOCAL * len(focals) + 1, fill)
-        return KinNetworks(*self.lives, focals, relations, stage_lag=0)
+        return KinNetworks(*self.lives, focals, relations, stage_lag=0, stages_per_cause=kin.stages_per_cause)
 
 
 @kernel

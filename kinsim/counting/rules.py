@@ -37,7 +37,9 @@ class CountingRules(NamedTuple):
             too_old = NEVER // 2 if term.oldest is None else term.oldest // states.step + 1
             rules[place] = (cell, COUNTS.index(count), term != Term(term.kin), youngest, too_old)
         start = np.searchsorted([types.index(term.kin) for term, _, _ in terms], np.arange(len(types) + 1))
-        return cls(start, rules, np.array([states.stages_named(term.stages, term.sex) for term, _, _ in terms]))
+        return cls(
+            start, rules, np.array([states.stages_named(term.stages, term.sex, term.causes) for term, _, _ in terms])
+        )
 
 
 @inlined
@@ -52,9 +54,10 @@ def times_dead(count: int, death: int, focal_birth: int) -> tuple[int, int]:
 
 @inlined
 def last_age_and_stage(networks: KinNetworks, person: np.void) -> tuple[int, int]:
-    """The dead are counted by the age and stage of their last step."""
+    """The dead are counted by the age and stage of their last step, and by any cause."""
     age = max(person["death"] - 1 - person["birth"], 0)
-    return age, stage_at(person, networks.spells, person["death"] - networks.stage_lag)
+    stage = stage_at(person, networks.spells, person["death"] - networks.stage_lag)
+    return age, stage + networks.stages_per_cause * int(person["cause"])
 
 
 @inlined

@@ -19,6 +19,7 @@ from kinsim.engines import streams
 from kinsim.engines.ancestor_tables import AncestorTables
 from kinsim.engines.ancestors import ancestors_needed, draw_ancestors
 from kinsim.engines.caswell import MotherTables, draw_mothers, with_pasts
+from kinsim.engines.causes import CauseTables
 from kinsim.engines.choices import cumulated
 from kinsim.engines.family_size import rough_family_size
 from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
@@ -65,7 +66,10 @@ class _CaswellLine:
     stage_lag = 1
 
     def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
-        initial, depth = initial_conditions(question.rates), max(kin.up for kin in question.types)
+        initial, depth = (
+            initial_conditions(question.rates, question.uses_population),
+            max(kin.up for kin in question.types),
+        )
         self.child_types = with_pasts(KinTable.of(question.graph, question.states).children, depth)
         self.tables = LifeTables.of(process, grid)
         self.focal_tables = LifeTables.of(replace(initial.focal_process, litters=process.litters), grid)
@@ -111,7 +115,7 @@ class Families:
         fitting_the_cache = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self._family_size, 1)))
         self.batch_size = batch_size or min(fitting_the_cache, _LARGEST_BATCH)
         self._root_key, self._line = streams.root_key(seed), _line_of(question)
-        self._shown_stage = question.process.shown_stage
+        self._shown_stage, self._causes = question.process.shown_stage, CauseTables(question.rates)
         births = [cohort.birth for cohort in question.by_cohort]
         self._birth_stages = {birth: cumulated(question.focal_birth_stages(birth)) for birth in births}
 
@@ -132,7 +136,9 @@ class Families:
         focals = focals_of(lives.people, np.arange(self._size_of(batch)), first_seen, cohort.n_times)
         relations = workspace.array("relations", RELATION, len(lives.people))
         n_relations = _list_relations(lives.people, len(self.question.types), relations)
-        return KinNetworks(*lives, focals, relations[:n_relations], self._line.stage_lag)
+        return KinNetworks(
+            *lives, focals, relations[:n_relations], self._line.stage_lag, self.question.states.stages_per_cause
+        )
 
     @property
     def scope(self) -> Scope:
@@ -158,9 +164,10 @@ class Families:
 
     def _draw(self, birth: int, batch: int, until: int, workspace: Workspace, needs_whole_lives: bool) -> Lives:
         draw = partial(self._fill, birth=birth, batch=batch, until=until, needs_whole_lives=needs_whole_lives)
-        return registered(
+        lives = registered(
             draw, self._size_of(batch) * self._line.n_entered, self._shown_stage, workspace, defaults.MEMORY_GB
         )
+        return self._causes.draw(lives)
 
     def _fill(self, register: Register, birth: int, batch: int, until: int, needs_whole_lives: bool) -> None:
         line, n_families = self._line, self._size_of(batch)

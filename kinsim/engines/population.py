@@ -7,6 +7,7 @@ import numpy as np
 from kinsim.arrays import Floats
 from kinsim.compiled import kernel
 from kinsim.engines import streams
+from kinsim.engines.causes import CauseTables
 from kinsim.engines.choices import cumulated
 from kinsim.engines.fathers import ALL_HAVE_FATHERS, FatherTables, draw_men
 from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
@@ -33,6 +34,7 @@ def draw_population(
     n_ages = ages_to_table(process, plan.end - plan.start + process.n_ages, 0)
     tables = LifeTables.of(process, LexisGrid.of(process, n_ages, 0))
     fathers = FatherTables.of(process, question.rates.births in ONE_CHILD_AT_MOST)
+    causes = CauseTables(question.rates)
     children_of_women = np.zeros((1, 1, len(Side)), dtype=np.int32)  # everyone is of one kin type
     root_key, structure, threads = streams.root_key(seed), cumulated(plan.structure), WorkspaceByThread()
     size = max(1, int(_LIVES_PER_BATCH / plan.lives_per_founder))
@@ -48,7 +50,8 @@ def draw_population(
 
     def draw_batch(founders: range) -> Lives:
         draw = partial(fill, founders.start)
-        return registered(draw, len(founders), process.shown_stage, threads.workspace, memory_gb=np.inf).copy()
+        lives = registered(draw, len(founders), process.shown_stage, threads.workspace, memory_gb=np.inf)
+        return causes.draw(lives).copy()
 
     founders = [range(first, min(first + size, plan.n_founders)) for first in range(0, plan.n_founders, size)]
     batches = []

@@ -26,6 +26,7 @@ LIFE = np.dtype(
         ("death", np.int32),
         *_SPELL_FIELDS,
         ("kin_type", np.uint16),  # in a Focal's family, the place of the person's type among those of the question
+        ("cause", np.uint32),  # of death, from 1. It is filled in only where the rates have causes.
     ]
 )
 

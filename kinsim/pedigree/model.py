@@ -1,7 +1,7 @@
 """The public pedigree."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -64,20 +64,21 @@ class Pedigree:
     def __init__(self, table: Any, *, end: int | None = None, step: int = 1) -> None:
         if isinstance(table, str | Path):
             raise InputError(f"To open {table}, call Pedigree.load.")
-        self._adopt(standardised(as_polars(table, "The pedigree"), "The pedigree"), "The pedigree", end, step)
+        self._adopt(standardised(as_polars(table, "The pedigree"), "The pedigree"), "The pedigree", end, step, {})
 
-    def _adopt(self, genealogy: Genealogy, source: str, end: int | None, step: int, stages: Any = None) -> None:
+    def _adopt(self, genealogy: Genealogy, source: str, end: int | None, step: int, about: Mapping[str, Any]) -> None:
         end = None if end is None else whole_number(end, "The end")
         step = whole_number(step, "The step", least=1)
         checks.check(genealogy, source, end, step)
         found = checks.stage_labels(genealogy.table, source)
         self.__dict__["table"] = table = genealogy.table.drop(LINE_IN_FILE, strict=False)
-        self.stages: tuple[Stage, ...] | None = tuple(stages) if stages else found
+        self.stages: tuple[Stage, ...] | None = tuple(about.get("stages") or ()) or found
         self.notes, n_sexes = (*genealogy.notes, *_notes_on_gaps(genealogy, source)), genealogy.n_sexes
         raise_warnings(self.notes)
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
         self.end: int = last if end is None else end
-        self._calendar, self._states = Calendar(self.end, step), States(1, step, self.stages, n_sexes)
+        causes = tuple(about.get("causes") or _causes_in(table))
+        self._calendar, self._states = Calendar(self.end, step), States(1, step, self.stages, n_sexes, causes)
         self._linked = LinkedLives(tables.to_lives(table, self._calendar, self._states))
         is_focal = table["focal"].cast(pl.Boolean).fill_null(False) if "focal" in table.columns else None
         self._is_focal: Flags = np.ones(len(table), dtype=bool) if is_focal is None else is_focal.to_numpy()
@@ -85,7 +86,7 @@ class Pedigree:
     @classmethod
     def _of_run(cls, batches: Sequence[tuple[Lives, Integers]], rates: Rates, end: int, scope: Scope) -> Self:
         pedigree = cls.__new__(cls)
-        pedigree._scope, pedigree._states = scope, rates.states
+        pedigree._scope, pedigree._states = scope, rates.states_with_causes
         lives, pedigree._is_focal = tables.joined(batches)
         pedigree._linked, pedigree.stages = LinkedLives(lives), rates.states.labels
         pedigree._calendar, pedigree.end = rates.calendar, int(rates.calendar.year_at(end))
@@ -119,7 +120,7 @@ class Pedigree:
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a Parquet file that `Pedigree.load` and any Parquet reader can open."""
         about = {"format_version": FORMAT_VERSION, "end": self.end, "step": self.step, "stages": self.stages}
-        about |= {"n_sexes": self._states.n_sexes, **self._scope._asdict()}
+        about |= {"n_sexes": self._states.n_sexes, "causes": self._states.causes, **self._scope._asdict()}
         with replacing(Path(path), overwrite) as temporary:
             self.table.write_parquet(temporary, metadata={_METADATA_KEY: json.dumps(about)})
 
@@ -141,7 +142,7 @@ class Pedigree:
             raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
         genealogy = standardised(table, str(path), about.get("n_sexes", 1) if about else None)
         genealogy, end = genealogy._replace(notes=notes + genealogy.notes), about.get("end") if end is None else end
-        pedigree._adopt(genealogy, str(path), end, about.get("step", 1), about.get("stages"))
+        pedigree._adopt(genealogy, str(path), end, about.get("step", 1), about)
         pedigree._scope = Scope(*(about.get(name) for name in Scope._fields))
         return pedigree
 
@@ -160,7 +161,9 @@ class Pedigree:
         kin_sets = parse_kin(group_names(n_sexes) if kin is None else kin, n_sexes)
         terms = {term for kin_set in kin_sets for term in kin_set.terms}
         if any(term != Term(term.kin, sex=term.sex) for term in terms):
-            raise InputError("Relatives are listed for all time, without ages or stages. Use count_kin for those.")
+            raise InputError(
+                "Relatives are listed for all time, without ages, stages or causes. Use count_kin for those."
+            )
         graph, focals = graph_of(types_in(kin_sets)), focals_of(people, self._rows_of([woman]), 0, 1)
         relations = self._linked.networks(focals, KinTable.of(graph, self._counted_states), Workspace()).relations
         sexes = self._counted_states.sex_of_stage[people["stage"][relations["life"]]].tolist()
@@ -197,6 +200,8 @@ class Pedigree:
         if ages is not None and year is not None:
             raise InputError("Count kin at some ages or in one year, not both.")
         kin_sets, counts = self._countable(kin), parse_counts(count)
+        if any(term.causes for kin_set in kin_sets for term in kin_set.terms) and not set(counts) & {"deaths", "lost"}:
+            raise InputError("Only the dead have a cause. With that filter, give the count deaths or lost.")
         rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
         last_time = self._calendar.time_of(self.end) - ("deaths" in counts)
         rows, times = self._in_year(rows, year, last_time) if ages is None else self._at_ages(rows, ages)
@@ -273,6 +278,10 @@ def _opened(path: Path, sheet: str | None, encoding: str | None) -> tuple[pl.Dat
         raise InputError(f"{path} cannot be read as a pedigree: {str(error).splitlines()[0]}") from None
     table, notes = read_genealogy(path, sheet, encoding)
     return table, {}, notes
+
+
+def _causes_in(table: pl.DataFrame) -> list[str]:
+    return table["cause"].drop_nulls().unique().sort().to_list() if table.schema.get("cause") == pl.String else []
 
 
 def _notes_on_gaps(genealogy: Genealogy, source: str) -> list[Note]:

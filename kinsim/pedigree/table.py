@@ -63,6 +63,10 @@ def to_table(lives: Lives, is_focal: Flags, calendar: Calendar, states: States) 
             focal=pl.Series(is_focal),
         )
     )
+    if states.causes:
+        table = table.with_columns(
+            cause=pl.Series([None, *states.causes]).gather(np.ascontiguousarray(lives.people["cause"]))
+        )
     return table.with_columns(_stage_histories(lives, calendar, states.labels)) if states.labels else table
 
 
@@ -106,6 +110,8 @@ def to_lives(table: pl.DataFrame, calendar: Calendar, states: States) -> Lives:
     # Those without a year of birth are never born and never die, so they only link others.
     people["death"] = np.where(table["birth"].is_null(), NEVER, calendar.time_of(table["death"]).fill_null(NEVER))
     people["earlier_spell"] = NOBODY
+    if states.causes:
+        people["cause"] = table["cause"].replace_strict(states.causes, range(1, len(states.causes) + 1), default=0)
     if not (stages := states.labels):
         return Lives(people, np.zeros(0, dtype=SPELL))
 

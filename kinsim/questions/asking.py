@@ -12,7 +12,8 @@ from kinsim.questions.question import Question
 from kinsim.rates import Rates, Stage
 from kinsim.rates.states import stage_index
 from kinsim.sexes import sex_index
-from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin
+from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin, types_in
+from kinsim.vocabulary.kin_types import Line, Sibling
 
 MODELS = ("exact", "caswell")
 
@@ -61,7 +62,7 @@ def ask(rates: Rates, asked: Asked) -> Question:
     periods = _years(rates, asked.get("period"), "period")
     stage_label = asked.get("birth_stage")
     birth_stage = None if stage_label is None else stage_index(rates.states.labels, stage_label, "birth stage")
-    model = _checked_model(rates, asked.get("model", defaults.MODEL), birth_stage)
+    model = _checked_model(rates, asked.get("model", defaults.MODEL))
     if rates.is_changing and not (cohorts or periods):
         raise InputError(
             f"The rates cover the years {listing(rates.years or ())}. "
@@ -77,22 +78,29 @@ def ask(rates: Rates, asked: Asked) -> Question:
         birth_stage=birth_stage,
         focal_sex=_focal_sex(rates, asked.get("focal_sex", defaults.FOCAL_SEX)),
         model=model,
+        uses_population=model == "caswell",
     )
+    if model == "caswell" and (obstacle := caswell_obstacle(question)):
+        raise InputError(obstacle)
     _ = question.by_cohort  # refuses a question that has no Focal
     return question
 
 
-def caswell_obstacle(rates: Rates, birth_stage: int | None) -> str | None:
+def caswell_obstacle(question: Question) -> str | None:
     """Why Caswell's model cannot answer a question, if it cannot."""
-    if rates.n_sexes > 1:
-        return "Caswell's model here has one sex. Leave out the men, or use --model exact."
+    rates = question.rates
     if rates.census == "post":
         return "Caswell's model knows only U and F, and not who gives birth. Give --census pre, or use --model exact."
     if rates.people_differ:
         return "Caswell's model has no differences between people. Leave them out, or use --model exact."
-    if rates.is_changing:
-        return "Caswell's model needs constant rates. Choose one --year, or use --model exact."
-    if birth_stage is not None and np.count_nonzero(rates.projection.newborns(0)) > 1:
+    if (rates.is_changing or rates.n_sexes > 1) and (rates.stages or rates.process.is_fertile_for_ever):
+        return (
+            "With changing rates or two sexes, Caswell's model needs rates by age alone, and a last fertile age. "
+            "Choose one --year and one sex, or use --model exact."
+        )
+    if any(kin.line != Line.ANY or kin.sibling != Sibling.ANY for kin in types_in(question.kin)):
+        return "Caswell's model does not tell lines, or kinds of sibling, apart. Use --model exact."
+    if question.birth_stage is not None and np.count_nonzero(rates.projection.newborns(0)) > 1:
         return "Caswell's model cannot condition on Focal's stage at birth. Use --model exact."
     return None
 
@@ -104,11 +112,9 @@ def _focal_sex(rates: Rates, name: str) -> int:
     return sex
 
 
-def _checked_model(rates: Rates, model: str, birth_stage: int | None) -> str:
+def _checked_model(rates: Rates, model: str) -> str:
     if model not in MODELS:
         raise unknown("model", model, MODELS)
-    if model == "caswell" and (obstacle := caswell_obstacle(rates, birth_stage)):
-        raise InputError(obstacle)
     if model == "exact" and rates.measured_mothers_ages is not None:
         raise InputError("The exact model derives the ages of mothers. Measured ones need --model caswell.")
     return model

@@ -62,10 +62,14 @@ class Question:
     birth_stage: int | None
     focal_sex: int
     model: str
+    uses_population: bool = False  # whether counted people give Caswell's ages of parents
+    tells_all_causes: bool = False  # even where no filter names one
 
     def __post_init__(self) -> None:
         if FOCAL in (term.kin for kin in self.kin for term in kin.terms) and self.counts != ("living",):
             raise InputError("Focal is alive by definition, so `focal` has only the count living.")
+        if self._names_a_cause and not set(self.counts) & {"deaths", "lost"}:
+            raise InputError("Only the dead have a cause. With that filter, give --count deaths or --count lost.")
         size = len(self.cells) * self.n_slots * self.states.size * 32
         limits.require_memory(size, "The answer", "Ask for fewer kin, counts, ages or years.")
         _ = self.marks  # refuses a filter that the rates cannot apply
@@ -79,6 +83,7 @@ class Question:
         return replace(
             self,
             kin=self.kin if kin is None else parse_kin(kin, self.rates.n_sexes),
+            tells_all_causes=False,
             counts=self.counts if count is None else parse_counts(count),
             ages=self.ages if ages is None else focal_ages(self.rates, ages, None),
         )
@@ -86,13 +91,18 @@ class Question:
     def about(self, types: Iterable[KinType], count: str) -> Self:
         """The same question about just these types, in one count."""
         kin = KinSet("kin", tuple(Term(kin) for kin in dict.fromkeys(types)))
-        return replace(self, kin=(kin,), counts=(count,))
+        return replace(self, kin=(kin,), counts=(count,), tells_all_causes=bool(self.states.causes))
 
     # The population that the question is about
 
     @property
     def states(self) -> States:
-        return self.rates.states
+        """Those by which kin are reported."""
+        return self.rates.states_with_causes if self.tells_all_causes or self._names_a_cause else self.rates.states
+
+    @property
+    def _names_a_cause(self) -> bool:
+        return any(term.causes for kin in self.kin for term in kin.terms)
 
     @cached_property
     def projection(self) -> Projection:
@@ -138,7 +148,7 @@ class Question:
         kept_ages = (ages >= term.youngest) & (term.oldest is None or ages <= term.oldest)
         if not kept_ages.any():
             raise InputError(f"{name} holds no age class. They start at: {listing(ages.tolist())}.")
-        return np.outer(kept_ages, self.states.stages_named(term.stages, term.sex)).ravel().astype(float)
+        return np.outer(kept_ages, self.states.stages_named(term.stages, term.sex, term.causes)).ravel().astype(float)
 
     @cached_property
     def graph(self) -> KinGraph:
@@ -191,7 +201,7 @@ class Question:
     def can_be_focal(self) -> Flags:
         """`[shown stage]`: whether someone born into it is a Focal."""
         labels = None if self.birth_stage is None else [(self.states.labels or ())[self.birth_stage]]
-        return self.states.stages_named(labels, self.focal_sex)
+        return self.rates.states.stages_named(labels, self.focal_sex)
 
     def newborn_focals(self, birth: int) -> Floats:
         """`[stage]`: those of the projection's newborns at a time who can be Focal."""

@@ -8,12 +8,14 @@ from scipy import sparse
 
 from kinsim import limits
 from kinsim.arrays import Floats, divide, frozen
+from kinsim.errors import InputError
 from kinsim.rates import powers
 from kinsim.rates.genealogy import Genealogy
 from kinsim.rates.life_cycle import parity_transitions
 from kinsim.rates.process import Process
 from kinsim.rates.projection import Projection
 from kinsim.rates.rates import Rates
+from kinsim.sexes import FEMALE
 
 
 class InitialConditions(NamedTuple):
@@ -24,9 +26,11 @@ class InitialConditions(NamedTuple):
     focal_process: Process  # a life that moves by G, equation 21, and does not end
 
 
-def initial_conditions(rates: Rates) -> InitialConditions:
-    """Those that constant rates imply."""
+def initial_conditions(rates: Rates, uses_population: bool) -> InitialConditions:
+    """Those that constant rates of one sex imply."""
     projection, measured_ages = rates.projection, rates.measured_mothers_ages
+    if measured_ages is None and uses_population and rates.population is not None:
+        measured_ages = ages_of_parents(rates.fertility[0, :, 0], rates.population[0, :, FEMALE])
     newborns = projection.newborns(0) / projection.newborns(0).sum()
     n_ages = Genealogy(projection).n_parent_ages(0) if measured_ages is None else rates.n_ages
     women = _stable_by_age(projection, newborns, n_ages)
@@ -35,9 +39,17 @@ def initial_conditions(rates: Rates) -> InitialConditions:
         mother_age=mothers.sum(axis=1) / mothers.sum() if measured_ages is None else measured_ages,
         mother_stage=_stages_of_mothers(mothers, women, rates.by_parity),
         newborn_stage=newborns,
-        litter_mates=_litter_mates(rates),
+        litter_mates=litter_mates(rates),
         focal_process=_focal_process(rates),
     )
+
+
+def ages_of_parents(fertility: Floats, people: Floats) -> Floats:
+    """pi: fertility times population, scaled to 1."""
+    births = fertility * people
+    if fertility.any() and not births.any():
+        raise InputError("The population has nobody of a fertile age. Check --population.")
+    return divide(births, births.sum())
 
 
 def _stable_by_age(projection: Projection, newborns: Floats, n_ages: int) -> Floats:
@@ -58,7 +70,7 @@ def _stages_of_mothers(mothers: Floats, women: Floats, by_parity: bool) -> Float
     return divide(mothers, mothers.sum(axis=1, keepdims=True))
 
 
-def _litter_mates(rates: Rates) -> Floats:
+def litter_mates(rates: Rates) -> Floats:
     """A litter that is not empty, less Focal. It is not size-biased, and only the litter law has any."""
     mates = rates.process.litters.probabilities[0, 0, 0, 1:] if rates.births == "litter" else np.ones(1)
     return mates / mates.sum()

@@ -1,5 +1,6 @@
 """Changed copies of rates. Each function returns the arguments that differ from the original's."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _BY_PERIOD = (
     "male_fertility",
     "borrowed_male_fertility",
     "parity_pattern",
+    "population",
 )
 
 
@@ -45,15 +47,32 @@ def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: Arra
     require_scales(on_fertility, on_hazard)
     if (on_fertility == 1).all() and (on_hazard == 1).all():
         return {}
-    women = scaled_rates(inputs.women, on_fertility, on_hazard)
-    if inputs.census == "post":  # it is the survivors' fertility that stays as it was
-        women = women._replace(fertility=women.fertility * women.survival_of_step / inputs.share_who_can_bear)
-    changes = with_rates_of(inputs, FEMALE, women)
+    changes = _women_scaled(inputs, on_fertility, on_hazard)
     if inputs.men is not None:  # whatever men take from the women's rates follows of itself
         of_men = with_rates_of(inputs, MALE, scaled_rates(inputs.men, on_fertility, on_hazard))
         was_given = inputs.men_as_given._asdict()
         changes |= {name: value for name, value in of_men.items() if value is not None and was_given[name] is not None}
     return changes
+
+
+def causes_scaled(inputs: RateInputs, factors: Mapping[str, float]) -> Changes:
+    """Some causes' parts of the hazard, multiplied. Removing one saves lives, of which the others then take some."""
+    if inputs.causes is None:
+        raise InputError("There are no causes of death to scale. Give --causes.")
+    causes, on_hazard = inputs.causes.scaled(factors)
+    changes = _women_scaled(inputs, 1.0, on_hazard[:, :, FEMALE, None]) | {"causes": causes.of_sex(FEMALE)}
+    if inputs.men is not None:
+        of_men = with_rates_of(inputs, MALE, scaled_rates(inputs.men, 1.0, on_hazard[:, :, MALE, None]))
+        changes |= {name: of_men[name] for name in ("male_survival", "male_transitions")}
+        changes["male_causes"] = causes.of_sex(MALE)
+    return changes
+
+
+def _women_scaled(inputs: RateInputs, on_fertility: Floats | float, on_hazard: Floats) -> Changes:
+    women = scaled_rates(inputs.women, on_fertility, on_hazard)
+    if inputs.census == "post":  # it is the survivors' fertility that stays as it was
+        women = women._replace(fertility=women.fertility * women.survival_of_step / inputs.share_who_can_bear)
+    return with_rates_of(inputs, FEMALE, women)
 
 
 def scaled_rates(rates: SexRates, on_fertility: Floats | float, on_hazard: Floats | float) -> SexRates:
@@ -90,6 +109,8 @@ def in_year(inputs: RateInputs, year: int) -> Changes:
     for name, value in inputs.arguments().items():
         if isinstance(value, StageMatrices):
             changes[name] = value.in_periods(period)
+        elif isinstance(value, dict):
+            changes[name] = {cause: shares[period] for cause, shares in value.items()}
         elif name in _BY_PERIOD and value is not None:
             changes[name] = value[period]
     return changes

@@ -19,7 +19,7 @@ _USUAL_FACTORS = 0.15  # men's own rates seldom need to be changed by more
 
 
 def layout(inputs: RateInputs, process: Process) -> list[str]:
-    """Two lines: the years, ages and stages, and then the birth law."""
+    """Two lines: the years, ages and stages, and then the births and any causes of death."""
     years = inputs.years or ()
     time = f"{years[0]} to {years[-1]}" if len(years) > 1 else " ".join([*map(str, years), "held constant"])
     states = f"{inputs.step}-year steps"
@@ -32,7 +32,8 @@ def layout(inputs: RateInputs, process: Process) -> list[str]:
     sexes = "two sexes; " if inputs.n_sexes > 1 else ""
     timing = ", to survivors only" if inputs.census == "post" else ""
     births = "; ".join([f"{inputs.births} births{timing}", *_differences_in_words(inputs)])
-    return [f"Rates: {time}; {states}", f"  {sexes}{births}; female share {share}"]
+    causes = f"; causes of death {listing(inputs.causes.names, most=8)}" if inputs.causes else ""
+    return [f"Rates: {time}; {states}", f"  {sexes}{births}; female share {share}{causes}"]
 
 
 def _differences_in_words(inputs: RateInputs) -> Iterator[str]:

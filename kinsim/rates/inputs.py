@@ -14,9 +14,11 @@ from kinsim.errors import InputError, listing, unknown
 from kinsim.notes import Note
 from kinsim.rates.axes import SUM_TOLERANCE, Axes
 from kinsim.rates.birth_laws import BIRTH_LAWS
+from kinsim.rates.causes import ByCause, Causes
 from kinsim.rates.differences import Differences, Traits
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.rates.states import Stage, States
+from kinsim.sexes import FEMALE, MALE
 
 FERTILITY_UNITS = ("asfr", "daughters", "birth_probability")
 CENSUSES = ("pre", "post")
@@ -77,6 +79,9 @@ class RateInputs:
         heritability: float = 0.0,
         birth_interval: float = 0.0,
         census: str = "pre",
+        causes: ByCause | None = None,
+        male_causes: ByCause | None = None,
+        population: ArrayLike | None = None,
         notes: Sequence[Note | str] = (),
     ) -> None:
         self.by_parity = by_parity or birth_probability is not None
@@ -106,6 +111,8 @@ class RateInputs:
         labels = tuple(range(self.traits.n_parities)) if shows_pattern else self.stages
         self.states = States(self.n_ages, self.step, labels, self.n_sexes)
         self.notes = tuple(note if isinstance(note, Note) else Note(note) for note in notes)
+        self.causes = self._checked_causes(causes, male_causes)
+        self.population = None if population is None else self._checked_population(population)
         self.census, self.share_who_can_bear = census, self._share_who_can_bear(census)
         self._births_asked = births
         self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
@@ -117,12 +124,38 @@ class RateInputs:
         self._complete()
 
     @property
+    def states_with_causes(self) -> States:
+        return self.states._replace(causes=self.causes.names if self.causes else ())
+
+    @property
     def people_differ(self) -> bool:
         """Whether those of one age and stage have different chances of a birth."""
         return self.traits.size > 1
 
     def _complete(self) -> None:
         """`Rates` goes on from here to the population that the inputs imply."""
+
+    def _checked_causes(self, of_women: ByCause | None, of_men: ByCause | None) -> Causes | None:
+        if of_women is None:
+            if of_men is not None:
+                raise InputError("male_causes need the women's causes too.")
+            return None
+        by_sex = (of_women, of_men or of_women)[: self.n_sexes]
+        return Causes.checked(self.axes, by_sex, [own.survival_of_step for own in self.by_sex])
+
+    def _checked_population(self, population: ArrayLike) -> Floats:
+        """`[period, age, sex]`. The men's are NaN if only women were counted."""
+        counts, shape = numbers(population, "population"), (self.n_periods, self.n_ages, 2)
+        if self.stages:
+            raise InputError("A population by age needs rates by age alone. With stages, give --mothers-ages.")
+        if counts.shape == shape[1:2]:
+            counts = np.column_stack([counts, counts * np.nan])
+        if counts.shape not in (shape, shape[1:]) or (counts < 0).any() or not np.isfinite(counts[..., FEMALE]).all():
+            raise InputError(
+                f"population must hold numbers of people, 0 or more: the women at each of the {self.n_ages} ages, "
+                "or an array (age, sex) or (year, age, sex)."
+            )
+        return frozen(np.broadcast_to(counts, shape))
 
     def _share_who_can_bear(self, census: str) -> Floats:
         """Of the women alive at the start of a step: all of them or, with births at its end, those who survive it."""
@@ -218,6 +251,9 @@ class RateInputs:
             "borrowed_male_fertility": self.borrowed_male_fertility,
             **self.differences._asdict(),
             "census": self.census,
+            "causes": self.causes and self.causes.of_sex(FEMALE),
+            "male_causes": self.causes.of_sex(MALE) if self.causes and self.men else None,
+            "population": self.population,
             "notes": self.notes,
         }
 
@@ -236,8 +272,8 @@ class RateInputs:
     @cached_property
     def _identity(self) -> tuple[object, ...]:
         """Everything that bears on a result, in a form that can be compared."""
-        arguments = self.arguments() | {"births": self.births, "men": self.men}
-        for name in (*MenAsGiven._fields, "borrowed_male_fertility", "notes"):
+        arguments = self.arguments() | {"births": self.births, "men": self.men, "causes": self.causes}
+        for name in (*MenAsGiven._fields, "male_causes", "borrowed_male_fertility", "notes"):
             del arguments[name]
         return tuple((name, _hashable(value)) for name, value in arguments.items())
 

@@ -1,6 +1,6 @@
 """`Rates`, the user's view of the checked inputs, the population that they imply, and its indicators."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -59,6 +59,9 @@ class Rates(RateInputs):
         heritability: The chance that a child has its mother's factor.
         birth_interval: The fewest years between two births.
         census: `pre`, or `post` if only those who survive a step give birth in it. U and F are the same either way.
+        causes: For each cause of death, its rates, deaths or shares by age, or by (year, age).
+        male_causes: Like `causes`, and by default the same.
+        population: People by age, or by (age, sex) or (year, age, sex), for Caswell's ages of parents.
         notes: What was assumed in reading the rates.
     """
 
@@ -135,10 +138,16 @@ class Rates(RateInputs):
         women = self.women._replace(survival=survival, fertility=fertility)
         return self.replace(**changes.with_rates_of(self, FEMALE, women) | others)
 
-    def scaled(self, *, fertility: ArrayLike = 1.0, mortality: ArrayLike = 1.0) -> Self:
-        """A copy with fertility, and the hazard of death, multiplied by a factor, or by one for each age class."""
-        changed = changes.scaled(self, fertility, mortality)
-        return self.replace(**changed) if changed else self
+    def scaled(
+        self, *, fertility: ArrayLike = 1.0, mortality: ArrayLike = 1.0, causes: Mapping[str, float] | None = None
+    ) -> Self:
+        """A copy with fertility, and the hazard of death, multiplied by a factor, or by one for each age class.
+
+        `causes` multiplies only those parts of the hazard, so `{"external": 0}` removes a cause.
+        """
+        rates = self.replace(**changes.causes_scaled(self, causes)) if causes else self
+        changed = changes.scaled(rates, fertility, mortality)
+        return rates.replace(**changed) if changed else rates
 
     def in_year(self, year: int) -> Self:
         """One year's rates, held constant."""

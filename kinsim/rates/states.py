@@ -16,13 +16,15 @@ Stage = int | str
 class States(NamedTuple):
     """A state is `age_class * n_stages + stage`. With two sexes the women's stages come first, and then the men's.
 
-    A model by age alone has one stage for each sex, and no labels.
+    A model by age alone has one stage for each sex, and no labels. Where a question tells `causes` of death apart,
+    those stages are for the living, and are then repeated for the dead of each cause.
     """
 
     n_ages: int
     step: int
     labels: tuple[Stage, ...] | None
     n_sexes: int = 1
+    causes: tuple[str, ...] = ()
 
     @property
     def n_labels(self) -> int:
@@ -30,8 +32,22 @@ class States(NamedTuple):
         return len(self.labels or [None])
 
     @property
-    def n_stages(self) -> int:
+    def n_living_stages(self) -> int:
         return self.n_sexes * self.n_labels
+
+    @property
+    def n_stages(self) -> int:
+        return self.n_living_stages * (1 + len(self.causes))
+
+    @property
+    def cause_of_stage(self) -> Integers:
+        """From 1, and 0 for none."""
+        return np.arange(self.n_stages) // self.n_living_stages
+
+    @property
+    def stages_per_cause(self) -> int:
+        """By how much a cause's number raises the stage of the dead."""
+        return self.n_living_stages if self.causes else 0
 
     @property
     def size(self) -> int:
@@ -44,26 +60,42 @@ class States(NamedTuple):
 
     @property
     def sex_of_stage(self) -> Integers:
-        return np.arange(self.n_stages) // self.n_labels
+        return np.arange(self.n_stages) // self.n_labels % self.n_sexes
 
-    def stages_named(self, labels: Sequence[object] | None, sex: int | None = None) -> Flags:
-        """`[stage]`: which have one of these labels, and this sex. None selects all."""
+    def stages_named(
+        self, labels: Sequence[object] | None, sex: int | None = None, causes: Sequence[str] | None = None
+    ) -> Flags:
+        """`[stage]`: which have one of these labels, this sex and one of these causes. None selects all."""
         places = np.arange(self.n_stages) % self.n_labels
         wanted = places if labels is None else [stage_index(self.labels, label) for label in labels]
-        return np.isin(places, wanted) & (sex is None or self.sex_of_stage == sex)
+        of_causes = causes is None or np.isin(
+            self.cause_of_stage, [1 + cause_index(self.causes, name) for name in causes]
+        )
+        return np.isin(places, wanted) & (sex is None or self.sex_of_stage == sex) & of_causes
 
     def stage_column(self, stages: Integers) -> pl.Series:
         """The user's labels for some stages; empty for a model by age alone."""
         return pl.Series(self.labels or [None], dtype=None if self.labels else pl.String).gather(stages % self.n_labels)
 
     def columns(self, states: Integers, suffix: str = "") -> dict[str, Integers | pl.Series]:
-        """The `age`, `stage` and, where there are two, `sex` of some states."""
+        """The `age`, `stage` and any `sex` and `cause` of some states."""
         age_classes, stages = np.divmod(states, self.n_stages)
         columns: dict[str, Integers | pl.Series]
         columns = {f"age{suffix}": age_classes * self.step, f"stage{suffix}": self.stage_column(stages)}
         if self.n_sexes > 1:
-            columns[f"sex{suffix}"] = pl.Series(SEXES).gather(stages // self.n_labels)
+            columns[f"sex{suffix}"] = pl.Series(SEXES).gather(self.sex_of_stage[stages])
+        if self.causes:
+            columns["cause"] = pl.Series([None, *self.causes]).gather(self.cause_of_stage[stages])
         return columns
+
+
+def cause_index(names: Sequence[str], name: str) -> int:
+    if not names:
+        raise InputError(f"The cause {name!r} was named, but there are no causes of death. Give --causes.")
+    folded = [each.casefold() for each in names]
+    if name not in names and name.casefold() not in folded:
+        raise unknown("cause", name, names)
+    return list(names).index(name) if name in names else folded.index(name.casefold())
 
 
 def stage_index(stages: Sequence[Stage] | None, label: object, what: str = "stage") -> int:

@@ -1,6 +1,6 @@
 """`read_rates`: reading each input, and putting them together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from kinsim.rates.changes import require_scales
 from kinsim.rates.description import long_steps_warning
 from kinsim.readers.alignment import Extent, SexSchedules, align
 from kinsim.readers.building import build_rates, notes_on_reading
+from kinsim.readers.by_age import read_causes, read_population
 from kinsim.readers.columns import Column, RateSources, Reading
 from kinsim.readers.matrices import read_stage_only
 from kinsim.readers.names import COUNTRY_COLUMNS
@@ -61,6 +62,9 @@ def read_rates(
     birth_interval: float | None = None,
     matrix: Source = None,
     census: str | None = None,
+    causes: Source = None,
+    cause_scale: Mapping[str, float] | None = None,
+    population: Source = None,
 ) -> Rates:
     """Read rates from files, polars or pandas frames, or arrays. Print the result to see what was understood.
 
@@ -104,6 +108,9 @@ def read_rates(
         birth_interval: The fewest years between two births.
         matrix: One projection matrix, `[to, from]`, whose first row is the births.
         census: `pre`, or `post` if only those who survive a step give birth in it. A table of lx and mx implies `post`.
+        causes: A table of `age, cause` and rates, deaths or shares, or with a column for each cause.
+        cause_scale: Multiply these causes' parts of the hazard, as in `{"external": 0.5}`.
+        population: People by age, and optionally sex and year, for the ages of parents in Caswell's model.
     """
     _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf, matrix=matrix)
     require_scales(fertility_scale, mortality_scale)
@@ -113,7 +120,16 @@ def read_rates(
     arguments |= _without_none(father_age_gap=father_age_gap, birth_interval=birth_interval)
     arguments |= _without_none(fertility_spread=fertility_spread, heritability=heritability)
     if matu is not None or matrix is not None:
-        others = (transitions, newborn_stages, mothers_ages, male_mortality, male_fertility, year, country)
+        others: tuple[Any, ...] = (
+            transitions,
+            newborn_stages,
+            mothers_ages,
+            male_mortality,
+            male_fertility,
+            year,
+            country,
+        )
+        others += (causes, cause_scale, population)
         if any(other is not None for other in others):
             raise InputError("Matrices hold the whole model. Leave out other files, the year and the country.")
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
@@ -150,13 +166,21 @@ def read_rates(
     if parity_pattern is not None:
         arguments["parity_pattern"], more = read_pattern(parity_pattern, opener, extent, year)
         notes += more
+    if causes is not None:
+        by_sex_and_cause, more = read_causes(causes, opener, extent, year, len(by_sex))
+        arguments, notes = arguments | {"male_causes": None} | by_sex_and_cause, notes + more
+    if population is not None:
+        arguments["population"], more = read_population(population, opener, extent, year)
+        notes += more
     if starting_structure is not None:
         arguments["starting_structure"] = read_starting_structure(starting_structure, opener, extent.stages)
     if mothers_ages is not None:
         arguments["mothers_ages"] = read_mothers_ages(opener.table(mothers_ages, "mothers_ages", ["share"]), extent)
     tables = [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()]
     notes += _unused(None if is_path(parity_pattern) else country, year, tables)
-    return build_rates(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading)
+    return build_rates(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading).scaled(
+        causes=cause_scale
+    )
 
 
 def _is_split_by_default(mortality: Column, fertility: Column) -> bool:

@@ -49,7 +49,7 @@ def build_rates(by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping
             his, hers = (daughters_per_unit(sex.fertile.unit, shares, extent.step) for sex in (men, women))
             arguments["male_fertility"] = (fertility[MALE] * (his / hers))[axes]
             arguments["borrowed_male_fertility"] = _is_borrowed(men.fertile, extent)
-            arguments |= saved_of_men(men.fertile, extent)
+            arguments |= saved_of_men(men.fertile, extent, given)
     built = Rates(survival[FEMALE][axes], **arguments | dict(given))
     return built if is_scaled_first else built.scaled(mortality=reading.mortality_scale)
 

@@ -76,7 +76,7 @@ class RateSources(NamedTuple):
     def _column(self, table: Table, unit: str | None) -> Column:
         _require_periods(table)
         found = [name for name in (unit, *self._names) if name and name in table]
-        if not found and unit and len(numbers := _unknown_numbers(table)) == 1:
+        if not found and unit and len(numbers := unknown_numbers(table)) == 1:
             table, found = table.with_cells(table.cells.rename({numbers[0]: "value"})), ["value"]
         name = found[0] if found else table.one_of(_UNITS[self.role], self.role)
         return Column(table, name, unit or _UNNAMED_UNITS[self.role].get(name, name))
@@ -93,7 +93,7 @@ def _each(source: Source) -> list[Source]:
     return [source]
 
 
-def _unknown_numbers(table: Table) -> list[str]:
+def unknown_numbers(table: Table) -> list[str]:
     """The columns of numbers that have a header, but none that is known."""
     named = (name for name, cell in table.header.items() if cell and name.startswith("#") and name in table)
     return [name for name in named if table.cells[name].str.contains(NUMBER).any()]

@@ -7,7 +7,7 @@ MORTALITY_UNITS = ("survival", "qx", "mx", "lx")
 FERTILITY_UNITS = ("birth_probability", "daughters", "asfr")
 COUNTRY_COLUMNS = ("country", "iso3", "iso2", "location_id")
 MATRIX_PREFIXES = ("to:", "newborn:")
-PATTERN_PREFIX = "pattern:"
+PATTERN_PREFIX, CAUSE_PREFIX = "pattern:", "cause:"
 FECUNDITY = "fecundity"  # an ecologist's m(x): daughters for each female who reaches the age
 
 _SPELLINGS = {
@@ -30,6 +30,9 @@ _SPELLINGS = {
     "lx": "survivors",
     "ex": "lifexp lifeexpectancy",
     FECUNDITY: "bx maternity",
+    "cause": "causeofdeath",
+    "deaths": "",
+    "population": "pop people persons",
     "indicator": "indicde",
     "value": "obsvalue",
     "asfr": "fx nfx fertilityrate",
@@ -37,12 +40,14 @@ _SPELLINGS = {
     "to": "tostage destination",
     "probability": "prob",
     "share": "proportion weight",
-    "female": "females women",
-    "male": "males men",
-    **dict.fromkeys(("daughters", "birth_probability", "variant", "agedef", "total"), ""),
+    "female": "females women popfemale",
+    "male": "males men popmale",
+    **dict.fromkeys(("daughters", "birth_probability", "variant", "agedef"), ""),
+    "total": "poptotal",
     **dict.fromkeys(("female_share", "birth_law", "litter_sizes", "step", "stage_order"), ""),
     **dict.fromkeys(("starting_structure", "mothers_ages", "format_version", "two_sex", "borrowed"), ""),
     **dict.fromkeys(("fertility_spread", "heritability", "birth_interval", "census"), ""),
+    **dict.fromkeys(("women_counted", "men_counted"), ""),
     # Tables of kin counts, and DemoKin's
     **dict.fromkeys(
         ("kin", "count", "age_focal", "age_kin", "stage_kin", "sex_kin", "cohort", "mean", "variance", "n", "se"), ""
@@ -58,6 +63,7 @@ _SEX_WORDS = {
     "both": "total|both sexes|insgesamt|ensemble",
 }
 _BIRTH_ORDER = re.compile(r"m\d{1,2}p?x")
+DEAD_BY_CAUSE = re.compile(r"(?:count)?deadcause(\d{1,3})")  # DemoKin's
 _PER = re.compile(r"[(\[]?\s*(?:(?:per|/)[\s_]*(10{0,2}[,. ]?000|100|cent)\b[\w ]*|(%|\u2030))\s*[)\]]?")
 _YEAR = re.compile(r"[xXyY]?([12]\d{3})(?:[.,]0+)?(?:\s*[-\u2013/]\s*\d{2,4})?")
 
@@ -79,14 +85,14 @@ def known_name(cell: str | None) -> tuple[str, float] | None:
     """The name that a header cell stands for, and what it says its values are per: `ASFR (per 1,000)`."""
     if cell is None or len(cell) > 300:
         return None
-    for prefix in (*MATRIX_PREFIXES, PATTERN_PREFIX):
+    for prefix in (*MATRIX_PREFIXES, PATTERN_PREFIX, CAUSE_PREFIX):
         if cell.lower().startswith(prefix):
             return prefix + cell[len(prefix) :].strip(), 1.0
     if per := stated_per(cell):
         cell = _PER.split(cell.lower())[0]
     per = per or 1.0
     name = plain(cell)
-    if _BIRTH_ORDER.fullmatch(name):
+    if _BIRTH_ORDER.fullmatch(name) or DEAD_BY_CAUSE.fullmatch(name):
         return name, per
     return (_NAMES[name], per) if name in _NAMES else None
 

@@ -1,6 +1,6 @@
 """One tidy table for a whole model: writing it, and reading the columns that only such a table has."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,14 @@ from kinsim.errors import InputError, listing
 from kinsim.files import replacing, write_csv
 from kinsim.rates import Rates, Stage, StageMatrices
 from kinsim.readers.alignment import Extent, latest, places_among
-from kinsim.readers.names import MATRIX_PREFIXES, PATTERN_PREFIX
+from kinsim.readers.names import CAUSE_PREFIX, MATRIX_PREFIXES, PATTERN_PREFIX
 from kinsim.readers.schedules import Schedule
 from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
-from kinsim.sexes import MALE, SEXES
+from kinsim.sexes import FEMALE, MALE, SEXES
 
-FORMAT_VERSION = 2  # rates that need nothing of it, with one sex and no hidden stages, are written as format 1
+FORMAT_VERSION = 2  # rates that need nothing of it are written as format 1
+_COUNTED = ("women_counted", "men_counted")
 _NUMBERS_OF_DIFFERENCES = ("fertility_spread", "heritability", "birth_interval")
 
 
@@ -37,7 +38,9 @@ def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> N
 def _tidy(rates: Rates) -> pl.DataFrame:
     """A row for each sex, year, age and stage."""
     rows = pl.concat(_rows_of_sex(rates, sex) for sex in range(rates.n_sexes))
-    is_plain = rates.n_sexes == 1 and not _columns_of_hidden_stages(rates)
+    is_plain = (
+        rates.n_sexes == 1 and not (_columns_of_hidden_stages(rates) or rates.causes) and rates.population is None
+    )
     return rows.with_columns(format_version=1 if is_plain else FORMAT_VERSION)
 
 
@@ -69,6 +72,11 @@ def _rows_of_sex(rates: Rates, sex: int) -> pl.DataFrame:
         columns["litter_sizes"] = " ".join(map(repr, rates.litter_sizes.tolist()))
     if rates.starting_structure is not None:
         columns["starting_structure"] = rates.starting_structure[stage]
+    if rates.causes:
+        columns |= {f"{CAUSE_PREFIX}{name}": shares[period, age] for name, shares in rates.causes.of_sex(sex).items()}
+    if rates.population is not None:
+        counts = zip(_COUNTED, rates.population[period, age].T, strict=True)
+        columns |= {name: of_sex for name, of_sex in counts if not np.isnan(of_sex).any()}
     if rates.measured_mothers_ages is not None:
         columns["mothers_ages"] = rates.measured_mothers_ages[age]
     if rates.stages and not rates.by_parity:
@@ -128,18 +136,31 @@ def saved_settings(schedule: Schedule, extent: Extent, keep_law: bool) -> dict[s
     settings |= {name: table.numbers(name)[0] for name in _NUMBERS_OF_DIFFERENCES if _setting(table, name)}
     if census := _setting(table, "census"):
         settings["census"] = census.lower()
+    if causes := _saved_causes(schedule, extent):
+        settings["causes"] = causes
+    if "format_version" in table and _COUNTED[FEMALE] in table:
+        women = _by_state(schedule, extent, _COUNTED[FEMALE])[..., 0]
+        men = _by_state(schedule, extent, _COUNTED[MALE])[..., 0] if _COUNTED[MALE] in table else women * np.nan
+        settings["population"] = np.stack([women, men], axis=-1)
     if n_parities := sum(column.startswith(PATTERN_PREFIX) for column in table.cells.columns):
         ratios = [_by_state(schedule, extent, f"{PATTERN_PREFIX}{parity}")[..., 0] for parity in range(n_parities)]
         settings["parity_pattern"] = np.stack(ratios, axis=-1)
     return settings | _saved_matrices(schedule, extent, {"to:": "transitions", "newborn:": "newborn_stages"})
 
 
-def saved_of_men(schedule: Schedule, extent: Extent) -> dict[str, Any]:
+def saved_of_men(schedule: Schedule, extent: Extent, of_women: Mapping[str, Any]) -> dict[str, Any]:
     """Those that the men's rows hold."""
     settings: dict[str, Any] = _saved_matrices(schedule, extent, {"to:": "male_transitions"})
+    if (causes := _saved_causes(schedule, extent)) and "male_causes" not in of_women:
+        settings["male_causes"] = causes
     if "borrowed" in schedule.table:
         settings["borrowed_male_fertility"] = _by_state(schedule, extent, "borrowed")[:, 0, 0] > 0
     return settings
+
+
+def _saved_causes(schedule: Schedule, extent: Extent) -> dict[str, Floats]:
+    columns = [column for column in schedule.table.cells.columns if column.startswith(CAUSE_PREFIX)]
+    return {column.removeprefix(CAUSE_PREFIX): _by_state(schedule, extent, column)[..., 0] for column in columns}
 
 
 def _saved_matrices(schedule: Schedule, extent: Extent, names_by_prefix: dict[str, str]) -> dict[str, Any]:

@@ -46,6 +46,13 @@ class UnfinishedRun(InputError):
         self.finished = finished
 
 
+def require_simulable(question: Question) -> None:
+    if question.model == "caswell" and (question.rates.is_changing or question.rates.n_sexes > 1):
+        raise InputError(
+            "With changing rates or two sexes, Caswell's model is analytic only. Use kinsim expect, or --model exact."
+        )
+
+
 class Engine(ABC):
     name: ClassVar[str]
     draws_independent_families = False  # only such an engine can simulate Caswell's model, or split or pair a run
@@ -56,6 +63,7 @@ class Engine(ABC):
         return defaults.FOCALS[self.name]
 
     def require_suitable(self, question: Question, options: RunOptions) -> None:
+        require_simulable(question)
         if question.model != "exact" and not self.draws_independent_families:
             raise InputError("A population follows the exact model. Caswell's needs --engine network.")
         if options.executor is not None and not self.draws_independent_families:
@@ -156,7 +164,7 @@ class MesaEngine(Engine):
                 while model.running and model.now < plan.end:
                     model.step()
                     bar.update()
-                batches.append(to_lives(model.pedigree().table, rates.calendar, rates.states))
+                batches.append(to_lives(model.pedigree().table, rates.calendar, rates.states_with_causes))
                 if plan.n_populations is not None:
                     batches[-1].people["family"] = number
         simulation = self._counted(question, n, options, plan, batches)

@@ -1,8 +1,8 @@
 """Reading the names of kin, with their filters and sums.
 
 A name is a group (`sisters`), one side of it (`older_sisters`), a depth (`up3_down3`, `up3_down1_older`) or a DemoKin
-code. A filter in brackets keeps some ages, stages, a sex or a line (`mothers[66+]`, `cousins[20-39;line=paternal]`),
-and `+` adds.
+code. A filter in brackets keeps some ages, stages, causes, a sex or a line
+(`mothers[66+]`, `cousins[20-39;line=paternal]`), and `+` adds.
 """
 
 import re
@@ -27,20 +27,25 @@ _OUTSIDE_BRACKETS = r"(?![^\[]*\])"
 
 
 class Term(NamedTuple):
-    """The kin of one type within some ages, in years and inclusive, some stages, and one sex. None keeps all."""
+    """The kin of one type within some ages, in years and inclusive, some stages, one sex and some causes of death.
+
+    None keeps all.
+    """
 
     kin: KinType
     youngest: int = 0
     oldest: int | None = None
     stages: tuple[str, ...] | None = None
     sex: int | None = None
+    causes: tuple[str, ...] | None = None
 
     def overlaps(self, other: "Term") -> bool:
         ends = [term.oldest for term in (self, other) if term.oldest is not None]
         ages = not ends or max(self.youngest, other.youngest) <= min(ends)
-        stages = self.stages is None or other.stages is None or bool(set(self.stages) & set(other.stages))
+        pairs = ((self.stages, other.stages), (self.causes, other.causes))
+        labels = all(own is None or others is None or set(own) & set(others) for own, others in pairs)
         sexes = {self.sex, other.sex} != {FEMALE, MALE}
-        return self.kin == other.kin and ages and stages and sexes
+        return self.kin == other.kin and ages and labels and sexes
 
 
 class KinSet(NamedTuple):
@@ -161,8 +166,8 @@ def _filters(text: str, after_bracket: str) -> dict[str, str]:
         is_readable = key in _FILTERS and value and (key != "ages" or _AGES.fullmatch(value))
         if not (is_readable and after_bracket.endswith("]")):
             raise InputError(
-                f"Cannot read the filter in {text!r}. Write [0-14], [66+], [20-39;stage=1|2], [sex=male] "
-                "or [line=maternal]."
+                f"Cannot read the filter in {text!r}. Write [0-14], [66+], [20-39;stage=1|2], [sex=male], "
+                "[line=maternal] or [cause=external]."
             )
         if key in filters:
             raise InputError(
@@ -179,6 +184,10 @@ def _of_ages(term: Term, text: str) -> list[Term]:
 
 def _of_stages(term: Term, text: str) -> list[Term]:
     return [term._replace(stages=tuple(label.strip() for label in text.split("|")))]
+
+
+def _of_causes(term: Term, text: str) -> list[Term]:
+    return [term._replace(causes=tuple(label.strip() for label in text.split("|")))]
 
 
 def _of_sex(term: Term, text: str) -> list[Term]:
@@ -199,4 +208,4 @@ def _of_line(term: Term, text: str) -> list[Term]:
     return [term._replace(kin=kin) for kin in term.kin.by_line() if kin.line in _LINES[line] or kin == FOCAL]
 
 
-_FILTERS = {"ages": _of_ages, "stage": _of_stages, "sex": _of_sex, "line": _of_line}
+_FILTERS = {"ages": _of_ages, "stage": _of_stages, "sex": _of_sex, "line": _of_line, "cause": _of_causes}
