@@ -8,6 +8,7 @@ With changing rates the same two equations step through time, from the constant-
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ class _Recursion:
 
     def _at_birth(self, kin: KinType, birth: Birth, at_childbirth: Mapping[KinType, _Kin]) -> _Kin:
         """k(0): what the parents had then, and the people who come with the birth itself."""
-        nobody = np.zeros(self._question.states.size)
+        nobody = np.zeros(self._question.states.size * self._counts_dead)
         living, dead = np.zeros_like(birth.focal), nobody
         if (inherited := _as_parents_kin(kin)) is not None:
             living, lost, died_before = at_childbirth[inherited]
@@ -111,6 +112,9 @@ class _Recursion:
                 yield living if count == "living" else living + kin.lost + kin.died_before_focal
 
     def _dying(self, living: Floats, step: Step, time: int) -> Floats:
+        """With no states, unless the dead are counted."""
+        if not self._counts_dead:
+            return living[:0]
         return apply(self._reporting.dead(time), (living.T * step.chance_of_death).T)
 
     # Constant rates: each level up starts from the one below it
@@ -206,12 +210,23 @@ class _Recursion:
         return _Kin(*(np.array(parts).T[..., None] for parts in zip(*by_type, strict=True)))
 
     def _a_step_later(self, kin: _Kin, cohorts: np.ndarray, step: Step, time: int) -> _Kin:
-        living, lost, died_before_focal = (part[..., cohorts] for part in kin)
-        later, n_newborn = apply(step.transition, living), self._question.rates.n_sexes
+        living, lost, died_before_focal = (np.compress(cohorts, part, axis=-1) for part in kin)
+        later, n_sexes = apply(step.transition, living), self._question.rates.n_sexes
         later[:, 0] = step.focal_transition @ living[:, 0]
-        to_anyone, to_women = (apply(births[:n_newborn], living) for births in (step.fertility, step.maternity))
-        for place, each in enumerate(self._types):
-            if (parents := _born_to(each)) is not None:
-                born = to_women if self._is_of_mothers_only(each) else to_anyone
-                later[:n_newborn, place] += born[:, self._types.index(parents)]
-        return _Kin(later, lost + self._dying(living, step, time) if self._counts_dead else lost, died_before_focal)
+        for births, to_children in zip((step.fertility, step.maternity), self._to_children, strict=True):
+            later[:n_sexes] += to_children @ apply(_first_rows(births, n_sexes), living)
+        return _Kin(later, lost + self._dying(living, step, time), died_before_focal)
+
+    @cached_property
+    def _to_children(self) -> Floats:
+        """`[by F | by F*, type, the type that subsidises it]`."""
+        subsidies = np.zeros((2, len(self._types), len(self._types)))
+        for place, kin in enumerate(self._types):
+            if (parents := _born_to(kin)) is not None:
+                subsidies[int(self._is_of_mothers_only(kin)), place, self._types.index(parents)] = 1
+        return subsidies
+
+
+def _first_rows(births: sparse.csr_array, n_rows: int) -> Floats:
+    """Those of the newborns, which `ByAge` stores in full."""
+    return births.data.reshape(n_rows, -1)

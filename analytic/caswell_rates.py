@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from kinsim.arrays import Floats
+from kinsim.arrays import Floats, divide
 from kinsim.questions import Question
 from kinsim.rates.caswell import ages_of_parents, initial_conditions, litter_mates
 from kinsim.sexes import FEMALE
@@ -71,14 +71,28 @@ class ByAge:
         a_step_older = np.where(states + rates.n_sexes < self._n_states, states + rates.n_sexes, states)
         self._ageing = sparse.csr_array((np.ones(self._n_states), (a_step_older, states)), shape=(self._n_states,) * 2)
         self._mean_mates = litter_mates(rates) @ np.arange(len(litter_mates(rates)))
+        self._people = [rates.plain.stable.structure]  # from time 0 on
+        self._steps: dict[int, Step] = {}
         self.first_birth = self.birth(0, is_counted=not rates.is_changing)
 
     def _period_of(self, time: int) -> int:
         return min(max(time + 1, 0), self._rates.n_periods - 1)
 
     def step(self, time: int) -> Step:
-        period, ageing = self._period_of(time), self._ageing
-        survival, children = self._survival[period].ravel(), self._children[period]
+        if (period := self._period_of(time)) not in self._steps:
+            self._steps[period] = self._step_of(period)
+        return self._steps[period]
+
+    def _projected(self, time: int) -> Floats:
+        """z[t + 1] = (U + F*) z[t], scaled to 1."""
+        while len(self._people) <= time:
+            step, people = self.step(len(self._people) - 1), self._people[-1]
+            later = step.transition @ people + step.maternity @ people
+            self._people.append(divide(later, later.sum()))
+        return self._people[max(time, 0)]
+
+    def _step_of(self, period: int) -> Step:
+        survival, children, ageing = self._survival[period].ravel(), self._children[period], self._ageing
         transition = sparse.csr_array((survival[ageing.indices], ageing.indices, ageing.indptr), shape=ageing.shape)
         of_women = children * (np.arange(self._rates.n_sexes) == FEMALE)
         return Step(transition, self._births(period, children), self._births(period, of_women), ageing, 1 - survival)
@@ -92,7 +106,7 @@ class ByAge:
     def birth(self, time: int, is_counted: bool = True) -> Birth:
         """For a Focal born at this time. That step's fertility is paired with the people at its end, or as counted."""
         rates, period = self._rates, self._period_of(time - 1)
-        people = rates.plain.structure(time).reshape(rates.n_ages, rates.n_sexes)
+        people = self._projected(time).reshape(rates.n_ages, rates.n_sexes)
         if is_counted and self._uses_population and rates.population is not None:
             counted = rates.population[period, :, : rates.n_sexes]
             people = np.where(np.isnan(counted), people, counted)

@@ -38,7 +38,8 @@ def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[As
 
     Fertility is in the unit in which it was given: `asfr`, `daughters` or `birth_probability`. Mortality is the
     hazard of a step, -log(survival). A `derivative` adds the same amount in every stage and period; an
-    `elasticity` multiplies them all. Both are empty where the rate cannot change, as at a survival of 0.
+    `elasticity` multiplies them all. Both are empty where the rate cannot change, as at a survival of 0. With births
+    at the end of the step, fertility is F, and a change in mortality keeps that of the survivors.
 
     Args:
         rates: The rates to start from.
@@ -110,8 +111,9 @@ def _slope(question: Question, sex: int, nudged: Callable[[float], SexRates], va
     """A one-sided difference of the second order, on whichever side the rates stay valid."""
 
     def change(nudge: float) -> Floats:
+        own = changes.with_fertility_of_survivors(question.rates, nudged(nudge)) if sex == FEMALE else nudged(nudge)
         with silenced():
-            rates = question.rates.replace(**changes.with_rates_of(question.rates, sex, nudged(nudge)))
+            rates = question.rates.replace(**changes.with_rates_of(question.rates, sex, own))
         return _measures(replace(question, rates=rates)) - value
 
     for nudge in (_NUDGE, -_NUDGE):

@@ -104,6 +104,10 @@ def _from_file(source: str | os.PathLike[str] | None) -> Config:
     if path.suffix.lower() != ".json":
         return _from_mapping(_read_toml(path), path.name, path.parent)
     record = read_record(path)
+    if record.get("command") == "count":
+        raise InputError(
+            f"{path} records a count, which has no rates. To repeat it, give its pedigree to kinsim count."
+        )
     return replace(
         _from_mapping(recorded_settings(record), path.name, path.parent), recorded_hashes=record.get("inputs", {})
     )

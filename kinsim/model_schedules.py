@@ -42,7 +42,7 @@ def model_rates(
         parity_progression: Whether a birth depends on those before it, with a preference for two children.
         two_sex: Follow men too. `male_life_expectancy` and `father_age_gap` imply it.
         male_life_expectancy: By default 5 years below the women's.
-        parity_pattern: As for `read_rates`. It takes the place of `parity_progression`.
+        parity_pattern: As for `read_rates`. It takes the place of `parity_progression`, also if it is `none`.
         country: Whose pattern, if its file has several.
         **process: Further arguments of `Rates`, such as `births`, `father_age_gap`, `fertility_spread`,
             `heritability` and `birth_interval`.
@@ -53,7 +53,7 @@ def model_rates(
         life_expectancies["male_survival"] = usual if male_life_expectancy is None else male_life_expectancy
     arguments: dict[str, Any] = {name: _survival(years) for name, years in life_expectancies.items()}
     pattern, notes = read_pattern(parity_pattern, TableOpener(country), Extent(None, LAST_AGE + 1, 1, []), year=None)
-    if parity_progression and pattern is None:
+    if parity_progression and parity_pattern is None:
         arguments = {name: np.tile(by_age[:, None], len(STYLISED_PATTERN)) for name, by_age in arguments.items()}
         arguments["birth_probability"] = _birth_probability(asfr)
     else:

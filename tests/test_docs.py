@@ -104,7 +104,8 @@ def rows_of_gaps_in_the_later_models():
         ("cousins", "c"),
     ):
         answers = [expected_kin(rates, kin=code, ages=30, **when) for rates, when in cases]
-        yield f"| {name} | {' | '.join(f'{each.caswell_means.item():.3f} / {each.means.item():.3f}' for each in answers)} |"
+        cells = [f"{each.caswell_means.item():.3f} / {each.means.item():.3f}" for each in answers]
+        yield f"| {name} | {' | '.join(cells)} |"
 
 
 def test_the_gaps_of_the_later_models_are_what_they_give():

@@ -201,7 +201,8 @@ class Measures(Answer):
     def sibship(self, of: str = "focal", *, ages: Numbers | None = None) -> pl.DataFrame:
         """The `share` of sibships of each `size`, sons included, among `focal`, `daughters` or `granddaughters`.
 
-        This is the parity of their mothers, living or dead: Caswell (2020), section 7. With two sexes, the sibships
+        This is the parity of their mothers, living or dead: Caswell (2020), section 7. The last size includes all
+        larger ones. With two sexes, the sibships
         of Focal's `children` and `grandchildren` are the parities of Focal and of Focal's children, of either sex.
         """
         if of not in _SIBSHIPS:

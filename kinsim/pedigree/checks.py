@@ -16,6 +16,8 @@ from kinsim.pedigree.columns import Genealogy, refuse
 from kinsim.rates import Stage
 from kinsim.sexes import SEXES
 
+_SAME_YEAR = ". Only years count, so if that is right, give all times as whole months"
+
 
 def check(genealogy: Genealogy, source: str, end: int | None, step: int) -> None:
     table, parents = genealogy.table, ("mother", "father")[: genealogy.n_sexes]
@@ -57,7 +59,7 @@ def _faults_of_links(table: pl.DataFrame, parents: Sequence[str], step: int) -> 
     )
     for sex, parent in enumerate(parents):
         named = f"{{their}} {parent} {{{parent}}}"
-        yield birth <= birth.gather(rows[parent]), f"is born in {{birth}}, no later than {named}"
+        yield birth <= birth.gather(rows[parent]), f"is born in {{birth}}, no later than {named}{_SAME_YEAR}"
         yield birth > death.gather(rows[parent]) + sex * step, f"is born in {{birth}}, after the death of {named}"
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from kinsim.errors import InputError, listing
@@ -24,6 +25,7 @@ _MEANINGS = {spelling: name for name, others in _SPELLINGS.items() for spelling 
 _SEX_LETTERS = {"f": "female", "w": "female", "m": "male"}
 _UNKNOWN_SEX = (*MISSING, "u", "?", "unknown")
 _LATEST = 10**8
+_CALENDAR_YEARS = (500, 2500)
 _SPREADSHEET_DAYS = (5_000, 80_000)  # 1913 to 2118
 
 
@@ -57,6 +59,9 @@ def standardised(table: pl.DataFrame, source: str, n_sexes: int | None = None) -
     table = table.with_columns(_ids(table["id"]) if is_from_text else table["id"])
     table = table.with_columns(_parent_ids(table, "mother", source))
 
+    if "sex" not in found and n_sexes is None and (column := _column_of_sexes(table)):
+        found["sex"] = column
+        notes.append(Note(f"{source}: the column {column} is read as the sex."))
     if "sex" in found and n_sexes != 1:
         sexes, more = _sexes(table, found["sex"], source)
         notes, n_sexes = notes + more, n_sexes or 1 + int((sexes == "male").any())
@@ -64,13 +69,17 @@ def standardised(table: pl.DataFrame, source: str, n_sexes: int | None = None) -
         table = table.rename({found[name]: name for name in ("sex", "father") if name in found})
         table = table.with_columns(sex=sexes, father=pl.col("father") if "father" in found else None)
         table = _with_sexes_of_parents(table.with_columns(_parent_ids(table, "father", source)))
-    elif "father" in found and _all_have_rows(table, found["father"]) and n_sexes is None:
-        text = f"{source} has a row for each father, but no sex is male, so all are counted as women."
+        if "father" not in found:
+            notes.append(Note(f"{source} has no column father or sire, so nobody has a known father."))
+    elif "father" in found and "sex" not in found and _any_has_a_row(table, found["father"]) and n_sexes is None:
+        text = f"{source} has rows for fathers, but no sex is male, so all are counted as women."
         notes.append(warning(f"{text} Give it a column sex, with female and male."))
 
     are_days = is_from_text and _are_spreadsheet_days(table["birth"])
     notes += [Note(f"{source}: its dates are read as a spreadsheet's, in days since 1900.")] * are_days
     table = table.with_columns(_years(table, name, source, are_days) for name in ("birth", "death"))
+    if is_from_text:
+        _require_calendar_years(table, source)
     return Genealogy(table, n_sexes or 1, notes)
 
 
@@ -122,12 +131,20 @@ def _parent_ids(table: pl.DataFrame, parent: str, source: str) -> pl.Series:
     return parents.set(is_nobody, None) if parents.count() else parents
 
 
-def _all_have_rows(table: pl.DataFrame, column: str) -> bool:
-    named = as_ids(table[column], table["id"].dtype).drop_nulls()
-    return len(named) > 0 and bool(named.is_in(table["id"].implode()).all())
+def _any_has_a_row(table: pl.DataFrame, column: str) -> bool:
+    return bool(as_ids(table[column], table["id"].dtype).is_in(table["id"].implode()).any())
 
 
 # Sexes
+
+
+def _column_of_sexes(table: pl.DataFrame) -> str | None:
+    """One of any name that holds just the two sexes, in words or letters."""
+    for column in table.select(pl.col(pl.String).exclude(REQUIRED)):
+        labels = set(column.drop_nulls().str.to_lowercase().unique().head(10)) - set(_UNKNOWN_SEX)
+        if {_SEX_LETTERS.get(label) or sex_named(label) for label in labels} == set(SEXES):
+            return column.name
+    return None
 
 
 def _sexes(table: pl.DataFrame, column: str, source: str) -> tuple[pl.Series, list[Note]]:
@@ -166,7 +183,7 @@ def _with_sexes_of_parents(table: pl.DataFrame) -> pl.DataFrame:
 
 def _are_spreadsheet_days(births: pl.Series) -> bool:
     numbers = births.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
-    return len(numbers) > 0 and bool(_SPREADSHEET_DAYS[0] < numbers.mean() and numbers.max() < _SPREADSHEET_DAYS[1])
+    return len(numbers) > 0 and bool(_SPREADSHEET_DAYS[0] < np.median(numbers) and numbers.max() < _SPREADSHEET_DAYS[1])
 
 
 def _years(table: pl.DataFrame, name: str, source: str, are_days: bool) -> pl.Series:
@@ -175,8 +192,12 @@ def _years(table: pl.DataFrame, name: str, source: str, are_days: bool) -> pl.Se
     if column.dtype in (pl.Date, pl.Datetime):
         return column.dt.year().cast(pl.Int64)
     text = column.cast(pl.String).str.strip_chars()
-    is_given = ~text.str.to_lowercase().is_in([*MISSING, "nat", "unknown", "?"]).fill_null(True)
+    # An unknown date of death is not an empty one, which means alive.
+    is_given = ~text.str.to_lowercase().is_in([*MISSING, "nat", *["unknown", "?"] * (name == "birth")]).fill_null(True)
     text = text.str.replace(r"^([12]\d{3})(0[1-9]|1[0-2])[0-3]\d(\.0)?$", "$1")  # 19500301
+    if LINE_IN_FILE in table.columns:  # 195003, 03.1950 and 01031950
+        text = text.str.replace(r"^([12]\d{3})(0[1-9]|1[0-2])$", "$1")
+        text = text.str.replace(r"^(?:[01]?\d\.|[0-3]?\d[0-3]\d)((?:1[5-9]|20)\d\d)$", "$1")
     years = text.str.replace(r"^(-?\d+),(\d{1,2})$", "$1.$2").cast(pl.Float64, strict=False)
     if are_days:
         years = (years.cast(pl.Int32) - 25569).cast(pl.Date).dt.year().cast(pl.Float64)  # 25569 is 1 January 1970
@@ -186,3 +207,15 @@ def _years(table: pl.DataFrame, name: str, source: str, are_days: bool) -> pl.Se
     wrong = is_given & ~(years.abs() < _LATEST).fill_null(False)
     refuse(table, wrong, f"has the {name} {{{name}!r}}. Give a year, or a date as 1950-12-31", source)
     return years.floor().cast(pl.Int64)
+
+
+def _require_calendar_years(table: pl.DataFrame, source: str) -> None:
+    """Among years of the calendar, 0 or 9999 is a code for something else, and 20003 a slip."""
+    earliest, latest = _CALENDAR_YEARS
+    births = table["birth"].drop_nulls().to_numpy()
+    if len(births) and np.mean((births > 1500) & (births < latest)) >= 0.5:
+        for name in ("birth", "death"):
+            fault = (
+                f"has the {name} {{{name}}}, far from the other years. Correct it or, if there is none, leave it empty"
+            )
+            refuse(table, ~table[name].is_between(earliest, latest), fault, source)

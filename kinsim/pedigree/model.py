@@ -158,7 +158,7 @@ class Pedigree:
     def relatives(self, woman: Any, kin: Names | None = None) -> pl.DataFrame:
         """The rows of one person's relatives, living or not, with their `kin` type. By default the named types."""
         n_sexes, people = self._states.n_sexes, self._linked.lives.people
-        kin_sets = parse_kin(group_names(n_sexes) if kin is None else kin, n_sexes)
+        kin_sets = self._parsed(group_names(n_sexes) if kin is None else kin)
         terms = {term for kin_set in kin_sets for term in kin_set.terms}
         if any(term != Term(term.kin, sex=term.sex) for term in terms):
             raise InputError(
@@ -235,8 +235,17 @@ class Pedigree:
         times = self._linked.lives.people["birth"][rows, None] + years // self.step
         return np.repeat(rows, len(years)), times.ravel()
 
+    def _parsed(self, kin: Names | None) -> Sequence[KinSet]:
+        try:
+            return parse_kin(kin, self._states.n_sexes)
+        except InputError:
+            parse_kin(kin, 2)  # any other fault is reported as it is
+            raise InputError(
+                "These kin need men, and nobody in this pedigree is male. Give each father a row, with his sex."
+            ) from None
+
     def _countable(self, kin: Names | None) -> Sequence[KinSet]:
-        wanted = parse_kin(kin, self._states.n_sexes)
+        wanted = self._parsed(kin)
         held = [kin_set for kin_set in wanted if self._scope.holds(kin_set, self._states.n_sexes)]
         if not held or (kin is not None and len(held) < len(wanted)):
             missing = next(kin_set.name for kin_set in wanted if kin_set not in held)

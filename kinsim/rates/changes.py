@@ -70,9 +70,14 @@ def causes_scaled(inputs: RateInputs, factors: Mapping[str, float]) -> Changes:
 
 def _women_scaled(inputs: RateInputs, on_fertility: Floats | float, on_hazard: Floats) -> Changes:
     women = scaled_rates(inputs.women, on_fertility, on_hazard)
-    if inputs.census == "post":  # it is the survivors' fertility that stays as it was
-        women = women._replace(fertility=women.fertility * women.survival_of_step / inputs.share_who_can_bear)
-    return with_rates_of(inputs, FEMALE, women)
+    return with_rates_of(inputs, FEMALE, with_fertility_of_survivors(inputs, women))
+
+
+def with_fertility_of_survivors(inputs: RateInputs, women: SexRates) -> SexRates:
+    """For women whose survival has been changed. With births at the end of the step, F changes in proportion."""
+    if inputs.census != "post":
+        return women
+    return women._replace(fertility=women.fertility * women.survival_of_step / inputs.share_who_can_bear)
 
 
 def scaled_rates(rates: SexRates, on_fertility: Floats | float, on_hazard: Floats | float) -> SexRates:

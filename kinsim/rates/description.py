@@ -37,13 +37,13 @@ def layout(inputs: RateInputs, process: Process) -> list[str]:
 
 
 def _differences_in_words(inputs: RateInputs) -> Iterator[str]:
-    _, spread, heritability, interval = inputs.differences
+    _, spread, heritability, _ = inputs.differences
     if inputs.traits.n_parities > 1:
         yield "a parity pattern"
     if spread:
         yield f"fertility spread {spread:g}" + (f" with heritability {heritability:g}" if heritability else "")
     if inputs.traits.n_blocked_steps:
-        yield f"at least {interval:g} years between births"
+        yield f"at least {(inputs.traits.n_blocked_steps + 1) * inputs.step} years between births"
 
 
 def notes_on_differences(inputs: RateInputs, births_lost: Floats) -> Iterator[Note]:
@@ -84,7 +84,10 @@ def notes_on(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
 def notes_on_men(inputs: RateInputs, projection: Projection, factors: Floats) -> Iterator[Note]:
     as_given = inputs.men_as_given
     if as_given.male_survival is None and as_given.male_transitions is None:
-        yield warning("Men have the women's mortality. Give --male-mortality.")
+        remedy = (
+            "Give --male-mortality." if inputs.n_ages > 1 else "To give them their own, use --rates with a column sex."
+        )
+        yield warning(f"Men have the women's mortality. {remedy}")
     if as_given.male_fertility is None and as_given.father_age_gap:
         yield Note(f"Men have the women's fertility, {as_given.father_age_gap:g} years later.")
     elif as_given.male_fertility is None:

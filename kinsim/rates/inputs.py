@@ -164,7 +164,10 @@ class RateInputs:
         if census == "pre":
             return np.ones(self.axes.shape)
         if self.by_parity:
-            raise InputError("Rates by parity have their births before the deaths. Leave out --census post.")
+            raise InputError(
+                "Rates by parity have their births before the deaths. Leave out --census post, "
+                "or give rates by age alone, as --no-parity-progression does for the model schedules."
+            )
         survival = self.women.survival_of_step
         if (bears_without_surviving := (self.fertility > 0) & (survival == 0)).any():
             raise InputError(

@@ -251,6 +251,7 @@ class Rates(RateInputs):
             figures[-1] += f" (men {indicators.steps_lived(self.plain, MALE) * self.step:.1f})"
         if not self.process.is_fertile_for_ever:
             mean_ages = [indicators.mean_age_of_parents(self.plain, sex) * self.step for sex in range(self.n_sexes)]
+            mean_ages[FEMALE] += self.step / 2 * (self.census == "post")  # they give birth at the end of the step
             figures += [f"TFR {self.tfr:.2f}", f"mean age of mothers {mean_ages[FEMALE]:.1f}"]
             figures[-1] += "" if self.men is None else f" (fathers {mean_ages[MALE]:.1f})"
         intrinsic_rate = np.log(self.growth_rate) / self.step

@@ -112,6 +112,18 @@ def _require_periods(table: Table) -> None:
         )
 
 
+def _noting_unused(column: Column, others: Sequence[Column]) -> Column:
+    """An input that another makes needless may be in the wrong place, as a men's table among the women's is."""
+    table = column.table
+    for other in others:
+        looks_wrong = any(note.is_warning for note in other.table.notes)
+        advice = " Men's rates go in --male-mortality or --male-fertility." * looks_wrong
+        table = table.noting(
+            f"{other.table.source} is not used, as the year is in {column.table.source}.{advice}", looks_wrong
+        )
+    return column._replace(table=table)
+
+
 class Reading(NamedTuple):
     """The choices by which columns become schedules."""
 
@@ -140,7 +152,9 @@ class Reading(NamedTuple):
             return [in_that_year(column, None) for column in columns]
         for column in columns:
             with suppress(InputError):
-                return [in_that_year(column, self.year)]
+                return [
+                    _noting_unused(in_that_year(column, self.year), [each for each in columns if each is not column])
+                ]
         held = [years_of(in_that_year(column, None).table) for column in columns]
         gaps = [np.abs(years - self.year) for years in held]
         place = int(np.argmin([gap.min() for gap in gaps]))

@@ -141,7 +141,8 @@ def joined(earlier: Schedule, later: Schedule) -> Schedule:
     taken = {max(first, end + 1): first for first, last in later.last_years.items() if last > end}
     if not taken:
         raise InputError(
-            f"{later.table.source} has no year after {end}, where the file before it ends. Give the earlier first."
+            f"{later.table.source} has no year after {end}, where the file before it ends. Give the earlier first. "
+            "Men's rates go in --male-mortality or --male-fertility."
         )
     if earlier.stages != later.stages or (earlier.unit != later.unit and later.unit not in MORTALITY_UNITS):
         raise InputError(f"{sources} must have the same stages, and the same unit of fertility.")

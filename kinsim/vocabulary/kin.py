@@ -119,7 +119,9 @@ def _parse_part(text: str, n_sexes: int) -> KinSet:
         terms = [kept for term in terms for kept in _FILTERS[key](term, value)]
     if not terms:
         raise InputError(
-            f"Nobody is {text!r}. Siblings and their children come through the mother, descendants are neither "
+            f"Nobody is {text!r}. Siblings and their children come through the mother "
+            "(but see paternal_half_siblings), "
+            "descendants are neither "
             "maternal nor paternal, and a name can have its own sex. Change the filter."
         )
     if n_sexes == 1:

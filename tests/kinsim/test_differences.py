@@ -188,6 +188,7 @@ def test_a_pattern_fills_each_paritys_gaps_from_its_nearest_age():
 
 def test_human_rates_by_age_alone_name_the_remedy():
     assert "--parity-pattern" in repr(kinsim.model_rates(parity_progression=False))
+    assert kinsim.model_rates(parity_pattern="none") == kinsim.model_rates(parity_progression=False)
     assert "--parity-pattern" not in repr(kinsim.model_rates(parity_pattern="stylised")) + repr(spaced())
 
 

@@ -46,6 +46,8 @@ def test_ids_that_look_like_numbers_stay_apart():
             "utf-8",
         ),
         (re.sub(r"(\d{4})", r"1 Mar \1", PLAIN), "utf-8"),
+        (PLAIN.replace("1950", "03.1950").replace("1948", "194807").replace("1975", "01061975"), "utf-8"),
+        (PLAIN.replace("sex", "Geschlecht"), "utf-8"),
         (PLAIN.replace(",M,", ",H,").replace(",F,", ",M,"), "utf-8"),
         (PLAIN.replace(",F,1950", ",,1950").replace(",M,1948", ",U,1948"), "utf-8"),
     ],
@@ -60,6 +62,10 @@ def test_ordinary_spellings_give_the_same_pedigree(tmp_path, text, encoding):
         ("Title\n\n" + PLAIN.replace("1975", "01/06/75"), "row 6: woman 3 has the birth '01/06/75'"),
         (PLAIN.replace("id,mother,father,sex,birth,death", "a,b,c,d,e,f"), "(?s)starts with: a, b, c.*would work"),
         (PLAIN.replace("1975,", "June 1, 1975,"), "row 4"),
+        (PLAIN.replace("1975", "19755"), "row 4: woman 3 has the birth 19755, far from the other years"),
+        (PLAIN.replace("1950", "0"), "row 2: woman 1 has the birth 0, far"),
+        (PLAIN.replace("2000", "9999"), "row 2: woman 1 has the death 9999, far"),
+        (PLAIN.replace("2000", "unknown"), "row 2: woman 1 has the death 'unknown'"),
         (PLAIN.replace("id,mother,father", "id,dam,mum"), "several columns for the mother"),
     ],
 )
@@ -144,3 +150,9 @@ def test_kinsim_count_writes_the_usual_tables(cli, tmp_path):
 def test_a_file_of_names_and_dates_needs_no_number_to_show_its_delimiter(tmp_path):
     pedigree = loaded(tmp_path, "id,mother,birth,death\nAna,,1950-03-01,\nEva,Ana,1975-06-01,\n")
     assert pedigree.table.rows() == [("Ana", None, 1950, None), ("Eva", "Ana", 1975, None)]
+
+
+def test_a_pedigree_says_what_it_lacks_for_the_kin_of_men(tmp_path):
+    assert "nobody has a known father" in repr(loaded(tmp_path, PLAIN.replace("father", "bull")))
+    with pytest.raises(InputError, match="nobody in this pedigree is male"):
+        loaded(tmp_path, "id,dam,sire,born,died\nA,,X,1990,\nB,A,X,1995,\n").count_kin("paternal_half_siblings")

@@ -189,3 +189,9 @@ def test_a_row_with_a_mistyped_sex_is_not_dropped():
     table[4, "sex"] = "Fmale"
     with pytest.raises(InputError, match="row 5: sex is Fmale at age 4"):
         read_rates(table)
+
+
+def test_a_mens_table_among_the_womens_is_not_passed_over_in_silence():
+    women, men = (table.with_columns(year=2000, sex=pl.lit(sex)) for table, sex in ((WOMEN, "F"), (MEN, "M")))
+    with pytest.warns(InputWarning, match="is not used.*--male-mortality"):
+        read_rates(mortality=[women, men], fertility=WOMEN, year=2000)

@@ -6,7 +6,7 @@ from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import kinsim
-from analytic import expected_kin
+from analytic import expected_kin, sensitivities
 from experiments import compare
 from tests.support import (
     COUNTS,
@@ -68,3 +68,10 @@ def test_the_default_law_goes_by_the_survivors_and_the_dead_cannot_bear():
     assert [kinsim.Rates(**arguments, census=census).births for census in ("pre", "post")] == ["bernoulli", "poisson"]
     with pytest.raises(kinsim.InputError, match="at age 2 there is fertility and no survival"):
         kinsim.Rates([0.5, 0.5, 0], daughters=[0.4, 0.9, 1], census="post")
+
+
+def test_more_mortality_keeps_the_fertility_of_survivors_in_a_sensitivity():
+    rates = kinsim.read_rates({"x": [0, 1, 2], "lx": [1, 0.4, 0.2], "mx": [0, 1.5, 2.5]})
+    rows = sensitivities(rates, kin="daughters", ages=2, at=[0, 1]).filter(measure="mean", rate="mortality")
+    np.testing.assert_allclose(rows["derivative"], [-1.5 * 0.4, 0], atol=1e-6)
+    assert "mean age of mothers 1.4" in repr(rates)
