@@ -19,7 +19,10 @@ CASES = {
     "moves and litters": (frail(litter_sizes=[0.6, 0.4], female_share=0.8), {"ages": [1, 3], "birth_stage": "ill"}),
     "changing": (changing("poisson"), {"ages": [0, 2], "period": 2003}),
     "two sexes": (small_with_men("parity"), {"ages": [0, 3], "focal_sex": "male"}),
-    "hidden stages": (small(female_share=1, fertility_spread=0.3, birth_interval=2), {"ages": 3}),
+    "hidden stages": (
+        small(female_share=1, fertility_spread=0.3, birth_interval=2, causes={"a": [1] * 8, "b": [2] * 8}),
+        {"ages": 3},
+    ),
     "open class": (STAGE_ONLY, {"ages": 2}),
 }
 KIN = "gd,gm,s,c"

@@ -185,10 +185,10 @@ class Question:
 
     @cached_property
     def by_cohort(self) -> list[FocalCohort]:
-        """The cohorts that have a Focal. Where nobody was born, the slots stay empty, unless Caswell's model supplies one."""
-        cohorts = []
+        """The cohorts that have a Focal. Where nobody was born, the slots stay empty."""
+        cohorts, has_every_cohort = [], self.model == "caswell" and self.rates.is_changing
         for birth in np.unique(self.slot_births).tolist():
-            if (self.model == "caswell" and self.rates.is_changing) or self.newborn_focals(birth).any():
+            if has_every_cohort or self.newborn_focals(birth).any():
                 slots = np.flatnonzero(self.slot_births == birth)
                 slots = slots[np.argsort(self.slot_ages[slots], kind="stable")]
                 cohorts.append(FocalCohort(birth, self.slot_ages[slots], slots))

@@ -44,6 +44,7 @@ def test_each_report_opens_on_a_phone_offline_with_every_figure(cli):
             assert report.errors == report.elsewhere == []
 
 
+@pytest.mark.long
 def test_the_teaching_page_answers_its_sliders_and_buttons():
     with teaching_page() as lesson:
         page = lesson.page

@@ -65,7 +65,7 @@ def test_a_value_by_age_group_is_averaged_over_a_longer_age_class():
         (frail, {"birth_stage": "ill", "model": "caswell"}, "--model exact"),
         (lambda: small("parity"), {"birth_stage": 1}, "Nobody is born into stage 1"),
         (changing, {}, "--year.*--cohort or --period"),
-        (changing, {"cohort": 2001, "model": "caswell"}, "constant rates.*exact"),
+        (changing, {"cohort": 2001, "model": "caswell"}, "needs rates by age alone.*exact"),
         (changing, {"cohort": 20010}, "no cohort 20010"),
         (lambda: small(mothers_ages=[0, 1, 1, 0, 0, 0, 0, 0]), {}, "--model caswell"),
     ],
