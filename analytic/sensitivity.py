@@ -19,7 +19,7 @@ from kinsim.errors import InputError
 from kinsim.notes import silenced
 from kinsim.questions import Asked, Question, ask
 from kinsim.rates import Rates, changes
-from kinsim.rates.inputs import SexRates
+from kinsim.rates.sex_rates import SexRates
 from kinsim.sexes import FEMALE, MALE
 from kinsim.vocabulary.kin import Numbers
 

@@ -14,7 +14,7 @@ from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, from_zero, line, 
 from experiments.figures.view import Compared, View
 from kinsim.arrays import Floats
 from kinsim.rates import Rates
-from kinsim.rates.inputs import SexRates
+from kinsim.rates.sex_rates import SexRates
 from kinsim.vocabulary.kin import Names
 
 _MOST_STAGES = 12

@@ -83,6 +83,20 @@ def standardised(table: pl.DataFrame, source: str, n_sexes: int | None = None) -
     return Genealogy(table, n_sexes or 1, notes)
 
 
+def causes_in(table: pl.DataFrame) -> list[str]:
+    return table["cause"].drop_nulls().unique().sort().to_list() if table.schema.get("cause") == pl.String else []
+
+
+def notes_on_gaps(genealogy: Genealogy, source: str) -> list[Note]:
+    table, notes = genealogy.table, []
+    if n_undated := table["birth"].null_count():
+        text = f"{source}: {n_undated:,} of {len(table):,} have no birth date. They link others, but are not counted."
+        notes.append(warning(text))
+    if genealogy.n_sexes > 1 and (n_unknown := table["sex"].null_count()):
+        notes.append(Note(f"{source}: {n_unknown:,} are of unknown sex, and count only under names for both sexes."))
+    return notes
+
+
 def refuse(table: pl.DataFrame, wrong: pl.Series, fault: str, source: str) -> None:
     """Raise for the first flagged row. The fault is a format over its cells, `person` and `their`."""
     if len(rows := wrong.arg_true()):

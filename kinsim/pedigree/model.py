@@ -23,11 +23,11 @@ from kinsim.errors import InputError
 from kinsim.files import as_polars, replacing
 from kinsim.lives.records import Lives
 from kinsim.lives.workspace import Workspace
-from kinsim.notes import Note, raise_warnings, warning
+from kinsim.notes import Note, raise_warnings
 from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables
-from kinsim.pedigree.columns import LINE_IN_FILE, Genealogy, as_ids, standardised
-from kinsim.pedigree.reading import read_genealogy
+from kinsim.pedigree.columns import LINE_IN_FILE, Genealogy, as_ids, causes_in, notes_on_gaps, standardised
+from kinsim.pedigree.reading import METADATA_KEY, opened
 from kinsim.pedigree.scope import Scope
 from kinsim.rates import Rates, Stage, States
 from kinsim.sexes import UNKNOWN
@@ -39,7 +39,6 @@ if TYPE_CHECKING:
     import networkx
 
 FORMAT_VERSION = 2  # format 1 has no men
-_METADATA_KEY = "kinsim.pedigree"
 _FOCALS_AT_ONCE = 2048
 
 
@@ -73,11 +72,11 @@ class Pedigree:
         found = checks.stage_labels(genealogy.table, source)
         self.__dict__["table"] = table = genealogy.table.drop(LINE_IN_FILE, strict=False)
         self.stages: tuple[Stage, ...] | None = tuple(about.get("stages") or ()) or found
-        self.notes, n_sexes = (*genealogy.notes, *_notes_on_gaps(genealogy, source)), genealogy.n_sexes
+        self.notes, n_sexes = (*genealogy.notes, *notes_on_gaps(genealogy, source)), genealogy.n_sexes
         raise_warnings(self.notes)
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
         self.end: int = last if end is None else end
-        causes = tuple(about.get("causes") or _causes_in(table))
+        causes = tuple(about.get("causes") or causes_in(table))
         self._calendar, self._states = Calendar(self.end, step), States(1, step, self.stages, n_sexes, causes)
         self._linked = LinkedLives(tables.to_lives(table, self._calendar, self._states))
         is_focal = table["focal"].cast(pl.Boolean).fill_null(False) if "focal" in table.columns else None
@@ -122,7 +121,7 @@ class Pedigree:
         about = {"format_version": FORMAT_VERSION, "end": self.end, "step": self.step, "stages": self.stages}
         about |= {"n_sexes": self._states.n_sexes, "causes": self._states.causes, **self._scope._asdict()}
         with replacing(Path(path), overwrite) as temporary:
-            self.table.write_parquet(temporary, metadata={_METADATA_KEY: json.dumps(about)})
+            self.table.write_parquet(temporary, metadata={METADATA_KEY: json.dumps(about)})
 
     @classmethod
     def load(
@@ -137,7 +136,7 @@ class Pedigree:
             encoding: The code page of text that is neither UTF-8 nor marked.
         """
         path, pedigree = Path(path), cls.__new__(cls)
-        table, about, notes = _opened(path, sheet, encoding)
+        table, about, notes = opened(path, sheet, encoding)
         if about.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
             raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
         genealogy = standardised(table, str(path), about.get("n_sexes", 1) if about else None)
@@ -274,30 +273,3 @@ class Pedigree:
         for parent in parents:
             graph.add_edges_from(self.table.select(parent, "id").drop_nulls().iter_rows())
         return graph
-
-
-def _opened(path: Path, sheet: str | None, encoding: str | None) -> tuple[pl.DataFrame, dict[str, Any], list[Note]]:
-    """The table, what kinsim saved about it, and notes. Parquet keeps its types, and all else is read as text."""
-    try:
-        with path.open("rb") as file:
-            if file.read(4) == b"PAR1":
-                file.seek(0)
-                return pl.read_parquet(file), json.loads(pl.read_parquet_metadata(path).get(_METADATA_KEY, "{}")), []
-    except (OSError, ValueError, pl.exceptions.PolarsError) as error:
-        raise InputError(f"{path} cannot be read as a pedigree: {str(error).splitlines()[0]}") from None
-    table, notes = read_genealogy(path, sheet, encoding)
-    return table, {}, notes
-
-
-def _causes_in(table: pl.DataFrame) -> list[str]:
-    return table["cause"].drop_nulls().unique().sort().to_list() if table.schema.get("cause") == pl.String else []
-
-
-def _notes_on_gaps(genealogy: Genealogy, source: str) -> list[Note]:
-    table, notes = genealogy.table, []
-    if n_undated := table["birth"].null_count():
-        text = f"{source}: {n_undated:,} of {len(table):,} have no birth date. They link others, but are not counted."
-        notes.append(warning(text))
-    if genealogy.n_sexes > 1 and (n_unknown := table["sex"].null_count()):
-        notes.append(Note(f"{source}: {n_unknown:,} are of unknown sex, and count only under names for both sexes."))
-    return notes

@@ -1,6 +1,8 @@
 """From a genealogy's file to a frame, through the layer that reads encodings, delimiters, titles and workbooks."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -10,13 +12,27 @@ from kinsim.pedigree.columns import LINE_IN_FILE, meaning_of
 from kinsim.readers.grids import NUMBER, ROW, Grid, read_bytes, sheets_of
 from kinsim.readers.table import matching
 
+METADATA_KEY = "kinsim.pedigree"
 _LONGEST_PREAMBLE = 100
 _SOCSIM_WIDTH = 14
 _SOCSIM_PLACES = {"id": 0, "mother": 5, "father": 6, "sex": 1, "birth": 4, "death": 12}
 _EXAMPLE = "\nA table like this would work:\n  id,mother,father,sex,birth,death\n  A,,,F,1950,2010\n  B,A,,M,1975,"
 
 
-def read_genealogy(path: Path, sheet: str | None, encoding: str | None) -> tuple[pl.DataFrame, list[Note]]:
+def opened(path: Path, sheet: str | None, encoding: str | None) -> tuple[pl.DataFrame, dict[str, Any], list[Note]]:
+    """The table, what kinsim saved about it, and notes. Parquet keeps its types, and all else is read as text."""
+    try:
+        with path.open("rb") as file:
+            if file.read(4) == b"PAR1":
+                file.seek(0)
+                return pl.read_parquet(file), json.loads(pl.read_parquet_metadata(path).get(METADATA_KEY, "{}")), []
+    except (OSError, ValueError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"{path} cannot be read as a pedigree: {str(error).splitlines()[0]}") from None
+    table, notes = _from_text(path, sheet, encoding)
+    return table, {}, notes
+
+
+def _from_text(path: Path, sheet: str | None, encoding: str | None) -> tuple[pl.DataFrame, list[Note]]:
     """The columns that kinsim knows stay text, so that the ids 1.1 and 1.10 stay apart."""
     grid = _one_grid(path, sheet, encoding)
     notes, rows = list(map(Note, grid.notes)), grid.cells.drop(ROW).head(_LONGEST_PREAMBLE).rows()

@@ -1,8 +1,8 @@
 """The demographic rates that every engine and both models read.
 
-`inputs` checks what the user gives, and `life_cycle` turns that into the `process` of one step. `projection` carries
-a population forwards by the process, and `genealogy` follows lines of descent back through it. `Rates` ties these
-together for the user.
+`inputs` checks what the user gives, and `life_cycle` turns that into the `process` of one step. `two_sexes` adds
+the men to it, and `differentiation` and `post_census` the hidden stages. `projection` carries a population forwards by
+the process, and `genealogy` follows lines of descent back through it. `Rates` ties these together for the user.
 """
 
 from kinsim.rates.process import Process

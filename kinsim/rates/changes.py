@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from kinsim.arrays import Floats
 from kinsim.checks import ROUNDING
 from kinsim.errors import InputError, listing
-from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs, SexRates
+from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
+from kinsim.rates.sex_rates import SexRates
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.sexes import FEMALE, MALE
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,35 +16,13 @@ from kinsim.rates.axes import SUM_TOLERANCE, Axes
 from kinsim.rates.birth_laws import BIRTH_LAWS
 from kinsim.rates.causes import ByCause, Causes
 from kinsim.rates.differences import Differences, Traits
+from kinsim.rates.sex_rates import MenAsGiven, SexRates, later_fertility
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.rates.states import Stage, States
 from kinsim.sexes import FEMALE, MALE
 
 FERTILITY_UNITS = ("asfr", "daughters", "birth_probability")
 CENSUSES = ("pre", "post")
-
-
-class SexRates(NamedTuple):
-    """The rates of one sex. Men's fertility is in the unit of the women's."""
-
-    survival: Floats
-    fertility: Floats
-    transitions: StageMatrices
-
-    @property
-    def survival_of_step(self) -> Floats:
-        """From the stage at its start: through the move, and then in the stage that it leads to."""
-        moves = self.transitions
-        return moves.total(moves.values * self.survival[:, :, moves.target], moves.source).clip(max=1)
-
-
-class MenAsGiven(NamedTuple):
-    """What is None follows the women's rates."""
-
-    male_survival: Any
-    male_fertility: Any
-    male_transitions: Any
-    father_age_gap: float | None
 
 
 class RateInputs:
@@ -182,7 +160,7 @@ class RateInputs:
             raise InputError("Two sexes need some sons. Give a --female-share below 1.")
         if fertility is not None and gap:
             raise InputError("--father-age-gap moves the women's fertility, but men have their own. Leave it out.")
-        men = self.women._replace(fertility=_later(self.women, gap or 0, self.step))
+        men = self.women._replace(fertility=later_fertility(self.women, gap or 0, self.step))
         if survival is not None:
             men = men._replace(survival=axes.rate(survival, "male_survival", most=1))
         if fertility is not None:
@@ -311,21 +289,6 @@ def _by_period(flags: ArrayLike, n_periods: int) -> Flags:
     if len(flags) != n_periods and flags.any() != flags.all():
         raise InputError(f"borrowed_male_fertility must be one flag, or {n_periods}: one for each period.")
     return frozen(np.resize(flags, n_periods))
-
-
-def _later(women: SexRates, years: float, step: int) -> Floats:
-    """The women's fertility, moved to higher ages. Part of a step moves that part of each age's births."""
-    n_ages = women.fertility.shape[1]
-    if not np.isfinite(years) or (years and abs(years) >= (n_ages - 1) * step):
-        raise InputError(f"A father age gap of {years:g} years leaves the ages of these rates. Give a smaller one.")
-
-    def moved(n_steps: int) -> Floats:
-        womens_age = np.arange(n_ages) - n_steps
-        is_alive = (womens_age >= 0) & ((womens_age < n_ages) | women.survival[:, -1].any())
-        return women.fertility[:, womens_age.clip(0, n_ages - 1)] * is_alive[:, None]
-
-    whole_steps, part = divmod(years / step, 1)
-    return frozen((1 - part) * moved(int(whole_steps)) + part * moved(int(whole_steps) + 1))
 
 
 def _stage_matrices(

@@ -18,12 +18,13 @@ from scipy.sparse import linalg
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.checks import ROUNDING
 from kinsim.errors import InputError
-from kinsim.rates.inputs import RateInputs, SexRates
+from kinsim.rates.inputs import RateInputs
 from kinsim.rates.life_cycle import parity_transitions, process_of_one_sex
 from kinsim.rates.litters import Births, LittersBySex
 from kinsim.rates.powers import reachable
 from kinsim.rates.process import Process
 from kinsim.rates.projection import Projection
+from kinsim.rates.sex_rates import SexRates
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.sexes import FEMALE, MALE
 

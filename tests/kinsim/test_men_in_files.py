@@ -195,3 +195,18 @@ def test_a_mens_table_among_the_womens_is_not_passed_over_in_silence():
     women, men = (table.with_columns(year=2000, sex=pl.lit(sex)) for table, sex in ((WOMEN, "F"), (MEN, "M")))
     with pytest.warns(InputWarning, match="is not used.*--male-mortality"):
         read_rates(mortality=[women, men], fertility=WOMEN, year=2000)
+
+
+def test_the_uns_layout_gives_each_sex_its_survival_and_its_people():
+    keys = {"LocID": 8, "Location": "Aland", "Variant": "Medium", "Time": 2000}
+    groups = pl.DataFrame({"AgeGrpStart": range(5), "AgeGrpSpan": [1, 1, 1, 1, -1]}).with_columns(
+        **{name: pl.lit(value) for name, value in keys.items()}
+    )
+    by_sex = {"Male": MEN, "Female": WOMEN, "Total": WOMEN}
+    tables = pl.concat(groups.with_columns(Sex=pl.lit(sex), px=own["survival"]) for sex, own in by_sex.items())
+    people = groups.with_columns(PopMale=1.0, PopFemale=2.0, PopTotal=3.0)
+    rates = read_rates(mortality=tables, fertility=BOTH.drop("survival"), population=people, two_sex=True)
+    assert [own.survival.ravel().tolist() for own in rates.by_sex] == [
+        own["survival"].to_list() for own in (WOMEN, MEN)
+    ]
+    assert rates.population[0, 2].tolist() == [2, 1]
