@@ -37,7 +37,7 @@ def draw_lives(
             start = register.starts[index]
             age, first_event_age, end = start["age"], start["first_event_age"], start["until"]
         person = register.people[index]
-        sex = tables.sex_of_stage[person["stage"]]
+        sex = unsigned(tables.sex_of_stage[person["stage"]])
         if sex < child_types.shape[1]:
             draw_life(tables, register, index, age, first_event_age, end, child_types[person["kin_type"], sex, LINE])
         index += 1
@@ -73,14 +73,16 @@ def draw_life(
             if child_type != NOBODY:
                 add_litter(tables, register, tables.litter, index, age, stage, child_type, key, n_events)
             n_events += 1
-            move_left = move_target - cumulative[moving, age]
-            new_stage, end_of_wait = _after_any_wait(tables, tables.after_event[stage], age)
+            move_left = move_target - cumulative[moving, age] if has_moves else 0.0
+            new_stage, end_of_wait = _after_any_wait(tables, unsigned(tables.after_event[stage]), age)
             dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
-            move_target = move_left + cumulative[moving, end_of_wait]
-            event_target = cumulative[bearing, max(age + 1, end_of_wait)] + exponential(key, streams.EVENT, n_events)
+            move_target = move_left + cumulative[moving, end_of_wait] if has_moves else 0.0
+            event_target = cumulative[bearing, unsigned(max(age + 1, end_of_wait))] + exponential(
+                key, streams.EVENT, n_events
+            )
         else:
             period, age_class = period_and_age_class(tables, birth, step_age)
-            new_stage = choose(tables.moves, period, age_class, stage, key, streams.DESTINATION, n_moves)
+            new_stage = unsigned(choose(tables.moves, period, age_class, stage, key, streams.DESTINATION, n_moves))
             n_moves += 1
             event_left = event_target - cumulative[bearing, age]
             dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
@@ -89,7 +91,7 @@ def draw_life(
         death_target = death_left + cumulative[dying, age]
         if new_stage != stage:
             change_stage(register, person, new_stage, birth + step_age + 1)
-            stage = unsigned(new_stage)
+            stage = new_stage
 
     age_at_death = age_at(hazards, dying, death_target)
     person["death"] = birth + age_at_death + 1 if age_at_death < last_age else NEVER
@@ -98,6 +100,8 @@ def draw_life(
 @inlined
 def _after_any_wait(tables: LifeTables, stage: int, age: int) -> tuple[int, int]:
     """The stage and the age from which events and moves are possible."""
+    if tables.waits.n_steps[stage] == 0:
+        return unsigned(stage), unsigned(age)
     end_of_wait = min(age + tables.waits.n_steps[stage], tables.hazards.cumulative.shape[1] - 2)
     return unsigned(tables.waits.end[stage]), unsigned(max(age, end_of_wait))
 
