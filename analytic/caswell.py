@@ -17,10 +17,10 @@ from scipy import sparse
 from analytic.caswell_rates import Birth, ByAge, CaswellRates, Step, WithStages
 from analytic.focal_line import apply
 from analytic.means import Means
-from analytic.reporting import Reporting
 from kinsim import limits
 from kinsim.arrays import Floats, Integers, widened
 from kinsim.questions import Question
+from kinsim.questions.reporting import Reporting
 from kinsim.rates import powers
 from kinsim.vocabulary.kin_types import FOCAL, KinType, Side, graph_of
 

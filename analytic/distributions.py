@@ -31,21 +31,18 @@ def chances_of_none(question: Question, marks: Sequence[Marks]) -> Floats:
     return _for_each(question, marks, _chance_of_none)[..., 0]
 
 
+def profiles(question: Question, marks: Sequence[Marks]) -> Floats:
+    """`[number, slot, 3]`: each count's mean, its mean square and the probability that it is 0."""
+    return np.concatenate([moments(question, marks), chances_of_none(question, marks)[..., None].clip(0, 1)], axis=-1)
+
+
 def joint_chance(question: Question, has: Sequence[Marks], lacks: Sequence[Marks]) -> Floats:
     """`[slot]`: P(some of each of `has`, and none of `lacks`), by inclusion and exclusion."""
     subsets = [subset for size in range(len(has) + 1) for subset in combinations(has, size) if subset or lacks]
-    none = chances_of_none(question, [combined([*subset, *lacks], np.maximum) for subset in subsets])
+    none = chances_of_none(question, [Marks.joined([*subset, *lacks], np.maximum) for subset in subsets])
     signs = np.array([(-1) ** len(subset) for subset in subsets])
     empty_subset = 0 if lacks else 1  # having none of nothing is certain, and was left out above
     return (empty_subset + signs @ none).clip(0, 1)
-
-
-def combined(marks: Sequence[Marks], operation: np.ufunc) -> Marks:
-    """One set of marks from several, with their weights added or otherwise combined."""
-    weights = dict(marks[0].weights)
-    for other in marks[1:]:
-        weights |= {kin: operation(weights.get(kin, 0.0), by_state) for kin, by_state in other.weights.items()}
-    return Marks(marks[0].counted, weights)
 
 
 def _for_each(question: Question, marks: Sequence[Marks], measure: Callable[[Observation, Marks], Floats]) -> Floats:

@@ -13,7 +13,7 @@ from analytic import distributions
 from analytic.caswell import caswell_means
 from analytic.means import Means, exact_means
 from kinsim.answers.estimates import Estimate
-from kinsim.answers.measures import Measures
+from kinsim.answers.over_ages import MeasuresOverAges
 from kinsim.answers.text import glance
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, LimitError
@@ -27,14 +27,14 @@ def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
 
     Args:
         rates: From `kinsim.read_rates`, `kinsim.model_rates` or `kinsim.Rates`.
-        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage`, `focal_sex` and
-            `model`, as for `kinsim.simulate`. `model="caswell"` gives the published tables, which are
+        **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage`, `focal_stage`,
+            `focal_sex` and `model`, as for `kinsim.simulate`. `model="caswell"` gives the published tables, which are
             means only.
     """
     return Expectation(ask(rates, asked))
 
 
-class Expectation(Measures):
+class Expectation(MeasuresOverAges):
     """Expected kin: `summary`, `distribution` and `structure` as polars frames, and the derived measures."""
 
     def __init__(self, question: Question) -> None:
@@ -144,7 +144,7 @@ class Expectation(Measures):
         """E[x y] = (E[(x + y)^2] - E[x^2] - E[y^2]) / 2."""
         self._require_variances()
         pairs = list(combinations_with_replacement(range(len(marks)), 2))
-        sums = [distributions.combined([marks[i], marks[j]], np.add) for i, j in pairs]
+        sums = [Marks.joined([marks[i], marks[j]]) for i, j in pairs]
         means, squares = np.moveaxis(distributions.moments(question, [*marks, *sums]), -1, 0)
         products = [(squares[len(marks) + p] - squares[i] - squares[j]) / 2 for p, (i, j) in enumerate(pairs)]
         return Estimate(np.array([*means[: len(marks)], *products]))
@@ -153,9 +153,16 @@ class Expectation(Measures):
         self._require_variances()
         return Estimate(distributions.joint_chance(question, has, lacks)[None])
 
+    def _profiles(self, question: Question) -> list[Estimate]:
+        if not self.has_variances:
+            means = self._sums(question, question.marks).mean
+            return [Estimate(np.array([mean, mean * np.nan, mean * np.nan])) for mean in means]
+        return [Estimate(profile.T) for profile in distributions.profiles(question, question.marks)]
+
     def _title(self) -> str:
         return f"Expected {self._whose_kin}, {self.model} model"
 
     def _glance(self) -> pl.DataFrame:
         spread = np.sqrt(self.variances) if self.has_variances else None
-        return glance(self.question.frame(mean=self.means, sd=spread))
+        none = self.chances_of_none if self.has_variances else None
+        return glance(self.question.frame(mean=self.means, sd=spread, p_none=none))

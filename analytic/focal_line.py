@@ -47,9 +47,10 @@ def focal_lives(question: Question, cohorts: Sequence[FocalCohort]) -> FocalLive
     last_seen = births + [cohort.ages[-1] for cohort in cohorts]
     times = range(births.min(), last_seen.max() + 1)
 
+    is_seen = np.tile(process.in_every_hidden_stage(question.is_seen_in), process.n_ages)[:, None]
     will_be_seen = {times.stop: np.zeros((process.n_states, len(cohorts)))}
     for time in reversed(times):
-        will_be_seen[time] = process.step(time).transition.T @ will_be_seen[time + 1] + (last_seen == time)
+        will_be_seen[time] = process.step(time).transition.T @ will_be_seen[time + 1] + is_seen * (last_seen == time)
 
     lives, focals = FocalLives({}, {}), np.zeros((process.n_states, len(cohorts)))
     for time in times:

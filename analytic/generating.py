@@ -13,10 +13,10 @@ import numpy as np
 from analytic.litter_functions import litter_functions
 from analytic.marked_family import Ancestor, Branch, Branches, MarkedFamily, Weights, marked_family
 from analytic.recursions import AroundAncestor, Generation, Population, StepRates, step_backwards, step_forwards
-from analytic.reporting import Reporting
 from kinsim import limits
 from kinsim.arrays import Complexes, Integers, divide
 from kinsim.questions import Question
+from kinsim.questions.reporting import Reporting
 from kinsim.rates import Process
 from kinsim.threads import available_cores, in_threads, stop_if_abandoned
 from kinsim.vocabulary.kin_types import KinType
@@ -86,6 +86,7 @@ class Observation:
         # [time, stage]: 1 / n, where n = births / g is the newborns' share of the population after the step
         self._per_newborn = divide(growth[:, None], projection.newborns_between(start, max(births)))
         self._reporting = Reporting(question)
+        self._is_seen = np.tile(process.in_every_hidden_stage(question.is_seen_in), (process.n_ages, 1)).astype(complex)
         self._childless_values: dict[bytes, Complexes] = {}
         self._known_values: dict[tuple[bytes, object], Complexes] = {}
 
@@ -106,6 +107,7 @@ class Observation:
         value = np.zeros((len(factors), *chance_seen.shape), dtype=complex)  # [point, slot, stage at birth]
         if family.focal is not None:
             focal = self._generation(family.focal.weights, self._births.min(), self._births.max())
+            focal = focal._replace(weight_alive=focal.weight_alive * self._is_seen)
             child_values = self._child_values(family.focal.children, factors)
             value = self._step_backwards(focal, factors, child_values, chance_seen=seen_after_event)[0][:, self._births]
         if family.parents is not None:
@@ -117,7 +119,7 @@ class Observation:
     @cached_property
     def _chance_of_being_seen(self) -> tuple[Complexes, Complexes]:
         """For a Focal at birth, `[slot, stage]`, and after an event, `[time, age, stage]`."""
-        ones, first, last = np.ones(self._shape, dtype=complex), int(self._births.min()), int(self._births.max())
+        ones, first, last = self._is_seen, int(self._births.min()), int(self._births.max())
         focal = Generation(first, last, self._process.n_ages, ones, ones[None], dead_from=self._n_times)
         at_birth, after_event = self._step_backwards(
             focal, np.ones(1, complex), self._unmarked(1), keeps_after_event=True

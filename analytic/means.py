@@ -11,10 +11,10 @@ from itertools import product
 import numpy as np
 
 from analytic.focal_line import Ancestors, FocalLives, ancestors, apply, focal_lives
-from analytic.reporting import Reporting
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
 from kinsim.questions import FocalCohort, Question
+from kinsim.questions.reporting import Reporting
 from kinsim.sexes import FEMALE
 from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, Side, graph_of
 
@@ -46,22 +46,13 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
 
 
 def _surviving_cohorts(question: Question) -> Iterator[FocalCohort]:
-    """Focal's survival tells nothing about the kin unless it depends on the stage. Then each age is taken apart."""
+    """That Focal is seen tells nothing about the kin unless it depends on the stage. Then each age is taken apart."""
+    depends_on_stage = question.process.survival_differs_by_stage or question.focal_stage is not None
     for birth, ages, slots in question.by_cohort:
-        reached = np.flatnonzero(ages <= _oldest_reached(question, birth, ages[-1]))
-        for part in reached[:, None] if question.process.survival_differs_by_stage else [reached]:
+        reached = np.flatnonzero(question.chance_seen[slots] > 0)
+        for part in reached[:, None] if depends_on_stage else [reached]:
             if len(part):
                 yield FocalCohort(birth, ages[part], slots[part])
-
-
-def _oldest_reached(question: Question, birth: int, last_age: int) -> int:
-    process = question.process
-    alive = np.pad(question.focal_birth_stages(birth), (0, process.n_states - process.n_stages))
-    for age in range(last_age):
-        alive = process.step(birth + age).transition @ alive
-        if not alive.any():
-            return age
-    return last_age
 
 
 def _means_by_slot(question: Question, graph: KinGraph, cohorts: Sequence[FocalCohort]) -> Iterator[tuple[int, Floats]]:

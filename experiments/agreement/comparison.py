@@ -178,10 +178,10 @@ def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation
             raise InputError(
                 "The simulation and the expectation have different ages, stages or sexes, so cannot be compared."
             )
-    for what in ("cohorts", "periods", "birth_stage", "focal_sex"):
+    for what in ("cohorts", "periods", "birth_stage", "focal_stage", "focal_sex"):
         if getattr(expectations, what) != getattr(simulations, what):
             raise InputError(
-                "The simulation and the expectation must have the same cohort, period, birth stage and Focal's sex."
+                "The simulation and the expectation must have the same cohort, period, and stages and sex of Focal."
             )
     if expectations.rates.states_with_causes.causes != simulations.states.causes != ():
         raise InputError("The simulation and the expectation have different causes of death, so cannot be compared.")

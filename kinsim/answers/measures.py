@@ -16,7 +16,7 @@ import polars as pl
 from kinsim.answers.answer import Answer
 from kinsim.answers.estimates import Estimate, Formula, standard_deviation
 from kinsim.answers.text import main_kin
-from kinsim.answers.weights import by_age_class
+from kinsim.answers.weights import are_by_kin, by_age_class
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, unknown
 from kinsim.questions import Marks, Question
@@ -112,6 +112,11 @@ class Measures(Answer):
 
         Being sandwiched is `has=["mothers[66+]", "daughters[0-14]"]`.
         """
+        question, estimate = self._event(has, lacks, count, ages)
+        slots = np.arange(question.n_slots)
+        return question.rows(slots * 0, slots, estimate.columns({"probability": lambda chance: chance})).drop("kin")
+
+    def _event(self, has: Names, lacks: Names, count: str, ages: Numbers | None) -> tuple[Question, Estimate]:
         having, lacking = (
             [kin.name for kin in parse_kin(names, self.rates.n_sexes)] if split(names) else [] for names in (has, lacks)
         )
@@ -119,26 +124,49 @@ class Measures(Answer):
         if len(question.counts) > 1 or len(having) > 8:
             raise InputError("A joint event takes one count, and at most 8 sets of kin in `has`.")
         marks = dict(zip((kin.name for kin in question.kin), question.marks, strict=True))
-        estimate = self._joint(question, [marks[name] for name in having], [marks[name] for name in lacking])
-        slots = np.arange(question.n_slots)
-        return question.rows(slots * 0, slots, estimate.columns({"probability": lambda chance: chance})).drop("kin")
+        return question, self._joint(question, [marks[name] for name in having], [marks[name] for name in lacking])
 
     def weighted(
         self, weights: Any, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
     ) -> pl.DataFrame:
-        """The `mean` and `variance` of kin weighted by their age: with a prevalence, the mean number affected.
+        """The `mean` and `variance` of kin weighted by their age or by their kind.
 
-        `weights` is a value for each age class, or a mapping such as `{"65-69": 0.016, "70+": 0.2}`. The
-        variance is that of the weighted sum; it leaves out the luck of who falls ill.
+        By age, `weights` is a value for each age class, or a mapping such as `{"65-69": 0.016, "70+": 0.2}`. With a
+        prevalence, the mean is the number affected. The variance leaves out the luck of who falls ill.
+
+        By kind, it is a mapping such as `{"sisters": 0.5, "nieces": 0.25}`, and the result is one total over those
+        kin. Each of its values may itself be weights by age.
         """
+        if are_by_kin(weights):
+            if kin is not None:
+                raise InputError("These weights name their own kin. Leave out `kin`.")
+            question = self.question.narrowed(list(weights), count, ages)
+            return self._weighted_total(question, list(weights.values()))
         question = self.question.narrowed(kin, count, ages)
         factors = _by_class(question, by_age_class(question.states, weights, "weights"))
+        return self._for_each_cell(question, lambda marks: self._mean_and_variance(question, marks.times(factors)))
 
+    def _weighted_total(self, question: Question, weights: Sequence[Any]) -> pl.DataFrame:
+        if len(question.kin) != len(weights):
+            raise InputError("Each key of the weights must be one name of kin, and no name may come twice.")
+        factors = [
+            _by_class(question, by_age_class(question.states, weight, f"The weight of {kin.name}", may_be_one=True))
+            for kin, weight in zip(question.kin, weights, strict=True)
+        ]
+        frames, slots, n_counts = [], np.arange(question.n_slots), len(question.counts)
+        for first in range(n_counts):
+            parts = [
+                marks.times(by_state) for marks, by_state in zip(question.marks[first::n_counts], factors, strict=True)
+            ]
+            frames.append(
+                question.rows(slots * 0 + first, slots, self._mean_and_variance(question, Marks.joined(parts)))
+            )
+        return pl.concat(frames).with_columns(kin=pl.lit("+".join(kin.name for kin in question.kin)))
+
+    def _mean_and_variance(self, question: Question, marks: Marks) -> dict[str, Floats]:
         if not self.has_variances:
-            return self._from_weighted_sums(question, [factors], _MEAN)
-        return self._for_each_cell(
-            question, lambda marks: self._products(question, [marks.times(factors)]).columns(_MEAN_AND_VARIANCE)
-        )
+            return self._sums(question, [marks]).columns(_MEAN)
+        return self._products(question, [marks]).columns(_MEAN_AND_VARIANCE)
 
     def kin_ages(
         self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None

@@ -14,10 +14,18 @@ from kinsim.rates import States
 from kinsim.vocabulary.ages import parse_age
 
 
-def by_age_class(states: States, values: Any, name: str) -> Floats:
+def are_by_kin(weights: Any) -> bool:
+    """Whether these are a mapping from names of kin, and not from ages."""
+    if not isinstance(weights, Mapping) or not weights:
+        return False
+    return all(isinstance(key, str) and parse_age(key) is None for key in weights)
+
+
+def by_age_class(states: States, values: Any, name: str, may_be_one: bool = False) -> Floats:
     """One value for each age class, from a list of them, or a mapping or two-column frame by age or group.
 
-    Ages that are not named get 0. A class of several years gets the mean of its years.
+    Ages that are not named get 0. A class of several years gets the mean of its years. If it
+    `may_be_one`, a single number serves every age.
     """
     if isinstance(values, str | os.PathLike):
         raise InputError(f"{name} cannot be a file. Read it into a frame with two columns, the age and the value.")
@@ -29,6 +37,8 @@ def by_age_class(states: States, values: Any, name: str) -> Floats:
             by_year[first : None if last is None else last + 1] = numbers(value, name)
         values = by_year.reshape(states.n_ages, states.step).mean(axis=1)
     array = numbers(values, name)
+    if may_be_one and array.ndim == 0:
+        array = np.full(states.n_ages, array)
     if array.shape != (states.n_ages,) or not np.isfinite(array).all():
         raise InputError(
             f"{name} needs a finite number for each of the {states.n_ages} age classes, "

@@ -22,7 +22,8 @@ class CountChanges(NamedTuple):
 
     start: Integers
     changes: np.ndarray
-    n_seen: Integers  # [focal]
+    seen_from: Integers  # [focal]
+    seen_until: Integers
     largest: int  # no count exceeds this
 
     @classmethod
@@ -32,7 +33,8 @@ class CountChanges(NamedTuple):
         start = np.zeros(n_times + 3, dtype=np.int64)
         changes = workspace.array("changes", _CHANGE, 2 * len(spans))[: 2 * len(spans)]
         largest = _sort_by_time(spans, workspace.zeros("counts", len(focals), n_cells), start, changes)
-        return cls(start[: n_times + 1], changes[: start[n_times]], focals["n_seen"].copy(), largest)
+        seen = (focals["seen_from"].copy(), focals["seen_until"].copy())
+        return cls(start[: n_times + 1], changes[: start[n_times]], *seen, largest)
 
     def copy(self) -> "CountChanges":
         return self._replace(changes=self.changes.copy())
@@ -42,7 +44,7 @@ class HistogramCounter:
     """One thread's part of the histograms of one cohort."""
 
     def __init__(self, n_cells: int, n_times: int) -> None:
-        self._n_seen_for = np.zeros(n_times + 1, dtype=np.int64)  # Focals, by the number of times that they are seen
+        self._change_in_focals = np.zeros(n_times + 1, dtype=np.int64)  # at each time, in the number who are seen
         self._at_least = np.zeros((n_times, n_cells, 1), dtype=np.int64)
 
     def add(self, changes: CountChanges, workspace: Workspace) -> None:
@@ -51,17 +53,17 @@ class HistogramCounter:
             size = 32 * n_cells * n_times * changes.largest
             limits.require_memory(size, "The histograms", "Ask for fewer or closer kin, or fewer ages.")
             self._at_least = widened(self._at_least, changes.largest + 1)
-        _add_changes(changes, workspace.zeros("counts", len(changes.n_seen), n_cells), self._at_least)
-        self._n_seen_for += np.bincount(changes.n_seen, minlength=n_times + 1)
+        _add_changes(changes, workspace.zeros("counts", len(changes.seen_until), n_cells), self._at_least)
+        self._change_in_focals += np.bincount(changes.seen_from, minlength=n_times + 1)
+        self._change_in_focals -= np.bincount(changes.seen_until, minlength=n_times + 1)
 
     @staticmethod
     def total(counters: Sequence["HistogramCounter"], times: Integers) -> Integers:
         """`[cell, time, k]`: the Focals with k kin, up to the largest k that any has."""
         width = max(counter._at_least.shape[-1] for counter in counters) + 1
         at_least = np.sum([widened(counter._at_least, width) for counter in counters], axis=0).cumsum(axis=0)
-        n_seen_for = np.sum([counter._n_seen_for for counter in counters], axis=0)
-        n_still_seen = (n_seen_for.sum() - n_seen_for.cumsum())[:-1]
-        at_least[:, :, 0] = n_still_seen[:, None]
+        n_seen = np.sum([counter._change_in_focals for counter in counters], axis=0).cumsum()
+        at_least[:, :, 0] = n_seen[:-1, None]
         histogram = -np.diff(at_least[times], axis=-1).swapaxes(0, 1)
         largest = int(np.flatnonzero(histogram.any(axis=(0, 1))).max(initial=0))
         return histogram[..., : largest + 1]

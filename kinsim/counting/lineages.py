@@ -68,7 +68,7 @@ def _add_lineages(
                 counts[span["cell"], time] += 1
             place += 1
         for cell in range(len(counts)):
-            for time in range(focal["n_seen"]):
+            for time in range(focal["seen_from"], focal["seen_until"]):
                 count = counts[cell, time]
                 sums[SEEN, cell, time] += 1
                 sums[COUNT, cell, time] += count

@@ -22,7 +22,7 @@ class PairCounter:
         self._changes = np.zeros((N_SUMS, n_cells, limits.FOCAL_AGE_STEPS + 2), dtype=np.int64)
 
     def add(self, scenario: CountChanges, baseline: CountChanges, workspace: Workspace) -> None:
-        shape = (len(scenario.n_seen), self._changes.shape[1])
+        shape = (len(scenario.seen_until), self._changes.shape[1])
         counts, baseline_counts = workspace.zeros("counts", *shape), workspace.zeros("baseline counts", *shape)
         _add_pairs(scenario, baseline, counts, baseline_counts, self._changes)
 
@@ -39,11 +39,11 @@ def _add_pairs(
     scenario: CountChanges, baseline: CountChanges, counts: Integers, baseline_counts: Integers, sums: Integers
 ) -> None:
     for time in range(min(len(scenario.start), len(baseline.start)) - 1):
-        _add_one_side(time, scenario, counts, baseline.n_seen, baseline_counts, SCENARIO_SUM, sums)
-        _add_one_side(time, baseline, baseline_counts, scenario.n_seen, counts, BASELINE_SUM, sums)
-    for focal in range(min(len(scenario.n_seen), len(baseline.n_seen))):
+        _add_one_side(time, scenario, counts, baseline.seen_until, baseline_counts, SCENARIO_SUM, sums)
+        _add_one_side(time, baseline, baseline_counts, scenario.seen_until, counts, BASELINE_SUM, sums)
+    for focal in range(min(len(scenario.seen_until), len(baseline.seen_until))):
         sums[BOTH_SEEN, 0, 0] += 1
-        sums[BOTH_SEEN, 0, min(scenario.n_seen[focal], baseline.n_seen[focal])] -= 1
+        sums[BOTH_SEEN, 0, min(scenario.seen_until[focal], baseline.seen_until[focal])] -= 1
 
 
 @inlined
@@ -51,7 +51,7 @@ def _add_one_side(
     time: int,
     side: CountChanges,
     counts: Integers,
-    other_n_seen: Integers,
+    other_seen_until: Integers,
     other_counts: Integers,
     which_sum: int,
     sums: Integers,
@@ -59,8 +59,8 @@ def _add_one_side(
     """One side's changes at one time. Each holds until the Focal is no longer seen on the other side."""
     for change in side.changes[side.start[time] : side.start[time + 1]]:
         focal, cell, step = change["focal"], change["cell"], change["step"]
-        if focal < len(other_n_seen):
+        if focal < len(other_seen_until):
             counts[focal, cell] += step
             sums[PRODUCTS, cell, time] += step * other_counts[focal, cell]
-            sums[which_sum, cell, min(time, other_n_seen[focal])] += step
-            sums[which_sum, cell, other_n_seen[focal]] -= step
+            sums[which_sum, cell, min(time, other_seen_until[focal])] += step
+            sums[which_sum, cell, other_seen_until[focal]] -= step

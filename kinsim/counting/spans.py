@@ -18,7 +18,7 @@ from kinsim.counting.rules import (
 from kinsim.lives.records import NOBODY, spell_in
 from kinsim.lives.workspace import TOO_SHORT, Workspace
 
-# `start` and `stop` count from the time at which the Focal is first seen.
+# `start` and `stop` count from the Focal's `first_time`.
 SPAN = np.dtype([(name, np.uint32) for name in ("focal", "cell", "start", "stop")])
 
 
@@ -34,7 +34,10 @@ def _add_span(
 ) -> int:
     """Add the part of a span in which Focal is seen, if any. The last record takes all that do not fit."""
     focal = networks.focals[relation["focal"]]
-    start, stop = max(start - focal["first_seen"], 0), min(stop - focal["first_seen"], focal["n_seen"])
+    start, stop = (
+        max(start - focal["first_time"], focal["seen_from"]),
+        min(stop - focal["first_time"], focal["seen_until"]),
+    )
     span = spans[min(n_spans, len(spans) - 1)]
     span["focal"], span["cell"], span["start"], span["stop"] = relation["focal"], cell, start, max(stop, 0)
     return n_spans + (start < stop)
@@ -76,7 +79,7 @@ def _add_what_is_new(
 ) -> int:
     """For a further path to a relative: the times at which it counts and no earlier path does."""
     focal, rule = networks.focals[relation["focal"]], rules.rules[index]
-    start, end = focal["first_seen"], focal["first_seen"] + focal["n_seen"]
+    start, end = focal["first_time"] + focal["seen_from"], focal["first_time"] + focal["seen_until"]
     for time in range(start, end):
         age, stage = age_and_stage(networks, relation, rule["count"], time)
         if not keeps(rules, index, age, stage) or is_counted_already(

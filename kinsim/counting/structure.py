@@ -85,7 +85,7 @@ def _state_of(age: int, stage: int, n_ages: int, n_states: int) -> int:
 @inlined
 def _while_seen(focal: np.void, time: int) -> int:
     """A time as a place among those at which Focal is seen, or else the nearer end of them."""
-    return unsigned(min(max(time - focal["first_seen"], 0), focal["n_seen"]))
+    return unsigned(min(max(time - focal["first_time"], focal["seen_from"]), focal["seen_until"]))
 
 
 @kernel
@@ -93,7 +93,7 @@ def _add_living(networks: KinNetworks, n_ages: int, changes: Integers) -> None:
     """Add to `changes[type, time of birth, time, stage]`. Filed by the time of birth, ageing changes nothing."""
     for relation in networks.relations:
         focal, person = networks.focals[relation["focal"]], networks.people[relation["life"]]
-        born = unsigned(min(max(person["birth"] - focal["first_seen"] + n_ages - 1, 0), changes.shape[1] - 1))
+        born = unsigned(min(max(person["birth"] - focal["first_time"] + n_ages - 1, 0), changes.shape[1] - 1))
         stage, since, earlier_spell = spell_in(person)
         stop = _while_seen(focal, person["death"])
         while True:
@@ -126,7 +126,7 @@ def _add_dead(networks: KinNetworks, n_ages: int, changes: Integers) -> None:
     """Add to `changes[count - 1, type, time, state]` for the three counts that hold the dead."""
     for relation in networks.relations:
         focal, person = networks.focals[relation["focal"]], networks.people[relation["life"]]
-        if person["death"] <= focal["first_seen"] + focal["n_seen"]:
+        if person["death"] <= focal["first_time"] + focal["seen_until"]:
             age, stage = last_age_and_stage(networks, person)
             state = _state_of(age, stage, n_ages, changes.shape[3])
             for count in range(DEATHS, EVER_BORN + 1):
@@ -144,8 +144,8 @@ def _add_repeats(networks: KinNetworks, rules: CountingRules, n_ages: int, repea
         focal = networks.focals[relation["focal"]]
         for index in range(rules.start[relation["kin_type"]], rules.start[relation["kin_type"] + 1]):
             cell, count = rules.rules[index]["cell"], rules.rules[index]["count"]
-            for offset in range(focal["n_seen"]):
-                age, stage = age_and_stage(networks, relation, count, focal["first_seen"] + offset)
+            for offset in range(focal["seen_from"], focal["seen_until"]):
+                age, stage = age_and_stage(networks, relation, count, focal["first_time"] + offset)
                 if keeps(rules, index, age, stage) and is_counted_already(networks, rules, relation, cell, age, stage):
                     repeats[cell, offset, _state_of(age, stage, n_ages, repeats.shape[2])] += 1
 
@@ -160,9 +160,9 @@ def add_weights(
             continue
         focal = networks.focals[relation["focal"]]
         for place, offset in enumerate(times):
-            if offset >= focal["n_seen"]:
+            if offset >= focal["seen_until"]:
                 break
-            age, stage = age_and_stage(networks, relation, count, focal["first_seen"] + offset)
+            age, stage = age_and_stage(networks, relation, count, focal["first_time"] + offset)
             if age == NOT_COUNTED:
                 continue
             state = _state_of(age, stage, n_ages, weights.shape[1])

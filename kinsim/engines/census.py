@@ -6,7 +6,7 @@ import numpy as np
 
 from kinsim.arrays import Integers
 from kinsim.counting.kin_table import KinTable
-from kinsim.counting.networks import KinNetworks, focals_of
+from kinsim.counting.networks import KinNetworks, focals_of, while_in_stage
 from kinsim.counting.relations import LinkedLives
 from kinsim.engines.population_plan import PopulationPlan, births_simulated
 from kinsim.errors import InputError
@@ -48,7 +48,7 @@ class Census:
         linked = self._batches[batch]
         people, chosen = linked.lives.people, self._focals_in(linked.lives, cohort)
         focals = focals_of(people, chosen, people["birth"][chosen] + int(cohort.ages[0]), cohort.n_times)
-        return linked.networks(focals, self._kin, workspace)
+        return linked.networks(while_in_stage(focals, linked.lives, self.question.is_seen_in), self._kin, workspace)
 
     @property
     def scope(self) -> Scope:

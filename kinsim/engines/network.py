@@ -14,7 +14,7 @@ from kinsim import defaults, limits
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import kernel
 from kinsim.counting.kin_table import KinTable
-from kinsim.counting.networks import RELATION, KinNetworks, focals_of
+from kinsim.counting.networks import RELATION, KinNetworks, focals_of, for_each_record, while_in_stage
 from kinsim.engines import streams
 from kinsim.engines.ancestor_tables import AncestorTables
 from kinsim.engines.ancestors import ancestors_needed, draw_ancestors
@@ -131,14 +131,15 @@ class Families:
         return range(self.first, self.last, self.batch_size)
 
     def networks(self, cohort: FocalCohort, batch: int, workspace: Workspace) -> KinNetworks:
-        first_seen, last_seen = (cohort.birth + int(age) for age in cohort.ages[[0, -1]])
+        first_time, last_seen = (cohort.birth + int(age) for age in cohort.ages[[0, -1]])
         lives = self._draw(cohort.birth, batch, last_seen + 1, workspace, needs_whole_lives=False)
-        focals = focals_of(lives.people, np.arange(self._size_of(batch)), first_seen, cohort.n_times)
+        focals = focals_of(lives.people, np.arange(self._size_of(batch)), first_time, cohort.n_times)
         relations = workspace.array("relations", RELATION, len(lives.people))
-        n_relations = _list_relations(lives.people, len(self.question.types), relations)
-        return KinNetworks(
-            *lives, focals, relations[:n_relations], self._line.stage_lag, self.question.states.stages_per_cause
-        )
+        relations = relations[: _list_relations(lives.people, len(self.question.types), relations)]
+        if self.question.focal_stage is not None:
+            focals = while_in_stage(focals, lives, self.question.is_seen_in)
+            relations = for_each_record(relations, focals["family"], self._size_of(batch))
+        return KinNetworks(*lives, focals, relations, self._line.stage_lag, self.question.states.stages_per_cause)
 
     @property
     def scope(self) -> Scope:

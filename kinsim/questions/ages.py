@@ -28,6 +28,22 @@ def focal_ages(rates: Rates, ages_in_years: Numbers | None, max_age: int | None)
     return tuple(age // rates.step for age in ages)
 
 
+def whole_life(projection: Projection, negligible: float, growth: float) -> tuple[int, ...]:
+    """All ages until a negligible share is left of a cohort, or of a stable population that grows by this factor."""
+    process, newborns = projection.process, projection.newborns(0)
+    oldest = _oldest_possible(projection)
+    if not process.is_open:
+        return tuple(range(oldest + 1))
+    cohort = np.pad(newborns / newborns.sum(), (0, process.n_states - process.n_stages))
+    ends = [
+        powers.steps_until_gone(process.step(time).transition / growth, cohort, negligible, limits.FOCAL_AGE_STEPS)
+        for time in {-1, process.n_periods}
+    ]
+    remedy = "Give the ages to sum over, or close the model at a last age."
+    limits.require_at_most(max(ends), limits.FOCAL_AGE_STEPS, "Steps of age that hold a whole life", remedy)
+    return tuple(range(min(max(ends), oldest) + 1))
+
+
 def _oldest_possible(projection: Projection) -> int:
     process = projection.process
     closing_ages = np.flatnonzero(~process.survival.any(axis=(0, 2)))

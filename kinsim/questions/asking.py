@@ -30,6 +30,7 @@ class Asked(TypedDict, total=False):
         cohort: With changing rates, Focal's year or years of birth.
         period: With changing rates, the year or years in which Focals of every age are seen.
         birth_stage: Focal's stage at birth. By default she is any newborn.
+        focal_stage: The stage or parity that Focal is in when her kin are counted. By default any.
         focal_sex: `female` (the default) or, with two sexes, `male`.
         model: `exact` (the default) or `caswell`.
     """
@@ -42,6 +43,7 @@ class Asked(TypedDict, total=False):
     cohort: Numbers | None
     period: Numbers | None
     birth_stage: Stage | None
+    focal_stage: Stage | None
     focal_sex: str
     model: str
 
@@ -60,8 +62,6 @@ def ask(rates: Rates, asked: Asked) -> Question:
 
     cohorts = _years(rates, asked.get("cohort"), "cohort")
     periods = _years(rates, asked.get("period"), "period")
-    stage_label = asked.get("birth_stage")
-    birth_stage = None if stage_label is None else stage_index(rates.states.labels, stage_label, "birth stage")
     model = _checked_model(rates, asked.get("model", defaults.MODEL))
     if rates.is_changing and not (cohorts or periods):
         raise InputError(
@@ -75,7 +75,9 @@ def ask(rates: Rates, asked: Asked) -> Question:
         ages=focal_ages(rates, asked.get("ages"), asked.get("max_age")),
         cohorts=cohorts,
         periods=periods,
-        birth_stage=birth_stage,
+        birth_stage=_stage(rates, asked.get("birth_stage"), "birth stage"),
+        focal_stage=_stage(rates, asked.get("focal_stage"), "stage of Focal"),
+        sex_was_chosen="focal_sex" in asked,
         focal_sex=_focal_sex(rates, asked.get("focal_sex", defaults.FOCAL_SEX)),
         model=model,
         uses_population=model == "caswell",
@@ -83,6 +85,11 @@ def ask(rates: Rates, asked: Asked) -> Question:
     if model == "caswell" and (obstacle := caswell_obstacle(question)):
         raise InputError(obstacle)
     _ = question.by_cohort  # refuses a question that has no Focal
+    if question.focal_stage is not None and not question.chance_seen.any():
+        raise InputError(
+            f"No Focal is in {question.focal_stage_in_words} at any age that was asked for. "
+            "Choose another --focal-stage, or other --ages."
+        )
     return question
 
 
@@ -102,7 +109,13 @@ def caswell_obstacle(question: Question) -> str | None:
         return "Caswell's model does not tell lines, or kinds of sibling, apart. Use --model exact."
     if question.birth_stage is not None and np.count_nonzero(rates.projection.newborns(0)) > 1:
         return "Caswell's model cannot condition on Focal's stage at birth. Use --model exact."
+    if question.focal_stage is not None:
+        return "Caswell's model cannot condition on Focal's present stage. Use --model exact."
     return None
+
+
+def _stage(rates: Rates, label: Stage | None, what: str) -> int | None:
+    return None if label is None else stage_index(rates.states.labels, label, what)
 
 
 def _focal_sex(rates: Rates, name: str) -> int:

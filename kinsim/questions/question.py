@@ -4,7 +4,7 @@ An answer is an array `[cell, slot]`. A cell is a set of kin and a count; a slot
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +16,7 @@ from kinsim.arrays import Flags, Floats, Integers
 from kinsim.errors import InputError, listing
 from kinsim.notes import Note
 from kinsim.questions.ages import focal_ages
+from kinsim.questions.survival import alive_by_stage
 from kinsim.rates import Process, Projection, Rates, States
 from kinsim.rates.genealogy import Genealogy
 from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
@@ -34,6 +35,14 @@ class Marks(NamedTuple):
     def times(self, factors: Floats) -> "Marks":
         """With each state's weight multiplied by a factor."""
         return Marks(self.counted, {kin: weights * factors for kin, weights in self.weights.items()})
+
+    @staticmethod
+    def joined(marks: Sequence["Marks"], operation: np.ufunc = np.add) -> "Marks":
+        """One set of marks from several, with their weights added or otherwise combined."""
+        weights = dict(marks[0].weights)
+        for other in marks[1:]:
+            weights |= {kin: operation(weights.get(kin, 0.0), by_state) for kin, by_state in other.weights.items()}
+        return Marks(marks[0].counted, weights)
 
 
 class FocalCohort(NamedTuple):
@@ -62,6 +71,8 @@ class Question:
     birth_stage: int | None
     focal_sex: int
     model: str
+    focal_stage: int | None = None  # the stage in which Focal must be when seen
+    sex_was_chosen: bool = field(default=False, compare=False)  # otherwise totals are of both sexes
     uses_population: bool = False  # whether counted people give Caswell's ages of parents
     tells_all_causes: bool = False  # even where no filter names one
 
@@ -76,7 +87,7 @@ class Question:
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which would be far more to send to a worker than to compute there."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def narrowed(self, kin: Names | None = None, count: Names | None = None, ages: Numbers | None = None) -> Self:
         """The same question about other kin, counts or ages."""
@@ -178,6 +189,12 @@ class Question:
         times = np.repeat(self.rates.calendar.time_of(np.array(self.cohorts or self.periods)), len(self.ages))
         return times - self.slot_ages if self.periods else times
 
+    @cached_property
+    def slot_periods(self) -> Integers:
+        """The calendar year in which each slot's Focal is seen, if the question has cohorts or periods."""
+        years = np.repeat(self.cohorts or self.periods, len(self.ages))
+        return years if self.periods else years + self.slot_ages * self.rates.step
+
     @property
     def last_time(self) -> int:
         """The latest at which any Focal is seen."""
@@ -212,6 +229,29 @@ class Question:
         newborns = self.newborn_focals(birth)
         return newborns / newborns.sum()
 
+    @property
+    def is_seen_in(self) -> Flags:
+        """`[shown stage]`: whether a Focal who is in it is seen."""
+        labels = None if self.focal_stage is None else [(self.states.labels or ())[self.focal_stage]]
+        return self.rates.states.stages_named(labels)
+
+    @cached_property
+    def focals_by_stage(self) -> Floats:
+        """`[slot, shown stage]`: the share of newborn Focals who are alive in it at the slot's age."""
+        newborns = {cohort.birth: self.focal_birth_stages(cohort.birth) for cohort in self.by_cohort}
+        return self.process.shown(alive_by_stage(self.process, newborns, self.slot_births, self.slot_ages))
+
+    @property
+    def chance_seen(self) -> Floats:
+        """`[slot]`: the share of newborn Focals who live to the slot's age, and are then in any stage that is asked."""
+        return self.focals_by_stage @ self.is_seen_in
+
+    @property
+    def focal_stage_in_words(self) -> str:
+        """`parity 0` or `stage adult`."""
+        label = (self.states.labels or ())[self.focal_stage or 0]
+        return f"{'parity' if self.rates.shows_parity else 'stage'} {label}"
+
     def _nobody_born(self, birth_times: Collection[int]) -> str:
         stage = "" if self.birth_stage is None else f" into stage {(self.states.labels or ())[self.birth_stage]}"
         years = [int(self.rates.calendar.year_at(birth)) for birth in sorted(birth_times)]
@@ -219,7 +259,16 @@ class Question:
 
     def notes(self) -> list[Note]:
         """What the answer assumes about fathers and outside the years of the rates, and which of its rows are empty."""
-        return self._notes_on_fathers() + self._notes_on_years()
+        return self._notes_on_fathers() + self._notes_on_years() + self._notes_on_stage()
+
+    def _notes_on_stage(self) -> list[Note]:
+        if self.focal_stage is None:
+            return []
+        is_elsewhere = self.focals_by_stage.any(axis=1) & (self.chance_seen == 0)
+        if not (ages := np.unique(self.slot_ages[is_elsewhere] * self.rates.step).tolist()):
+            return []
+        when = f"age{'s' * (len(ages) > 1)} {listing(ages, most=8)}"
+        return [Note(f"No Focal is in {self.focal_stage_in_words} at {when}, so those rows are empty.")]
 
     def _notes_on_fathers(self) -> list[Note]:
         if all(kin.sibling == Sibling.ANY for kin in types_in(self.kin)):
@@ -263,9 +312,7 @@ class Question:
     def _year_columns(self, slots: Integers, ages: Integers) -> dict[str, Integers]:
         if not (self.cohorts or self.periods):
             return {}
-        years = np.array(self.cohorts or self.periods)[slots // len(self.ages)]
-        cohorts = years - ages if self.periods else years
-        return {"cohort": cohorts, "period": cohorts + ages}
+        return {"cohort": self.slot_periods[slots] - ages, "period": self.slot_periods[slots]}
 
     def frame(self, **columns: np.ndarray | None) -> pl.DataFrame:
         """A tidy frame with a row for each cell and slot, from arrays `[cell, slot]`. None is left out."""

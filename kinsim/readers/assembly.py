@@ -13,11 +13,12 @@ from kinsim.rates.changes import require_scales
 from kinsim.rates.description import long_steps_warning
 from kinsim.readers.alignment import Extent, SexSchedules, align
 from kinsim.readers.building import build_rates, notes_on_reading
-from kinsim.readers.by_age import read_causes, read_population
+from kinsim.readers.by_age import read_causes
 from kinsim.readers.columns import Column, RateSources, Reading
 from kinsim.readers.matrices import read_stage_only
 from kinsim.readers.names import COUNTRY_COLUMNS
 from kinsim.readers.patterns import read_pattern
+from kinsim.readers.people import read_population
 from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_settings, saved_step
 from kinsim.readers.sources import Source, TableOpener, in_year, is_path
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure

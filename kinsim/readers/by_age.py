@@ -1,4 +1,4 @@
-"""Reading further tables by age, and perhaps by sex and year: causes of death, and counts of people."""
+"""Reading further tables by age, and perhaps by sex and year, such as the causes of death."""
 
 from collections.abc import Mapping
 
@@ -14,10 +14,8 @@ from kinsim.readers.columns import unknown_numbers
 from kinsim.readers.schedules import Schedule, by_year_and_stage
 from kinsim.readers.sources import Source, TableOpener, in_year
 from kinsim.readers.table import Table
-from kinsim.sexes import FEMALE, MALE
 
 _CAUSE_VALUES = ("mx", "deaths", "share", "qx", "value")
-_POPULATION_VALUES = ("population", "value")
 _ALL_CAUSES = ("all", "all causes", "total")
 
 
@@ -31,28 +29,14 @@ def read_causes(
     has_both = opener.has_both_sexes(source, "causes", ["cause", "age"])
     for sex, argument in enumerate(("causes", "male_causes")[: n_sexes if has_both else 1]):
         table = _one_row_for_each_cause(opener.table(source, "causes", ["cause", "age"], sex))
-        schedule = _schedule(table, _value_column(table, _CAUSE_VALUES, "the deaths of each cause"), year, extent)
+        schedule = schedule_of(table, value_column(table, _CAUSE_VALUES, "the deaths of each cause"), year, extent)
         by_name = {str(stage): stage for stage in schedule.stage_keys}
         in_order = [name for name in dict.fromkeys(table.labels("stage")) if name in by_name]
-        arguments[argument] = {name: _by_period(schedule, by_name[name], extent, is_total=False) for name in in_order}
-    notes = [Note(f"Causes of death: from {table.source}."), *_notes_on_years(schedule, extent)]
+        arguments[argument] = {name: by_period(schedule, by_name[name], extent, is_total=False) for name in in_order}
+    notes = [Note(f"Causes of death: from {table.source}."), *notes_on_years(schedule, extent)]
     return arguments, notes + [Note(f"{table.source}: men have the same shares of causes as women.")] * (
         n_sexes > 1 and not has_both
     )
-
-
-def read_population(source: Source, opener: TableOpener, extent: Extent, year: int | None) -> tuple[Floats, list[Note]]:
-    """`[period, age, sex]`, with notes. A table of one sex, or of none, is taken for the women."""
-    counts = np.full((len(extent.periods), extent.n_ages, 2), np.nan)
-    for sex in (FEMALE, MALE) if opener.has_both_sexes(source, "population", _POPULATION_VALUES) else (FEMALE,):
-        table = _first_of_each_year(opener.table(source, "population", _POPULATION_VALUES, sex))
-        schedule = _schedule(table, _value_column(table, _POPULATION_VALUES, "the people"), year, extent)
-        if schedule.stages:
-            raise InputError(f"{table.source} has stages. Give the people by age alone.")
-        counts[..., sex] = _by_period(schedule, None, extent, is_total=True)
-    only_women = ", for women only" if np.isnan(counts).any() else ""
-    note = Note(f"Population: from {table.source}{only_women}. It gives the ages of parents in Caswell's model.")
-    return counts, [note, *(note for note in table.notes if note.is_warning), *_notes_on_years(schedule, extent)]
 
 
 def _one_row_for_each_cause(table: Table) -> Table:
@@ -69,20 +53,12 @@ def _one_row_for_each_cause(table: Table) -> Table:
     return table.with_cells(cells.filter(is_one_cause).rename({"cause": "stage"}))
 
 
-def _first_of_each_year(table: Table) -> Table:
-    """Where a territory changed, HMD counts it before, as 1959-, and after, as 1959+. The second is kept."""
-    if "year" not in table:
-        return table
-    after = table.cells.filter(~pl.col("year").str.ends_with("-").fill_null(False))
-    return table.with_cells(after.with_columns(pl.col("year").str.strip_suffix("+")))
-
-
-def _value_column(table: Table, names: tuple[str, ...], what: str) -> str:
+def value_column(table: Table, names: tuple[str, ...], what: str) -> str:
     unknown = [] if any(name in table for name in names) else unknown_numbers(table)
     return unknown[0] if len(unknown) == 1 else table.one_of(names, what)
 
 
-def _schedule(table: Table, column: str, year: int | None, extent: Extent) -> Schedule:
+def schedule_of(table: Table, column: str, year: int | None, extent: Extent) -> Schedule:
     """Rates without years take the table's `year`, or its only one."""
     table = in_year(table, column, None if extent.years else year)
     values = table.numbers(column)
@@ -93,7 +69,7 @@ def _schedule(table: Table, column: str, year: int | None, extent: Extent) -> Sc
     return schedule
 
 
-def _by_period(schedule: Schedule, stage: int | str | None, extent: Extent, is_total: bool) -> Floats:
+def by_period(schedule: Schedule, stage: int | str | None, extent: Extent, is_total: bool) -> Floats:
     """`[period, age]`."""
     first = schedule.years[0] if schedule.years else None
     parts = (
@@ -114,7 +90,7 @@ def _by_class(groups: Groups, values: Floats, extent: Extent, is_total: bool) ->
     return by_class
 
 
-def _notes_on_years(schedule: Schedule, extent: Extent) -> list[Note]:
+def notes_on_years(schedule: Schedule, extent: Extent) -> list[Note]:
     if not (schedule.years and extent.years):
         return []
     first, last = schedule.years[0], max(schedule.last_years.values())

@@ -86,7 +86,8 @@ class Engine(ABC):
         tallies = tally(census, options.workers, options.progress, "Kin")
         simulation = Simulation(census, tallies, self.name, n, options.seed)
         if not simulation.n_focals.any():
-            raise InputError("The population died out before any Focal was seen. Raise -n, or use --engine network.")
+            fault = "died out before any Focal was seen" if question.focal_stage is None else "had no such Focal"
+            raise InputError(f"The population {fault}. Raise -n, or use --engine network.")
         return simulation
 
 

@@ -18,6 +18,8 @@ def can_be_paired(scenario: RunPlan, baseline: RunPlan) -> bool:
     plans = (scenario, baseline)
     if not all(plan.engine.draws_independent_families and plan.precision is None for plan in plans):
         return False
+    if any(plan.question.focal_stage is not None for plan in plans):  # other Focals are then seen in each
+        return False
     return _layout(scenario.question) == _layout(baseline.question)
 
 

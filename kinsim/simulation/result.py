@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from kinsim.answers.estimates import Estimate, widening
-from kinsim.answers.measures import Measures
+from kinsim.answers.over_ages import MeasuresOverAges
 from kinsim.answers.text import glance
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.counting import lineages
@@ -19,12 +19,13 @@ from kinsim.engines.network import Families
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
 from kinsim.questions import Marks, Question
+from kinsim.threads import available_cores, in_threads
 
 if TYPE_CHECKING:
     from kinsim.abm.model import Population
 
 
-class Simulation(Measures):
+class Simulation(MeasuresOverAges):
     """Simulated kin: `summary`, `distribution` and `structure` as polars frames, and the derived measures.
 
     Attributes:
@@ -130,6 +131,20 @@ class Simulation(Measures):
         marks, wanted = [*has, *lacks], np.arange(len(has) + len(lacks)) < len(has)
         source = self._source_for(question, marks)
         return average(source, marks, lambda sums: 1.0 * ((sums > 0) == wanted).all(axis=-1, keepdims=True))
+
+    def _profiles(self, question: Question) -> list[Estimate]:
+        def with_square_and_none(sums: Floats) -> Floats:
+            return np.concatenate([sums, sums * sums, sums == 0], axis=-1)
+
+        def profile(marks: Marks) -> Estimate:
+            return average(self._source_for(question, [marks]), [marks], with_square_and_none)
+
+        return list(in_threads(profile, question.marks, available_cores()))
+
+    @property
+    def _negligible(self) -> float:
+        """Far below the Monte Carlo error."""
+        return 0.01 / self.n**0.5
 
     def _first(self, n: int) -> "Simulation":
         """For measures that need no more: at most the first n families. Its tallies are still those of all."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from kinsim.arrays import Floats
-from kinsim.questions import Question
+from kinsim.questions.question import Question
 
 
 class Reporting:
