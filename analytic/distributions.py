@@ -1,24 +1,43 @@
 """Moments, whole distributions and joint events, each from the generating function at a few points."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from functools import lru_cache
+from itertools import combinations, product
 
 import numpy as np
 
-from analytic.generating import Observation, observe
+from analytic.generating import GeneratingFunction
+from analytic.lanes import N_LANES
+from analytic.marked_family import MarkedFamily, marked_family
+from analytic.observation import Observation, Setting, slots_seen_together
 from kinsim import limits
-from kinsim.arrays import Floats, widened
+from kinsim.arrays import Complexes, Floats, widened
+from kinsim.progress import progress_bar
 from kinsim.questions import Marks, Question
+from kinsim.threads import available_cores, in_threads
+from kinsim.vocabulary.kin_types import KinType
 
 TAIL = 1e-13  # the most probability that a distribution leaves beyond its last count
 NOISE = 1e-15  # the transform cannot tell a probability below this from 0
 _STEP = 1e-20
-_SMALLEST_TRANSFORM = 8
+_PROBES = np.array([1.2, 1.5, 2, 3, 6, 20])  # real points, at which the generating function bounds the tail
+# For a plain count, the points of its moments and of its chance of none, and the probes. They fill one block.
+_FIRST_POINTS = np.array([_STEP * (1j - _STEP / 2), -1, *(_PROBES - 1)])
+_SMALLEST_TRANSFORM = 2 * N_LANES
+
+Measure = Callable[[GeneratingFunction, MarkedFamily], Floats]
 
 
 def moments(question: Question, marks: Sequence[Marks]) -> Floats:
-    """`[number, slot, 2]`: each number's mean and mean square."""
-    return _for_each(question, marks, _moments)
+    """`[number, slot, 2]`: each number's mean and mean square.
+
+    A relative of weight w has the mark exp(i h w), which is 1 + i h w - (h w)^2 / 2 when h is tiny.
+    """
+    marks_less_one = [
+        Marks(counted, {kin: _STEP * weight * (1j - _STEP * weight / 2) for kin, weight in weights.items()})
+        for counted, weights in marks
+    ]
+    return _for_each(question, marks_less_one, _moments)
 
 
 def distributions(question: Question, marks: Sequence[Marks]) -> Floats:
@@ -26,77 +45,85 @@ def distributions(question: Question, marks: Sequence[Marks]) -> Floats:
     return _for_each(question, marks, _distribution)
 
 
-def chances_of_none(question: Question, marks: Sequence[Marks]) -> Floats:
-    """`[number, slot]`: the probability that each count is 0."""
-    return _for_each(question, marks, _chance_of_none)[..., 0]
-
-
 def profiles(question: Question, marks: Sequence[Marks]) -> Floats:
     """`[number, slot, 3]`: each count's mean, its mean square and the probability that it is 0."""
-    return np.concatenate([moments(question, marks), chances_of_none(question, marks)[..., None].clip(0, 1)], axis=-1)
+    return _for_each(question, marks, _profile)
 
 
 def joint_chance(question: Question, has: Sequence[Marks], lacks: Sequence[Marks]) -> Floats:
     """`[slot]`: P(some of each of `has`, and none of `lacks`), by inclusion and exclusion."""
     subsets = [subset for size in range(len(has) + 1) for subset in combinations(has, size) if subset or lacks]
-    none = chances_of_none(question, [Marks.joined([*subset, *lacks], np.maximum) for subset in subsets])
+    none = profiles(question, [Marks.joined([*subset, *lacks], np.maximum) for subset in subsets])[..., 2]
     signs = np.array([(-1) ** len(subset) for subset in subsets])
     empty_subset = 0 if lacks else 1  # having none of nothing is certain, and was left out above
     return (empty_subset + signs @ none).clip(0, 1)
 
 
-def _for_each(question: Question, marks: Sequence[Marks], measure: Callable[[Observation, Marks], Floats]) -> Floats:
-    """`[number, slot, ...]`: a measure of each set of marks. Those of one count share their observations."""
+def _for_each(question: Question, marks: Sequence[Marks], measure: Measure) -> Floats:
+    """`[number, slot, ...]`: a measure of each set of marks, on all cores. Those of one count share their work."""
+    types_by_count: dict[str, list[KinType]] = {}
+    for counted, weights in marks:
+        types_by_count.setdefault(counted, []).extend(weights)
+    settings = {count: Setting(question, count, types) for count, types in types_by_count.items()}
+    groups = [(count, slots) for count in settings for slots in slots_seen_together(question, count)]
+    pairs = product(range(len(groups)), reversed(range(len(marks))))  # the last sets are often the largest
+    tasks = [(group, place) for group, place in pairs if marks[place].counted == groups[group][0]]
+    families = [marked_family(weights, question.rates.n_sexes) for _, weights in marks]
+
+    @lru_cache(maxsize=available_cores())
+    def function_of(group: int) -> GeneratingFunction:
+        count, slots = groups[group]
+        return GeneratingFunction(Observation(settings[count], slots))
+
+    def measured(task: tuple[int, int]) -> Floats:
+        return measure(function_of(task[0]), families[task[1]])
+
     result = np.full((len(marks), question.n_slots, 1), np.nan)
-    for count in dict.fromkeys(counted for counted, _ in marks):
-        places = [place for place, (counted, _) in enumerate(marks) if counted == count]
-        types = [kin for place in places for kin in marks[place].weights]
-
-        def measure_all(observation: Observation, places: list[int] = places) -> list[Floats]:
-            return [measure(observation, marks[place]) for place in places]
-
-        for slots, measured in observe(question, count, types, measure_all):
-            width = max(values.shape[-1] for values in measured)
+    with progress_bar(len(tasks), "Exact results") as bar:
+        for (group, place), values in zip(tasks, in_threads(measured, tasks, available_cores()), strict=True):
+            width = values.shape[-1]
             limits.require_memory(16 * result[..., 0].size * width, "The distributions", "Ask for fewer kin or ages.")
             result = widened(result, width)
-            for place, values in zip(places, measured, strict=True):
-                result[place, slots, : values.shape[-1]] = values
+            result[place, groups[group][1], :width] = values
+            bar.update()
     return np.where(np.isnan(result[..., :1]), np.nan, result)
 
 
-def _chance_of_none(observation: Observation, marks: Marks) -> Floats:
+def _moments(function: GeneratingFunction, family: MarkedFamily) -> Floats:
+    return np.stack(_mean_and_square(function.evaluate(family, np.ones(1, dtype=complex))[:, 0]), axis=-1)
+
+
+def _mean_and_square(value: Complexes) -> tuple[Floats, Floats]:
+    """E[exp(i h X)] - 1 = i h E[X] - h^2 E[X^2] / 2, to all digits. Adding 0 turns -0 into 0."""
+    return value.imag / _STEP + 0.0, -2 * value.real / _STEP**2 + 0.0
+
+
+def _profile(function: GeneratingFunction, family: MarkedFamily) -> Floats:
     """P(X = 0) = G(0), where every counted relative has the mark 1 + 1 * -1."""
-    return 1 + observation.evaluate(marks.weights, np.array([-1 + 0j])).real
+    at_tiny_step, at_zero = function.evaluate(family, _FIRST_POINTS[:2]).T
+    none = (1 + at_zero.real).clip(max=1)
+    return np.stack([*_mean_and_square(at_tiny_step), np.where(none < NOISE, 0, none)], axis=-1)
 
 
-def _moments(observation: Observation, marks: Marks) -> Floats:
-    """E[exp(i h X)] - 1 = i h E[X] - h^2 E[X^2] / 2, to all digits when h is tiny.
-
-    A relative of weight w has the mark exp(i h w), which is 1 + i h w - (h w)^2 / 2 to the same order.
-    """
-    mark_less_one = {kin: _STEP * weight * (1j - _STEP * weight / 2) for kin, weight in marks.weights.items()}
-    value = observation.evaluate(mark_less_one, np.ones(1, dtype=complex))[:, 0]
-    mean, mean_square = value.imag / _STEP, -2 * value.real / _STEP**2
-    return np.stack([mean, mean_square], axis=-1) + 0.0  # adding 0 turns -0 into 0
-
-
-def _distribution(observation: Observation, marks: Marks) -> Floats:
-    """Transform the values at the roots of unity, doubling their number until nothing wraps round.
+def _distribution(function: GeneratingFunction, family: MarkedFamily) -> Floats:
+    """Transform the values at the roots of unity. If anything wraps round, their number is doubled.
 
     Probability beyond a transform of size K lowers its mean by at least K times that probability. So the gap to
     the true mean bounds the tail.
     """
-    mean, mean_square = _moments(observation, marks).T
-    has_focal = ~np.isnan(mean)
-    if not (mean > 0).any():
+    with np.errstate(all="ignore"):  # a probe may overflow
+        first_values = function.evaluate(family, _FIRST_POINTS)
+    mean, mean_square = _mean_and_square(first_values[:, 0])
+    has_focal, has_kin = ~np.isnan(mean), mean > 0
+    if not has_kin.any():
         return np.where(has_focal, 1.0, np.nan)[:, None]
-    _require_transform((mean_square[mean > 0] / mean[mean > 0]).max())  # some count is at least this large
+    _require_transform((mean_square[has_kin] / mean[has_kin]).max())  # some count is at least this large
 
-    size = _SMALLEST_TRANSFORM
+    size = _likely_size(1 + first_values[has_kin, 2:].real)
     values = np.zeros((len(mean), size // 2 + 1), dtype=complex)  # the other half of the roots are their conjugates
     new_roots = np.arange(1, size // 2 + 1)
     while True:
-        values[:, new_roots] = observation.evaluate(marks.weights, np.expm1(-2j * np.pi * new_roots / size))
+        values[:, new_roots] = function.evaluate(family, np.expm1(-2j * np.pi * new_roots / size))
         probabilities = np.fft.irfft(values, size)
         if (mean - probabilities @ np.arange(size))[has_focal].max() <= TAIL * size:
             break
@@ -109,6 +136,14 @@ def _distribution(observation: Observation, marks: Marks) -> Floats:
     probabilities[probabilities < NOISE * mean.clip(max=1)[:, None]] = 0
     largest = np.flatnonzero((probabilities > 0).any(axis=0))[-1]
     return probabilities[:, : largest + 1].clip(max=1)
+
+
+def _likely_size(at_probes: Floats) -> int:
+    """From P(X >= K) <= G(s) / s^K, in whole blocks. Where every probe overflows, the doubling has to find it."""
+    with np.errstate(all="ignore"):
+        sizes = np.log(at_probes / TAIL) / np.log(_PROBES)
+    size = np.where(sizes > 0, sizes, np.inf).min(axis=1).max()
+    return _SMALLEST_TRANSFORM * (int(np.ceil(size / _SMALLEST_TRANSFORM)) if np.isfinite(size) else 1)
 
 
 def _require_transform(size: float) -> None:

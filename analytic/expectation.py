@@ -21,6 +21,8 @@ from kinsim.notes import Note
 from kinsim.questions import Asked, Marks, Question, ask, caswell_obstacle
 from kinsim.rates import Rates
 
+_EXPECTED_COLUMNS = ("expected_mean", "expected_variance", "caswell_mean", "expected_p_none")
+
 
 def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
     """The kin that a person can expect under these rates.
@@ -59,7 +61,7 @@ class Expectation(MeasuresOverAges):
         """`[cell, slot]`, from the derivatives of the generating function. NaN under Caswell's model."""
         if not self.has_variances:
             return np.full(self.means.shape, np.nan)
-        mean, mean_square = np.moveaxis(distributions.moments(self.question, self.question.marks), -1, 0)
+        mean, mean_square, _ = self._profile
         variance = mean_square - mean**2
         return np.where(variance < 1e-13 * mean_square, 0.0, variance)  # what is left of a constant is rounding
 
@@ -80,9 +82,12 @@ class Expectation(MeasuresOverAges):
         """`[cell, slot]`. NaN under Caswell's model."""
         if not self.has_variances:
             return np.full(self.means.shape, np.nan)
-        if self.has_distributions:
-            return self.probabilities[..., 0]
-        return distributions.chances_of_none(self.question, self.question.marks).clip(0, 1)
+        return self._profile[2]
+
+    @cached_property
+    def _profile(self) -> Floats:
+        """`[mean | mean square | chance of none, cell, slot]`."""
+        return np.moveaxis(distributions.profiles(self.question, self.question.marks), -1, 0)
 
     @cached_property
     def caswell_means(self) -> Floats:
@@ -121,8 +126,15 @@ class Expectation(MeasuresOverAges):
 
     def _expected_columns(self) -> dict[str, Floats]:
         """The columns of `summary.csv` that need no simulation."""
-        names = ("expected_mean", "expected_variance", "caswell_mean", "expected_p_none")
-        return dict(zip(names, (self.means, self.variances, self.caswell_means, self.chances_of_none), strict=True))
+        columns = (self.means, self.variances, self.caswell_means, self.chances_of_none)
+        return dict(zip(_EXPECTED_COLUMNS, columns, strict=True))
+
+    def _columns_at_least_cost(self) -> dict[str, Floats]:
+        """Those of one pass of the generating function. It leaves out Caswell's means, and kin by their own age."""
+        if not self.has_variances:
+            return self._expected_columns()
+        columns = (self._profile[0], self.variances, self.variances * np.nan, self.chances_of_none)
+        return dict(zip(_EXPECTED_COLUMNS, columns, strict=True))
 
     def _by_state(self, question: Question, marks: Marks) -> Floats:
         known = self._known.setdefault((question.ages, question.states), {})

@@ -1,14 +1,19 @@
 """The generating function L of the number of children in a litter, for the compiled recursions."""
 
 from collections.abc import Sequence
+from math import factorial
 from typing import NamedTuple
 
 import numpy as np
 
+from analytic.lanes import Lanes, load, same
 from kinsim.arrays import Complexes, Floats, divide, widened
-from kinsim.compiled import inlined
+from kinsim.compiled import inlined, unsigned
 from kinsim.rates import StageMatrices
 from kinsim.rates.litters import Litters, LittersBySex, PoissonLitters
+
+_SERIES = tuple(1 / factorial(power) for power in range(10, 0, -1))  # of exp(z) - 1
+_SERIES_REACH = 0.125  # up to which the next term is lost in rounding
 
 
 class LitterFunction(NamedTuple):
@@ -47,31 +52,42 @@ def _tails(probabilities: Floats) -> Floats:
 @inlined
 def litter_value(
     function: LitterFunction, newborn: StageMatrices, period: int, age: int, stage: int, child_values: Complexes
-) -> complex:
+) -> Lanes:
     """L(1 + c) - 1, where c is the value of a child of this state, averaged over its stage at birth.
 
     With listed sizes that is c * sum_j P(size > j) (1 + c)^j. With Poisson ones it is a multiple of exp(mean * c) - 1.
     """
-    child = 0j
-    for edge in range(newborn.start[stage], newborn.start[stage + 1]):
-        child += scaled(child_values[newborn.target[edge]], newborn.values[period, age, edge])
+    child = same(0)
+    for edge in edges_from(newborn, stage):
+        child = child + load(child_values[unsigned(newborn.target[edge])]) * newborn.values[period, age, edge]
     coefficients, poisson_mean = function.coefficients[period, age, stage], function.poisson_mean[period, age, stage]
     if poisson_mean > 0:
-        return scaled(_expm1(scaled(child, poisson_mean)), coefficients[0])
-    total = 0j
+        return _expm1(child * poisson_mean, 2 * poisson_mean) * coefficients[0]
+    if len(coefficients) == 1:
+        return child * coefficients[0]
+    total = same(0)
     for size in range(len(coefficients) - 1, 0, -1):
-        total = (total + coefficients[size]) * (1 + child)
-    return child * (total + coefficients[0])
+        total = (total + same(coefficients[size])) * (same(1) + child)
+    return child * (total + same(coefficients[0]))
 
 
 @inlined
-def scaled(value: complex, factor: float) -> complex:
-    """value * factor, without first making the factor complex."""
-    return complex(value.real * factor, value.imag * factor)
+def edges_from(matrices: StageMatrices, stage: int) -> range:
+    return range(unsigned(matrices.start[stage]), unsigned(matrices.start[stage + 1]))
 
 
 @inlined
-def _expm1(value: complex) -> complex:
-    """exp(value) - 1, with all its digits near 0."""
-    growth, sine, cosine = np.expm1(value.real), np.sin(value.imag / 2), np.cos(value.imag / 2)
-    return complex(growth - 2 * sine * sine * (1 + growth), 2 * sine * cosine * (1 + growth))
+def _expm1(value: Lanes, largest: float) -> Lanes:
+    """exp(z) - 1, with all its digits near 0, for z no larger than `largest`.
+
+    z is halved until a short series serves. Each halving is then undone by exp(2 z) - 1 = e (e + 2).
+    """
+    n_halvings = 0
+    while largest > _SERIES_REACH:
+        value, largest, n_halvings = value * 0.5, largest / 2, n_halvings + 1
+    result = same(0)
+    for coefficient in _SERIES:
+        result = (result + same(coefficient)) * value
+    for _ in range(n_halvings):
+        result = result * (result + same(2))
+    return result

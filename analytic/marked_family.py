@@ -23,11 +23,15 @@ class Branch(NamedTuple):
     weights: bytes | None
     children: Branches
 
+    @property
+    def n_generations(self) -> int:
+        """Of marked descendants."""
+        return max((1 + child.n_generations for child in self.children if child), default=0)
+
 
 class Ancestor(NamedTuple):
     """Both parents of someone on Focal's line, with their other children and their own ancestors."""
 
-    up: int
     weights: bytes | None
     older: Branches
     same_age: Branches
@@ -62,6 +66,6 @@ def marked_family(weights: Weights, n_sexes: int) -> MarkedFamily:
             return None
         older, same_age, younger = (children_of(kin, side) for side in BRANCHES)
         parents = tuple(ancestor(graph.parent_type(kin, sex)) for sex in sexes)
-        return Ancestor(kin.up, weights_of(kin), older, same_age, younger, parents)
+        return Ancestor(weights_of(kin), older, same_age, younger, parents)
 
     return MarkedFamily(branch(FOCAL), ancestor(graph.parent_type(FOCAL, FEMALE)))

@@ -5,14 +5,16 @@ in that form, so rare events keep their digits and a complex step gives two deri
 x and y combine to x + (1 + x) y.
 
 Times here count from the first one that matters, and the last is the time at which Focal is seen. A *point* is one
-argument at which the generating function is wanted.
+argument at which the generating function is wanted. The points come in *blocks* of eight `lanes`, which are the first
+and the last axis of every array of values.
 """
 
 from typing import NamedTuple
 
-from analytic.litter_functions import LitterFunction, litter_value, scaled
+from analytic.lanes import Lanes, load, same, store
+from analytic.litter_functions import LitterFunction, edges_from, litter_value
 from kinsim.arrays import Complexes, Flags, Floats, Integers
-from kinsim.compiled import inlined, kernel
+from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.rates import StageMatrices
 
 
@@ -20,7 +22,8 @@ class StepRates(NamedTuple):
     """The `Process` over the times that matter. Rates are `[period, age, stage]`."""
 
     period: Integers  # [time]
-    occupied: Flags  # [age, stage]
+    occupied: Flags  # [age, stage]: whether anyone is in it at the start of a step
+    passed_through: Flags  # [age, stage]: or after the step's event
     event: Floats
     survival: Floats
     children: Floats
@@ -38,11 +41,16 @@ class Generation(NamedTuple):
     first_birth: int
     last_birth: int
     n_ages: int  # older people have the value 0
-    weight_alive: Complexes  # [age, stage]: of one who is alive at the end
-    weight_dead: (
-        Complexes  # [period, age, stage]: of one who died in that state. The last period serves all later ones.
-    )
+    weight_alive: Complexes  # [age, stage, lane]: of one who is alive at the end
+    weight_dead: Complexes  # [period, age, stage, lane]: of one who died there. The last period serves later ones.
     dead_from: int  # only deaths in a step from this time on have that weight
+
+
+class AfterEvent(NamedTuple):
+    """The values of people who have just had an event, in the steps from one time on."""
+
+    first_time: int
+    values: Complexes  # [block, step, fertile age, stage at the start of the step, lane]
 
 
 class Population(NamedTuple):
@@ -56,16 +64,26 @@ class Population(NamedTuple):
 class AroundAncestor(NamedTuple):
     """The values that bear on the ancestor of one level. Where nobody is marked, an array has no times."""
 
-    at_birth: Complexes  # [point, time, stage]: from the levels above, weighted by the share of the population
-    older: Complexes  # [point, time, ancestor's sex, stage]: of a newborn child on each side of the next in line
+    at_birth: Complexes  # [block, time, stage, lane]: from the levels above, weighted by the share of the population
+    older: Complexes  # [block, time, ancestor's sex, stage, lane]: of a newborn child on each side of the next in line
     same_age: Complexes
-    future: Complexes  # [point, time, age, stage]: the ancestor's own, after the event that brings the next in line
+    future: AfterEvent  # the ancestor's own, after the event that brings the next in line
 
 
 @inlined
 def _ages_at(people: Generation, time: int, n_ages: int, last_class: int) -> tuple[int, int]:
     """The first age class that these people are in, and the first beyond them."""
     return max(min(time - people.last_birth, last_class), 0), min(time - people.first_birth + 1, n_ages)
+
+
+@inlined
+def _add(row: Complexes, value: Lanes) -> None:
+    store(row, load(row) + value)
+
+
+@inlined
+def _stages(rates: StepRates) -> range:
+    return range(unsigned(len(rates.sex)))
 
 
 # Down a branch, backwards in time
@@ -77,55 +95,62 @@ def step_backwards(
     people: Generation,
     factors: Complexes,
     child_values: Complexes,
-    chance_seen: Complexes,
+    chance_seen: AfterEvent,
     first_time: int,
     work: Complexes,
     at_birth: Complexes,
-    after_event: Complexes,
+    after_event: AfterEvent,
 ) -> None:
     """Step one generation's value g back to `first_time`, given that of their newborn children.
 
-    `child_values` is `[point, time, parent's sex, stage]`. This fills in `at_birth[point, time, stage]` and,
-    unless it has no times, `after_event[point, time, age, stage]`. Focal counts only by living to be seen, and
-    `chance_seen[time, age, stage]` is the chance of that after an event.
+    `child_values` is `[block, time, parent's sex, stage, lane]`. This fills in `at_birth[block, time, stage, lane]`
+    and `after_event`, each at the times that it has. Focal counts only by living to be seen, and `chance_seen` is
+    the chance of that.
     """
-    (n_classes, n_stages), end = rates.occupied.shape, len(rates.period) - 1
+    n_classes, end = len(rates.occupied), len(rates.period) - 1
     value, staying = work[:n_classes], work[n_classes]
-    for point, factor in enumerate(factors):
-        for age in range(n_classes):
-            for stage in range(n_stages):
-                value[age, stage] = people.weight_alive[age, stage] * factor
-        _copy(value[0], at_birth[point, end])
-        for time in range(end - 1, max(first_time, 0) - 1, -1):
+    for block in range(len(factors)):
+        factor = load(factors[block])
+        for age in range(min(people.n_ages + 1, n_classes)):
+            for stage in _stages(rates):
+                store(value[age, stage], load(people.weight_alive[age, stage]) * factor)
+        for time in range(end, max(first_time, 0) - 1, -1):
             youngest, too_old = _ages_at(people, time, people.n_ages, n_classes - 1)
-            for age in range(youngest, too_old):
+            for age in range(unsigned(youngest), unsigned(max(too_old, 0) if time < end else 0)):
                 _undo_survival(rates, people, factor, time, age, value[min(age + 1, n_classes - 1)], staying)
-                _undo_event(rates, time, age, staying, child_values[point], chance_seen, after_event[point], value[age])
-            if youngest == 0 and too_old > 0:
-                _copy(value[0], at_birth[point, time])
-
-
-@inlined
-def _copy(values: Complexes, into: Complexes) -> None:
-    for place in range(len(values)):
-        into[place] = values[place]
+                _keep(rates, staying, after_event, block, time, age)
+                _undo_event(rates, time, age, staying, child_values[block], chance_seen, value[age])
+            if people.first_birth <= time <= people.last_birth and time < at_birth.shape[1]:
+                for stage in _stages(rates):
+                    store(at_birth[block, time, stage], load(value[0, stage]))
 
 
 @inlined
 def _undo_survival(
-    rates: StepRates, people: Generation, factor: complex, time: int, age: int, later: Complexes, staying: Complexes
+    rates: StepRates, people: Generation, factor: Lanes, time: int, age: int, later: Complexes, staying: Complexes
 ) -> None:
     """v[l] = survival[l] * sum_k moves[k, l] g[k] + (1 - survival[l]) * the weight of the dead."""
-    period, moves = rates.period[time], rates.moves
+    period, moves = unsigned(rates.period[time]), rates.moves
     weight_dead = people.weight_dead[min(period, len(people.weight_dead) - 1), age]
-    for stage in range(len(staying)):
-        if_alive = 0j
-        for edge in range(moves.start[stage], moves.start[stage + 1]):
-            if_alive += scaled(later[moves.target[edge]], moves.values[period, age, edge])
+    for stage in _stages(rates):
+        if not rates.passed_through[age, stage]:
+            continue
+        if_alive = same(0)
+        for edge in edges_from(moves, stage):
+            if_alive = if_alive + load(later[unsigned(moves.target[edge])]) * moves.values[period, age, edge]
         survival = rates.survival[period, age, stage]
-        staying[stage] = scaled(if_alive, survival)
+        value = if_alive * survival
         if time >= people.dead_from:
-            staying[stage] += scaled(weight_dead[stage] * factor, 1 - survival)
+            value = value + load(weight_dead[stage]) * factor * (1 - survival)
+        store(staying[stage], value)
+
+
+@inlined
+def _keep(rates: StepRates, staying: Complexes, after_event: AfterEvent, block: int, time: int, age: int) -> None:
+    step, (n_steps, n_fertile_ages) = time - after_event.first_time, after_event.values.shape[1:3]
+    if 0 <= step < n_steps and age < n_fertile_ages:
+        for stage in _stages(rates):
+            store(after_event.values[block, step, age, stage], load(staying[rates.stage_after_event[stage]]))
 
 
 @inlined
@@ -135,26 +160,27 @@ def _undo_event(
     age: int,
     staying: Complexes,
     child_values: Complexes,
-    chance_seen: Complexes,
-    after_event: Complexes,
+    chance_seen: AfterEvent,
     value: Complexes,
 ) -> None:
     """g[l] = (1 - b[l]) v[l] + b[l] * (v[l'] + (1 + v[l']) * (L(1 + c) - 1)), where l' follows an event."""
-    period = rates.period[time]
-    for stage in range(len(staying)):
+    period = unsigned(rates.period[time])
+    for stage in _stages(rates):
         event = rates.event[period, age, stage]
-        value[stage] = scaled(staying[stage], 1 - event)
-        if event == 0 or not rates.occupied[age, stage]:
-            continue
-        with_event = staying[rates.stage_after_event[stage]]
-        if len(after_event):
-            after_event[time, age, stage] = with_event
-        if len(child_values):
-            litter = litter_value(
-                rates.litter, rates.newborn, period, age, stage, child_values[time + 1, rates.sex[stage]]
-            )
-            with_event += (with_event + (chance_seen[time, age, stage] if len(chance_seen) else 1.0)) * litter
-        value[stage] += scaled(with_event, event)
+        if not rates.occupied[age, stage]:
+            store(value[stage], same(0))
+        elif event == 0:
+            store(value[stage], load(staying[stage]))
+        else:
+            with_event = load(staying[unsigned(rates.stage_after_event[stage])])
+            if len(child_values):
+                children = child_values[time + 1, unsigned(rates.sex[stage])]
+                litter = litter_value(rates.litter, rates.newborn, period, age, stage, children)
+                seen = same(1)
+                if chance_seen.values.shape[1]:
+                    seen = load(chance_seen.values[0, time - chance_seen.first_time, age, stage])
+                with_event = with_event + (with_event + seen) * litter
+            store(value[stage], load(staying[stage]) * (1 - event) + with_event * event)
 
 
 # Along the line, forwards in time
@@ -174,25 +200,27 @@ def step_forwards(
     """Carry one level of ancestors forwards, and add up what their children born between two times inherit.
 
     `past` is the value h of an ancestor's past, weighted by the share z of the population: the ancestor's own
-    ancestors, and the branches of older children. `next_in_line` is `[point, time, parent's sex, stage]`.
+    ancestors, and the branches of older children. `next_in_line` is `[block, time, parent's sex, stage, lane]`.
     """
-    n_classes, n_stages = rates.occupied.shape
+    n_classes = len(rates.occupied)
     past, staying = work[:n_classes], work[n_classes]
     has_past = around.at_birth.shape[1] > 0 or around.older.shape[1] > 0
-    for point in range(len(next_in_line)):
-        for age in range(n_classes):
-            for stage in range(n_stages):
-                past[age, stage] = 0
+    for block in range(len(next_in_line)):
+        for age in range(min(population.n_fertile_ages + 1, n_classes)):
+            for stage in _stages(rates):
+                store(past[age, stage], same(0))
         for time in range(max(ancestors.first_birth if has_past else first_birth - 1, 0), last_birth):
             if around.at_birth.shape[1]:
-                for stage in range(n_stages):
-                    past[0, stage] += around.at_birth[point, time, stage]
+                for stage in _stages(rates):
+                    _add(past[0, stage], load(around.at_birth[block, time, stage]))
             youngest, too_old = _ages_at(ancestors, time, population.n_fertile_ages, n_classes - 1)
-            for age in range(too_old - 1, youngest - 1, -1):
+            for older_first in range(too_old - 1, youngest - 1, -1):
+                age = unsigned(older_first)
                 if time + 1 >= first_birth:
-                    _pass_on(rates, population, around, point, time, age, past[age], next_in_line[point, time + 1])
-                _add_older_children(rates, population, around.older[point], time, age, past[age], staying)
-                _survive(rates, population.growth[time + 1], time, age, staying, past[min(age + 1, n_classes - 1)])
+                    _pass_on(rates, population, around, block, time, age, past[age], next_in_line[block, time + 1])
+                if has_past:
+                    _add_older_children(rates, population, around.older[block], time, age, past[age], staying)
+                    _survive(rates, population.growth[time + 1], time, age, staying, past[min(age + 1, n_classes - 1)])
 
 
 @inlined
@@ -200,25 +228,27 @@ def _pass_on(
     rates: StepRates,
     population: Population,
     around: AroundAncestor,
-    point: int,
+    block: int,
     time: int,
     age: int,
     past: Complexes,
     next_in_line: Complexes,
 ) -> None:
     """The next in line inherits C * children / g * (h + (z + h) r), where r joins the future and the litter mates."""
-    period, newborn, shrink = rates.period[time], rates.newborn, 1 / population.growth[time + 1]
-    for stage in range(len(past)):
+    period, newborn, shrink = unsigned(rates.period[time]), rates.newborn, 1 / population.growth[time + 1]
+    for stage in _stages(rates):
         if rates.event[period, age, stage] == 0 or not rates.occupied[age, stage]:
             continue
-        rest = around.future[point, time, age, stage] if around.future.shape[1] else 0j
+        rest, sex, own_past = same(0), unsigned(rates.sex[stage]), load(past[stage])
+        if around.future.values.shape[1]:
+            rest = load(around.future.values[block, time - around.future.first_time, age, stage])
         if around.same_age.shape[1]:
-            mate_values = around.same_age[point, time + 1, rates.sex[stage]]
-            rest += (1 + rest) * litter_value(rates.mates, newborn, period, age, stage, mate_values)
-        inherited = past[stage] + (past[stage] + population.structure[time, age, stage]) * rest
-        inherited = scaled(inherited, rates.children[period, age, stage] * shrink)
-        for edge in range(newborn.start[stage], newborn.start[stage + 1]):
-            next_in_line[rates.sex[stage], newborn.target[edge]] += scaled(inherited, newborn.values[period, age, edge])
+            mates = litter_value(rates.mates, newborn, period, age, stage, around.same_age[block, time + 1, sex])
+            rest = rest + (same(1) + rest) * mates
+        inherited = own_past + (own_past + same(population.structure[time, age, stage])) * rest
+        inherited = inherited * (rates.children[period, age, stage] * shrink)
+        for edge in edges_from(newborn, stage):
+            _add(next_in_line[sex, unsigned(newborn.target[edge])], inherited * newborn.values[period, age, edge])
 
 
 @inlined
@@ -226,24 +256,28 @@ def _add_older_children(
     rates: StepRates, population: Population, older: Complexes, time: int, age: int, past: Complexes, staying: Complexes
 ) -> None:
     """Move h into `staying`: (1 - b) h without an event, and b * (h + (z + h) (L(1 + c) - 1)) with one."""
-    period = rates.period[time]
-    for stage in range(len(past)):
-        staying[stage] = scaled(past[stage], 1 - rates.event[period, age, stage])
-    for stage in range(len(past)):
-        event, with_event, past[stage] = rates.event[period, age, stage], past[stage], 0
+    period = unsigned(rates.period[time])
+    for stage in _stages(rates):
+        store(staying[stage], load(past[stage]) * (1 - rates.event[period, age, stage]))
+    for stage in _stages(rates):
+        event, with_event = rates.event[period, age, stage], load(past[stage])
+        store(past[stage], same(0))
         if event == 0 or not rates.occupied[age, stage]:
             continue
         if len(older):
-            litter = litter_value(rates.litter, rates.newborn, period, age, stage, older[time + 1, rates.sex[stage]])
-            with_event += (with_event + population.structure[time, age, stage]) * litter
-        staying[rates.stage_after_event[stage]] += scaled(with_event, event)
+            children = older[time + 1, unsigned(rates.sex[stage])]
+            litter = litter_value(rates.litter, rates.newborn, period, age, stage, children)
+            with_event = with_event + (with_event + same(population.structure[time, age, stage])) * litter
+        _add(staying[unsigned(rates.stage_after_event[stage])], with_event * event)
 
 
 @inlined
 def _survive(rates: StepRates, growth: float, time: int, age: int, staying: Complexes, later: Complexes) -> None:
     """h[k] at the next age += sum_l moves[k, l] survival[l] staying[l] / g."""
-    period, moves, shrink = rates.period[time], rates.moves, 1 / growth
-    for stage in range(len(staying)):
-        surviving = scaled(staying[stage], rates.survival[period, age, stage] * shrink)
-        for edge in range(moves.start[stage], moves.start[stage + 1]):
-            later[moves.target[edge]] += scaled(surviving, moves.values[period, age, edge])
+    period, moves, shrink = unsigned(rates.period[time]), rates.moves, 1 / growth
+    for stage in _stages(rates):
+        if not rates.passed_through[age, stage]:
+            continue
+        surviving = load(staying[stage]) * (rates.survival[period, age, stage] * shrink)
+        for edge in edges_from(moves, stage):
+            _add(later[unsigned(moves.target[edge])], surviving * moves.values[period, age, edge])

@@ -1,4 +1,4 @@
-"""How the mean, the variance and the probability of none respond to the rates of each age.
+"""How the mean, the variance and the probability of none respond to each rate.
 
 Each rate is nudged, and the whole exact model is solved again, so that the response includes that of the stable
 population. Differences of the second order give about seven digits.
@@ -13,110 +13,121 @@ import numpy as np
 import polars as pl
 
 from analytic import distributions
+from analytic.nudges import Nudge, nudges
 from kinsim.arrays import Floats, divide
 from kinsim.checks import as_list
 from kinsim.errors import InputError
 from kinsim.notes import silenced
+from kinsim.progress import bars_shown, progress_bar
 from kinsim.questions import Asked, Question, ask
 from kinsim.rates import Rates, changes
-from kinsim.rates.sex_rates import SexRates
-from kinsim.sexes import FEMALE, MALE
-from kinsim.vocabulary.kin import Numbers
+from kinsim.sexes import MALE
+from kinsim.threads import in_threads
+from kinsim.vocabulary.kin import Names, Numbers, split
 
 MEASURES = ("mean", "variance", "p_none")
-_NUDGE = 1e-5
-_RATES = {
-    "fertility": (FEMALE, "fertility"),
-    "mortality": (FEMALE, "mortality"),
-    "male_fertility": (MALE, "fertility"),
-    "male_mortality": (MALE, "mortality"),
-}
+_SIZE = 1e-5
 
 
-def sensitivities(rates: Rates, *, at: Numbers | None = None, **asked: Unpack[Asked]) -> pl.DataFrame:
-    """Derivatives and elasticities of exact kin counts to the fertility and the mortality of each age.
+def sensitivities(
+    rates: Rates, *, at: Numbers | None = None, by: Names = "age", **asked: Unpack[Asked]
+) -> pl.DataFrame:
+    """Derivatives and elasticities of exact kin counts to the rates of each age, stage or entry of a stage matrix.
 
     Fertility is in the unit in which it was given: `asfr`, `daughters` or `birth_probability`. Mortality is the
-    hazard of a step, -log(survival). A `derivative` adds the same amount in every stage and period; an
-    `elasticity` multiplies them all. Both are empty where the rate cannot change, as at a survival of 0. With births
-    at the end of the step, fertility is F, and a change in mortality keeps that of the survivors.
+    hazard of a step, -log(survival). A `derivative` adds the same amount in all the ages, stages and periods that a
+    row stands for; an `elasticity` multiplies them all. Both are empty where the rate cannot change, as at a survival
+    of 0. With births at the end of the step, fertility is F, and a change in mortality keeps that of the survivors.
 
     Args:
         rates: The rates to start from.
-        at: The ages whose rates are changed, in years. By default all.
+        at: The ages whose rates are changed, one at a time, in years. By default each age in turn or, by stage and
+            by entry, all ages together.
+        by: Any of `age`, `stage` and `entry`. Entries are those of U and F that are not 0. Each changes alone, so
+            that a larger entry of U means fewer deaths.
         **asked: `kin`, `count`, `ages` and the rest, as for `expected_kin`.
 
     Returns:
         `kin, count, age_focal, measure, rate, age, value, derivative, elasticity`. The `measure` is `mean`,
-        `variance` or `p_none`; the `rate` is the women's `fertility` or `mortality` or, with two sexes,
-        `male_fertility` or `male_mortality`.
+        `variance` or `p_none`. The `rate` is the women's `fertility`, `mortality`, `U` or `F` or, with two sexes,
+        `male_fertility`, `male_mortality` or `male_U`. By stage or entry there are also `stage` and `to_stage`.
     """
-    question = ask(rates, asked)
+    question, groupings = ask(rates, asked), list(dict.fromkeys(split(by))) or [""]
     rates = question.rates
     if question.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out model='caswell'.")
-    ages = rates.ages.tolist() if at is None else as_list(at)
-    if not ages:
-        raise InputError("`at` is empty. Give some ages, or leave it out for all.")
     if rates.men is not None:  # so that men who take the women's rates do not follow a change in those
         with silenced():
             question = replace(question, rates=rates.replace(**changes.with_rates_of(rates, MALE, rates.men)))
-    value = _measures(question)
-    frames = []
-    for rate, (sex, kind) in list(_RATES.items())[: 2 * rates.n_sexes]:
-        for age in ages:
-            if age not in rates.ages:
-                raise InputError(f"No age class starts at {age}. They run from 0 to {rates.ages[-1]}.")
-            derivative, proportional = _responses(question, sex, kind, int(age) // rates.step, value)
-            elasticity = divide(proportional, np.where(value > 1e-12, value, 0), otherwise=np.nan)
-            for place, measure in enumerate(MEASURES):
-                frame = question.frame(value=value[place], derivative=derivative[place], elasticity=elasticity[place])
-                labels = {"measure": measure, "rate": rate, "age": int(age)}
-                columns = [pl.lit(label).alias(name) for name, label in labels.items()]
-                frames.append(frame.select(*frame.columns[:3], *columns, *frame.columns[3:]))
-    return pl.concat(frames).cast({"age": pl.Int64})
+    all_nudges = list(nudges(question.rates, groupings, None if at is None else _age_classes(rates, at)))
+
+    value, slopes = _measures(question), []
+    with progress_bar(len(all_nudges), "Sensitivities") as bar, bars_shown(False):
+        # Most of the time goes to building rates in Python, which a second thread would only hold up.
+        for both in in_threads(lambda nudge: _slopes(question, nudge, value), all_nudges, 1):
+            slopes.append(both)
+            bar.update()
+    derivative, proportional = np.array(slopes).swapaxes(0, 1)
+    elasticity = divide(proportional, np.where(value > 1e-12, value, 0), otherwise=np.nan)
+    table = _table(question, all_nudges, value=value, derivative=derivative, elasticity=elasticity)
+    return table.drop("stage", "to_stage") if groupings == ["age"] else table
+
+
+def _age_classes(rates: Rates, at: Numbers) -> list[int]:
+    if not (ages := as_list(at)):
+        raise InputError("`at` is empty. Give some ages, or leave it out for all.")
+    for age in ages:
+        if age not in rates.ages:
+            raise InputError(f"No age class starts at {age}. They run from 0 to {rates.ages[-1]}.")
+    return [int(age) // rates.step for age in ages]
 
 
 def _measures(question: Question) -> Floats:
     """`[measure, cell, slot]`."""
-    mean, square = np.moveaxis(distributions.moments(question, question.marks), -1, 0)
-    return np.array([mean, square - mean**2, distributions.chances_of_none(question, question.marks)])
+    mean, square, none = np.moveaxis(distributions.profiles(question, question.marks), -1, 0)
+    return np.array([mean, square - mean**2, none])
 
 
-def _responses(question: Question, sex: int, kind: str, age: int, value: Floats) -> tuple[Floats, Floats]:
-    """The slopes when one age's fertility or mortality is added to, and when it is multiplied."""
-    rates, process = question.rates.by_sex[sex], question.rates.plain.process
-    at_age = (np.arange(question.rates.n_ages) == age)[:, None]
-    if kind == "mortality" and not rates.survival[:, age].any():
+def _slopes(question: Question, nudge: Nudge, value: Floats) -> tuple[Floats, Floats]:
+    """When the rate is added to, and when it is multiplied."""
+    if nudge.added is None:
         return value * np.nan, value * np.nan
-
-    def added(nudge: float) -> SexRates:
-        if kind == "fertility":
-            return rates._replace(fertility=rates.fertility + nudge * at_age)
-        return rates._replace(survival=rates.survival * np.exp(-nudge * at_age))
-
-    def multiplied(nudge: float) -> SexRates:
-        factor = 1 + nudge * at_age
-        return changes.scaled_rates(rates, *((factor, 1.0) if kind == "fertility" else (1.0, factor)))
-
-    derivative = _slope(question, sex, added, value)
-    hazard = -np.log(process.by_sex(process.survival)[:, age, sex].clip(1e-300))
-    level = rates.fertility[:, age] if kind == "fertility" else hazard
-    if np.ptp(level) == 0:
-        return derivative, derivative * level.flat[0]
-    return derivative, _slope(question, sex, multiplied, value)
+    derivative = _slope(question, nudge.added, value)
+    if np.ptp(nudge.levels) <= 1e-12 * nudge.levels.max():
+        return derivative, derivative * nudge.levels.flat[0]
+    return derivative, _slope(question, nudge.multiplied, value)
 
 
-def _slope(question: Question, sex: int, nudged: Callable[[float], SexRates], value: Floats) -> Floats:
+def _slope(question: Question, changed_by: Callable[[float], changes.Changes], value: Floats) -> Floats:
     """A one-sided difference of the second order, on whichever side the rates stay valid."""
 
-    def change(nudge: float) -> Floats:
-        own = changes.with_fertility_of_survivors(question.rates, nudged(nudge)) if sex == FEMALE else nudged(nudge)
+    def change(size: float) -> Floats:
         with silenced():
-            rates = question.rates.replace(**changes.with_rates_of(question.rates, sex, own))
-        return _measures(replace(question, rates=rates)) - value
+            return _measures(replace(question, rates=question.rates.replace(**changed_by(size)))) - value
 
-    for nudge in (_NUDGE, -_NUDGE):
+    for size in (_SIZE, -_SIZE):
         with suppress(InputError):
-            return (4 * change(nudge) - change(2 * nudge)) / (2 * nudge)
+            return (4 * change(size) - change(2 * size)) / (2 * size)
     return value * np.nan
+
+
+def _table(question: Question, all_nudges: list[Nudge], **numbers: Floats) -> pl.DataFrame:
+    """From arrays `[nudge, measure, cell, slot]`."""
+    shape = (len(all_nudges), len(MEASURES), len(question.cells), question.n_slots)
+    nudge, measure, cells, slots = np.indices(shape).reshape(4, -1)
+    ages, stages, to_stages = (
+        pl.Series(part, dtype=pl.Int64) for part in zip(*(each.place for each in all_nudges), strict=True)
+    )
+    stage_labels = pl.Series(question.rates.stages or [""])
+    labels = {
+        "rate": pl.Series([each.rate for each in all_nudges]),
+        "age": ages * question.rates.step,
+        "stage": stage_labels.gather(stages),
+        "to_stage": stage_labels.gather(to_stages),
+    }
+    columns = {"measure": pl.Series(MEASURES).gather(measure)} | {
+        name: each.gather(nudge) for name, each in labels.items()
+    }
+    return question.rows(
+        cells, slots, columns | {name: np.broadcast_to(each, shape).ravel() for name, each in numbers.items()}
+    )

@@ -19,7 +19,7 @@ from kinsim.files import replacing, write_csv, write_error
 UNFINISHED_SWEEP = "sweep.unfinished"
 _LOCK = ".lock"
 _USUAL_TABLES = ("summary.csv", "distribution.csv", "structure.parquet", "sweep.parquet", "differences.parquet")
-_USUAL_FILES = (RECORD, "report.html", "pedigree.parquet", *_USUAL_TABLES)
+_USUAL_FILES = (RECORD, "report.html", "pedigree.parquet", "totals.csv", "uncertainty.csv", *_USUAL_TABLES)
 
 Content = pl.DataFrame | str | Callable[[Path], object]
 Extras = Mapping[str, Callable[[Path], object]]  # files that are made once the tables are safe

@@ -54,6 +54,13 @@ def overview(results: Results) -> str:
     """The means of the main kin in each scenario, as text."""
     chosen = overview_of(results.folder)
     rows = chosen.rows
+    if "uncertainty.csv" in results.record["files"]:
+        main = results.uncertainty.filter(
+            pl.col("kin").is_in(rows["kin"].to_list()), count=chosen.counted, age_focal=chosen.age
+        )
+        table = main.select("^(scenario|kin|cohort)$", "^(mean|p_none)_(lower_95|median|upper_95)$")
+        title = f"Expected kin ({chosen.counted}) at Focal's age {chosen.age}, over the trajectories"
+        return f"{title}\n{text_table(table.head(_MOST_ROWS))}"
     column = "mean" if "mean" in rows.columns else "expected_mean"
     table = rows.pivot("kin", index="scenario", values=column)
     more = f"\nand {len(table) - _MOST_ROWS} more scenarios" * (len(table) > _MOST_ROWS)

@@ -5,6 +5,7 @@ import json
 import platform
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ RECORD = "run.json"
 RECORD_VERSION = 2
 _PACKAGES = ("kinsim", "numpy", "scipy", "numba", "polars", "mesa")
 _LARGEST_CONFIG = 10_000_000
+_LARGE_INPUT = 4_000_000
 
 
 def record_of(command: str, config: Mapping[str, Any], inputs: Mapping[str, str], **more: Any) -> dict[str, Any]:
@@ -37,11 +39,22 @@ def hashes_of(paths: Iterable[str]) -> dict[str, str]:
     hashes = {}
     for path in dict.fromkeys(paths):
         try:
-            with Path(path).open("rb") as file:
-                hashes[path] = hashlib.file_digest(file, "sha256").hexdigest()
+            status = Path(path).stat()
+            is_large = status.st_size > _LARGE_INPUT  # a sweep looks at its inputs after every scenario
+            hashes[path] = (_known_hash if is_large else _hash)(
+                path, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            )
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     return hashes
+
+
+def _hash(path: str, *_status: int) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+_known_hash = lru_cache(maxsize=16)(_hash)
 
 
 def _versions() -> dict[str, str]:

@@ -18,7 +18,7 @@ _TYPES = {
     "kin": pl.String,
     "count": pl.String,
     "agrees": pl.Boolean,
-    **dict.fromkeys(("age_focal", "k", "n"), pl.Int64),
+    **dict.fromkeys(("age_focal", "k", "n", "year"), pl.Int64),
 }
 
 
@@ -79,6 +79,14 @@ class Results:
     @cached_property
     def differences(self) -> pl.DataFrame:
         return self.table("differences")
+
+    @cached_property
+    def totals(self) -> pl.DataFrame:
+        return self.table("totals")
+
+    @cached_property
+    def uncertainty(self) -> pl.DataFrame:
+        return self.table("uncertainty")
 
     @cached_property
     def pedigree(self) -> "Pedigree":

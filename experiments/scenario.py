@@ -5,29 +5,50 @@ from typing import cast
 from experiments.config import FORMS_OF_RATES
 from experiments.setting_types import factors_in
 from experiments.settings import Births, Differences, Men, ModelSchedules, Question, RateFiles, Scales, Settings, Time
+from kinsim import questions
+from kinsim.answers.head_counts import HeadCounts
 from kinsim.errors import InputError
 from kinsim.model_schedules import model_rates
 from kinsim.questions import Asked
 from kinsim.rates import Rates
 from kinsim.readers import read_rates
+from kinsim.readers.people import People
+from kinsim.readers.sources import TableOpener
 
 
-def rates_of(settings: Settings) -> Rates:
+def rates_of(settings: Settings, with_population: bool = True) -> Rates:
+    """A population is part of the rates only for Caswell's ages of parents. Totals read it themselves."""
     files, schedules = settings.given(RateFiles), settings.given(ModelSchedules)
     if schedules and any(settings.given(*form) for form in FORMS_OF_RATES):
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
-    serve_schedules_too = {"keep_age_groups", "country"} if settings.parity_pattern else {"keep_age_groups"}
-    if files.keys() - serve_schedules_too:
+    for_totals = {"population", "country", "year", "sheet", "encoding"} if settings.population else set()
+    for_pattern = {"country"} if settings.parity_pattern else set()
+    if files.keys() - {"keep_age_groups", *for_pattern, *(() if with_population else for_totals)}:
         arguments = settings.given(RateFiles, Births, Men, Differences, Scales, "year")
         if settings.cause_scale:
             arguments["cause_scale"] = factors_in(settings.cause_scale)
+        if settings.population and not with_population:
+            for key in for_totals - {"sheet", "encoding"} if settings.given("matu", "matrix") else ["population"]:
+                arguments.pop(key, None)
         return read_rates(**arguments)
-    if time := settings.given(Time):
-        raise InputError(
-            f"The model schedules have no years. Leave out --{next(iter(time))}, or give rates from files."
-        )
+    if time := settings.given(Time).keys() - for_totals:
+        raise InputError(f"The model schedules have no years. Leave out --{min(time)}, or give rates from files.")
     scales = {key.removesuffix("_scale"): value for key, value in settings.given(Scales).items()}
-    return model_rates(**settings.given(ModelSchedules, Births, Men, Differences, "country")).scaled(**scales)
+    return model_rates(**settings.given(ModelSchedules, Births, Men, Differences, *for_pattern)).scaled(**scales)
+
+
+def question_of(settings: Settings) -> questions.Question:
+    return questions.ask(rates_of(settings, with_population=settings.model == "caswell"), asked_of(settings))
+
+
+def people_of(settings: Settings, question: questions.Question) -> People | None:
+    """Those of `--population`, checked against the question before any work is done."""
+    if settings.population is None:
+        return None
+    opener = TableOpener(settings.country, settings.sheet, settings.encoding, trajectory=settings.trajectory)
+    people = People(settings.population, opener, question.focal_sex, settings.year)
+    HeadCounts(question, people).of_focals()
+    return people
 
 
 def asked_of(settings: Settings) -> Asked:

@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, ValidationInfo
 
 _NUMBER = re.compile(r"\s*[-+]?[\d_.]+([eE][-+]?\d{1,3})?(\s*/\s*[\d_.]+)?\s*")
+_RANGE = re.compile(r"\s*(-?\d{1,5})\s*\.\.\s*(-?\d{1,5})\s*(?::\s*(\d{1,5})\s*)?")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,19 @@ def _listed(value: Any) -> Any:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
 
 
+def _with_ranges(value: Any) -> Any:
+    """`20..40` is every whole number from 20 to 40, and `1920..1980:10` every tenth."""
+    values = []
+    for part in _listed(value):
+        if not (isinstance(part, str) and (match := _RANGE.fullmatch(part))):
+            values.append(part)
+        elif in_range := range(int(match[1]), int(match[2]) + 1, int(match[3] or 1)):
+            values += in_range
+        else:
+            raise ValueError
+    return values
+
+
 def _text(value: Any) -> Any:
     return str(value).strip() if isinstance(value, str | int | os.PathLike) and not isinstance(value, bool) else value
 
@@ -89,7 +103,7 @@ _Integer = Annotated[int, BeforeValidator(_number)]
 _Number = Annotated[FiniteFloat, BeforeValidator(_number)]
 _Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
 _Path = Annotated[_Text, AfterValidator(_absolute)]
-_Integers = Annotated[list[_Integer], BeforeValidator(_listed), Field(min_length=1)]
+_Integers = Annotated[list[_Integer], BeforeValidator(_with_ranges), Field(min_length=1)]
 _Numbers = Annotated[list[_Number], BeforeValidator(_listed), Field(min_length=1)]
 _Names = Annotated[list[_Text], BeforeValidator(_listed), Field(min_length=1)]
 
@@ -112,6 +126,9 @@ Pattern = Annotated[
     Form("FILE", "the path of a file, stylised or none", is_input_file=True, names=_PATTERNS),
 ]
 OutputPath = Annotated[_Path | None, Form("PATH", "a path")]
-Integers = Annotated[_Integers | None, Form("N,N", "whole numbers, such as 0,30,60", is_list=True)]
+Integers = Annotated[
+    _Integers | None,
+    Form("N,N", "whole numbers such as 0,30,60, or a rising range such as 20..40 or 1920..1980:10", is_list=True),
+]
 Numbers = Annotated[_Numbers | None, Form("X,X", "one number or several, such as 0.98,0.02", is_list=True)]
 Names = Annotated[_Names | None, Form("A,B", "names, with commas between them", is_list=True)]

@@ -57,10 +57,11 @@ class RateFiles(Group):  # for `kinsim.read_rates`
     mothers_ages: InputFile = setting("Measured ages of mothers, for Caswell's model: age, share.")
     male_mortality: InputFiles = setting("Men's, if it is not in the mortality file. It implies --two-sex.")
     male_fertility: InputFiles = setting("Men's, if it is not in the fertility file. It implies --two-sex.")
-    population: InputFile = setting("People by age, sex and year, for the ages of parents in Caswell's model.")
+    population: InputFile = setting("People by age, sex and year, for totals.csv and for Caswell's ages of parents.")
     causes: InputFile = setting("Causes of death: age, cause, and rates, deaths or shares.")
     cause_scale: Factors = setting("Multiply these causes' parts of the hazard, as in neoplasms=0,external=0.5.")
     country: Text = setting("Which country of a file that has several.")
+    trajectory: Text = setting("Which trajectory of rates that have several. kinsim sweep runs them all.")
     sheet: Texts = setting("Which sheet of a workbook, or file of a zip archive. For one input: mortality=NAME.")
     encoding: Text = setting("The code page of text that is not UTF-8, such as cp1250.")
     mortality_unit: Text = setting("If the header does not say: survival, qx, mx or lx.")
@@ -120,7 +121,7 @@ class Time(Group):
     """Time"""
 
     year: Integer = setting("Hold this year's rates constant.")
-    cohort: Integers = setting("With changing rates, Focal's years of birth.")
+    cohort: Integers = setting("With changing rates, Focal's years of birth, such as 1960 or 1920..1980:10.")
     period: Integers = setting("With changing rates, the years in which Focals are seen.")
 
 
@@ -129,10 +130,11 @@ class Question(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
 
     kin: Names = setting("Such as sisters,up3_down3,daughters+mothers,mothers[66+].")
     count: Names = setting("Any of living, deaths, lost and ever_born.", [defaults.COUNT])
-    ages: Integers = setting("Focal's ages, in years, if not all.")
+    ages: Integers = setting("Focal's ages, in years, if not all: 0,30,60 or 20..40.")
     max_age: Integer = setting("The last of Focal's ages.")
     focal_sex: Text = setting("female or male.", defaults.FOCAL_SEX)
     birth_stage: Text = setting("Focal's stage at birth.")
+    focal_stage: Text = setting("Count only the Focals who are now in this stage or parity.")
     model: Text = setting("exact or caswell.", defaults.MODEL)
 
 
@@ -153,6 +155,7 @@ class Running(Group):  # for the commands themselves
     alpha: Number = setting("The verdict's false-alarm rate.", defaults.ALPHA)
     tolerance: Number = setting("The largest error in a table's rows without n or se.", defaults.TOLERANCE)
     analytic_only: Flag = setting("Compute the expectations, and simulate nothing.", False)
+    sensitivities: Flag = setting("Also write how the results respond to each rate.", False)
     scheduler: Text = setting("The address of a Dask scheduler to do the work.")
 
 

@@ -22,8 +22,8 @@ def frozen(array: _Array) -> _Array:
 
 def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """`top / bottom`, and `otherwise` where the bottom is 0."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+    quotients = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=quotients, where=np.not_equal(bottom, 0))
 
 
 def widened(array: _Array, width: int) -> _Array:

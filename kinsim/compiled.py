@@ -26,6 +26,7 @@ _OPTIONS = {
     # With the counts, the network benchmark takes 1.7 times as long.
     "_nrt": False,
 }
+INLINED = {"forceinline": True, **_OPTIONS}
 
 
 @cache
@@ -88,7 +89,7 @@ def inlined(function: _Function) -> _Function:
 
     Without `forceinline`, the network benchmark takes 1.3 times as long, and the exact distributions 2.2 times.
     """
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    return numba.njit(**INLINED)(function)
 
 
 def unsigned(index: Any) -> Any:
@@ -97,6 +98,6 @@ def unsigned(index: Any) -> Any:
     return int(index)
 
 
-@overload(unsigned, jit_options={"forceinline": True, **_OPTIONS})
+@overload(unsigned, jit_options=INLINED)
 def _compiled_unsigned(index):  # type: ignore[no-untyped-def]
     return lambda index: np.uint32(index)

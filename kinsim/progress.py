@@ -1,11 +1,32 @@
 """The one style of progress bar."""
 
-from tqdm.auto import tqdm
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from kinsim.threads import is_in_a_worker
 
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+_PATIENCE = 0.5  # seconds, before a bar appears
+_is_wanted: ContextVar[bool | None] = ContextVar("is_wanted", default=None)
 
 
-def progress_bar(total: int, what: str, is_shown: bool | None) -> tqdm:
-    """With `is_shown` left as None, the bar appears only on a terminal."""
+def progress_bar(total: int, what: str, is_shown: bool | None = None) -> Any:
+    """With `is_shown` left as None, the bar appears only on a terminal, and not for a part of work that has one."""
+    from tqdm.auto import tqdm  # here, so that `--help` does without it
+
+    if is_shown is None:
+        is_shown = False if is_in_a_worker() else _is_wanted.get()
     is_hidden = None if is_shown is None else not is_shown
-    return tqdm(total=total, desc=what, disable=is_hidden, leave=False, bar_format=_LAYOUT)
+    return tqdm(total=total, desc=what, disable=is_hidden, leave=False, bar_format=_LAYOUT, delay=_PATIENCE)
+
+
+@contextmanager
+def bars_shown(is_shown: bool | None) -> Iterator[None]:
+    """Decide for all the bars within that do not decide for themselves."""
+    token = _is_wanted.set(is_shown)
+    try:
+        yield
+    finally:
+        _is_wanted.reset(token)

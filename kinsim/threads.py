@@ -42,7 +42,13 @@ def results_in_order(futures: Iterable[Future[_Result]]) -> Iterator[_Result]:
 
 
 def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item], n_threads: int) -> Iterator[_Result]:
-    """Like `map`. If the caller stops early, each thread ends at its next call of `stop_if_abandoned`."""
+    """Like `map`. If the caller stops early, each thread ends at its next call of `stop_if_abandoned`.
+
+    Work that is itself a part of such work stays on its own thread, as the others are busy.
+    """
+    if is_in_a_worker():
+        yield from map(work, items)
+        return
     abandoned = Event()
     pool = ThreadPoolExecutor(n_threads, initializer=setattr, initargs=(_this_thread, "abandoned", abandoned))
     try:
@@ -50,6 +56,10 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item], n_threa
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def is_in_a_worker() -> bool:
+    return hasattr(_this_thread, "abandoned")
 
 
 def stop_if_abandoned() -> None:

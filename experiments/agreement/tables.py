@@ -33,6 +33,7 @@ def check_table(
     cohort: int | None = None,
     period: int | None = None,
     birth_stage: Stage | None = None,
+    focal_stage: Stage | None = None,
     focal_sex: str = defaults.FOCAL_SEX,
     alpha: float = defaults.ALPHA,
     tolerance: float = defaults.TOLERANCE,
@@ -48,6 +49,7 @@ def check_table(
         cohort: Or the table's cohort, by its own calendar, if it has several.
         period: Or its period.
         birth_stage: Focal's stage at birth, if the table is conditional on it.
+        focal_stage: Likewise, Focal's present stage.
         focal_sex: With two sexes, `female` or `male`.
         alpha: The false-alarm rate over all rows with `n` or `se`.
         tolerance: The largest error in other rows: absolute up to 1, and relative above.
@@ -66,7 +68,7 @@ def check_table(
         raise InputError("The table has no row with a mean number of kin.")
     kin, counts = (rows[name].unique(maintain_order=True).to_list() for name in ("kin", "count"))
     asked = Asked(kin=kin, count=counts, max_age=int(rows["age_focal"].to_numpy().max()) + rates.step)
-    asked |= Asked(birth_stage=birth_stage, focal_sex=focal_sex, model=model or default)
+    asked |= Asked(birth_stage=birth_stage, focal_stage=focal_stage, focal_sex=focal_sex, model=model or default)
     question = replace(ask(rates, asked | cast(Asked, time or times)), uses_population=True)
     possible = {"exact": default == "exact", "caswell": not caswell_obstacle(question)}
     expectations = {name: Expectation(replace(question, model=name)) for name in MODELS if possible[name]}

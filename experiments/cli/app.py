@@ -35,7 +35,7 @@ def run(config: ConfigArgument = None, **options: Any) -> int:
 
 
 @command
-@with_settings(*RATES, Question, *FOLDER)
+@with_settings(*RATES, Question, "sensitivities", *FOLDER)
 def expect(config: ConfigArgument = None, **options: Any) -> int:
     """Compute the expected kin, without simulating."""
     from experiments.cli import commands
@@ -44,7 +44,7 @@ def expect(config: ConfigArgument = None, **options: Any) -> int:
 
 
 @command
-@with_settings(*RATES, "model", "focal_sex", "birth_stage", "alpha", "tolerance", *FOLDER)
+@with_settings(*RATES, "model", "focal_sex", "birth_stage", "focal_stage", "alpha", "tolerance", *FOLDER)
 def check(
     table: Annotated[str, typer.Argument(metavar="TABLE", help="kin, age_focal, mean; or DemoKin's output.")],
     config: ConfigArgument = None,
@@ -76,10 +76,13 @@ def count(
 @command
 @with_settings(*RATES, Question, Simulation, "alpha", "scheduler", "analytic_only", *FOLDER)
 def sweep(
-    config: Annotated[str, typer.Argument(metavar="CONFIG", help="A config that has a sweep or scenarios.")],
+    config: Annotated[
+        str | None,
+        typer.Argument(metavar="CONFIG", help="A config that has a sweep or scenarios.", show_default=False),
+    ] = None,
     **options: Any,
 ) -> int:
-    """Run a grid of scenarios. The same command goes on with an interrupted one."""
+    """Run a grid of scenarios, or all trajectories of the rates. The same command goes on with an interrupted one."""
     from experiments.cli import commands
 
     return commands.sweep(config, given_options(options))

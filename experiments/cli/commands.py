@@ -5,24 +5,25 @@ from pathlib import Path
 from typing import Any
 
 import experiments
-from analytic import Expectation, expected_kin
+from analytic import Expectation
 from experiments import report
 from experiments.agreement.comparison import Comparison, compare, require_alpha
-from experiments.cli.printing import conclude, progress_of, say, show_rates, warn_if_quiet
+from experiments.cli.printing import conclude, progress_of, say, show_further, show_rates, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
 from experiments.folders import Content, Extras, publish, require_free, text_file
+from experiments.further_tables import further_tables, usual_sensitivities
 from experiments.observed import kin_tables
 from experiments.overview import overview
 from experiments.records import assumed, hashes_of, record_of
-from experiments.scenario import asked_of, rates_of
+from experiments.scenario import asked_of, people_of, question_of, rates_of
 from experiments.setting_types import Origin
 from experiments.settings import Settings, Simulation
 from kinsim.answers.answer import distribution_frame, structure_frame
 from kinsim.answers.text import glance, text_table
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
-from kinsim.questions import ask
+from kinsim.readers.people import People
 from kinsim.simulation.engines import UnfinishedRun
 from kinsim.simulation.run import plan_run
 
@@ -31,24 +32,24 @@ Options = Mapping[str, Any]
 
 def run(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
-    settings, rates = config.settings, rates_of(config.settings)
-    plan = plan_run(ask(rates, asked_of(settings)), **settings.given(Simulation))
+    settings, question = config.settings, question_of(config.settings)
+    plan, people = plan_run(question, **settings.given(Simulation)), people_of(settings, question)
     require_alpha(settings.alpha)
     if settings.pedigree:
         plan.require_pedigree()
-    show_rates(settings, rates)
+    show_rates(settings, question.rates)
     expected = Expectation(plan.question)
     _ = expected.means  # if they are beyond a limit, no simulation is wasted
     try:
         with cluster(settings.scheduler) as executor:
             simulated = plan.carry_out(progress_of(settings), executor=executor)
     except UnfinishedRun as error:
-        _save_run(config, compare(error.finished, expected, alpha=settings.alpha), inputs)
+        _save_run(config, compare(error.finished, expected, alpha=settings.alpha), people, inputs)
         raise InputError(f"{error} The results of the first {error.finished.n:,} families are saved.") from None
-    return _save_run(config, compare(simulated, expected, alpha=settings.alpha), inputs)
+    return _save_run(config, compare(simulated, expected, alpha=settings.alpha), people, inputs)
 
 
-def _save_run(config: Config, comparison: Comparison, inputs: Mapping[str, str]) -> int:
+def _save_run(config: Config, comparison: Comparison, people: People | None, inputs: Mapping[str, str]) -> int:
     settings, simulated = config.settings, comparison.simulated
     say(settings, comparison)
     verdict = {"agrees": comparison.agrees, "alpha": comparison.alpha, "message": comparison.verdict}
@@ -59,11 +60,13 @@ def _save_run(config: Config, comparison: Comparison, inputs: Mapping[str, str])
         "distribution.csv": comparison.distribution,
         "structure.parquet": comparison.structure,
     }
+    tables |= (further := further_tables(comparison.expected, people, simulated))
+    show_further(settings, further, people)
     extras: dict[str, Callable[[Path], object]] = {}
     if settings.pedigree:
         extras["pedigree.parquet"] = lambda path: simulated.pedigree.save(path)
     if not settings.no_report:
-        extras["report.html"] = text_file(lambda: report.run_report(comparison, record, config.description))
+        extras["report.html"] = text_file(lambda: report.run_report(comparison, record, config.description, further))
     return _publish(settings, tables, extras, record)
 
 
@@ -78,9 +81,11 @@ def _resolved(settings: Settings, comparison: Comparison) -> dict[str, Any]:
 
 def expect(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
-    settings, rates = config.settings, rates_of(config.settings)
-    expected = expected_kin(rates, **asked_of(settings))
-    show_rates(settings, rates)
+    settings, question = config.settings, question_of(config.settings)
+    expected, people = Expectation(question), people_of(settings, question)
+    if settings.sensitivities and settings.model != "exact":
+        raise InputError("Sensitivities are those of the exact model. Leave out --model caswell.")
+    show_rates(settings, question.rates)
     tables = {
         "summary.csv": expected.question.frame(**expected._expected_columns()),
         "structure.parquet": structure_frame(expected.question, expected_mean=expected.by_state),
@@ -88,8 +93,15 @@ def expect(source: str | None, options: Options) -> int:
     if expected.has_distributions:
         tables["distribution.csv"] = distribution_frame(expected.question, expected=expected.probabilities)
     say(settings, expected)
-    assumptions = assumed(repr(rates).splitlines(), expected.notes())
-    return _publish(settings, tables, {}, record_of("expect", settings.given(), inputs, **assumptions))
+    further = further_tables(expected, people)
+    show_further(settings, further, people)
+    if settings.sensitivities:
+        further["sensitivities.csv"] = usual_sensitivities(question, asked_of(settings))
+    record = record_of(
+        "expect", settings.given(), inputs, **assumed(repr(question.rates).splitlines(), expected.notes())
+    )
+    page = text_file(lambda: report.run_report(expected, record, config.description, further))
+    return _publish(settings, tables | further, {} if settings.no_report else {"report.html": page}, record)
 
 
 def check(table: str, source: str | None, options: Options) -> int:
@@ -97,7 +109,7 @@ def check(table: str, source: str | None, options: Options) -> int:
     table_path = str(Path(table).absolute())
     inputs |= hashes_of([table_path])
     settings, rates = config.settings, rates_of(config.settings)
-    choices = settings.given("model", "focal_sex", "birth_stage", "alpha", "tolerance")
+    choices = settings.given("model", "focal_sex", "birth_stage", "focal_stage", "alpha", "tolerance")
     for key in asked_of(settings).keys() & {"cohort", "period"}:
         choices[key], *other_years = getattr(settings, key)
         if other_years:
@@ -129,7 +141,7 @@ def count(path: str, end: int | None, options: Options) -> int:
     return _publish(settings, {"summary.csv": summary, "distribution.csv": distribution}, {}, record)
 
 
-def sweep(source: str, options: Options) -> int:
+def sweep(source: str | None, options: Options) -> int:
     from experiments.sweeps.runner import run_sweep
 
     config = load_config(source, options)

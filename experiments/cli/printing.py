@@ -1,17 +1,21 @@
 """What the commands print, and what `--quiet` leaves of it."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+
+import polars as pl
 
 from experiments.records import RECORD
 from experiments.results import Results
 from experiments.settings import Settings
+from kinsim.answers.text import main_kin, text_table
 from kinsim.notes import Note
 from kinsim.rates import Rates
+from kinsim.readers.people import People
 
 AGREED, DISAGREED = 0, 1
-_MOST_LISTED = 8
+_MOST_LISTED, _MOST_ROWS = 8, 32
 
 
 def say(settings: Settings, text: object) -> None:
@@ -27,6 +31,20 @@ def progress_of(settings: Settings) -> bool | None:
 def show_rates(settings: Settings, rates: Rates) -> None:
     say(settings, rates)
     warn_if_quiet(settings, rates.all_notes())
+
+
+def show_further(settings: Settings, tables: Mapping[str, pl.DataFrame], people: People | None) -> None:
+    """The main rows of those tables that answer a question of their own."""
+    titles = {"by_focal_stage.csv": "Expected kin by Focal's stage, over all her ages in the stable population"}
+    if people is not None:
+        titles["totals.csv"] = f"Totals for the people in {people.source}, at the ages asked for"
+        sys.stderr.writelines(f"{note}\n" for note in people.warnings)
+    for name, rows in tables.items():
+        main = rows.filter(pl.col("kin").is_in(main_kin(rows["kin"].unique(maintain_order=True).to_list())))
+        main = main.with_columns(pl.col("^(people|.*_total|.*_with_none)(_se)?$").round().cast(pl.Int64))
+        filled = main.select(column for column in main if not column.is_null().all())
+        more = f"\nand {len(rows) - _MOST_ROWS} more rows in {name}" * (len(main) > _MOST_ROWS)
+        say(settings, f"{titles[name]}\n{text_table(filled.head(_MOST_ROWS))}{more}")
 
 
 def warn_if_quiet(settings: Settings, notes: Iterable[Note]) -> None:

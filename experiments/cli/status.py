@@ -12,6 +12,7 @@ from experiments.cli.app import app
 from experiments.cli.streams import ForgivingStream
 from kinsim import notes
 from kinsim.errors import InputError
+from kinsim.progress import bars_shown
 
 BAD_INPUT, CRASHED, INTERRUPTED = 2, 3, 130  # besides 0 for agreement, and 1 for disagreement
 
@@ -19,7 +20,7 @@ BAD_INPUT, CRASHED, INTERRUPTED = 2, 3, 130  # besides 0 for agreement, and 1 fo
 def exit_status(arguments: Sequence[str]) -> int:
     """Run a command line. Bad input is reported on one line, and a crash with its traceback."""
     try:
-        with notes.silenced():  # the commands print their warnings themselves
+        with notes.silenced(), bars_shown(False if "--quiet" in arguments else None):  # commands print their warnings
             return app(list(arguments) or ["--help"], prog_name="kinsim", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED

@@ -13,17 +13,21 @@ import polars as pl
 from experiments.config import Config
 from experiments.setting_types import Origin
 from experiments.settings import INCIDENTAL, Settings, form_of
+from experiments.sweeps.uncertainty import TRAJECTORY
 from kinsim import limits
 from kinsim.errors import InputError, listing
+from kinsim.readers.assembly import trajectories_in
+from kinsim.readers.sources import TableOpener
 
 MOST_SCENARIOS = 10_000
-_FIXED = INCIDENTAL | {"alpha", "tolerance", "analytic_only"}
+_FIXED = INCIDENTAL | {"alpha", "tolerance", "analytic_only", "sensitivities"}
 _TAKEN_NAMES = ("n", "kin", "count")  # columns of the summary, so the swept keys become `swept_n` and so on
 
 
 class Scenario(NamedTuple):
     name: str
     config: Config
+    group: str  # its name without the trajectory
 
 
 class Design(NamedTuple):
@@ -36,6 +40,10 @@ class Design(NamedTuple):
     @property
     def keys(self) -> list[str]:
         return list(dict.fromkeys([*(key for changes in self.named for key in changes if key != "name"), *self.sweep]))
+
+    @property
+    def has_trajectories(self) -> bool:
+        return TRAJECTORY in self.sweep
 
     def labels(self) -> pl.DataFrame:
         """A row for each scenario: its name, and its value of each swept key."""
@@ -51,13 +59,15 @@ class Design(NamedTuple):
 
 
 def design_of(config: Config) -> Design:
-    if not (config.sweep or config.scenarios):
-        raise InputError(
-            f"{config.source}: there is nothing to sweep. "
-            "Add a [sweep] table, such as tfr = [1.5, 2.0], or [[scenarios]]."
-        )
     sweep = {key: _swept_values(config, key) for key in config.sweep}
     named = [_named_scenario(config, number, table) for number, table in enumerate(config.scenarios, start=1)]
+    if trajectories := _trajectories(config, sweep, named):
+        sweep[TRAJECTORY] = trajectories
+    if not (sweep or named):
+        raise InputError(
+            f"{config.source}: there is nothing to sweep. Add a [sweep] table, such as tfr = [1.5, 2.0], "
+            "or [[scenarios]], or give rates that have a column trajectory."
+        )
     size = max(len(named), 1) * prod(map(len, sweep.values()))
     limits.require_at_most(size, MOST_SCENARIOS, f"{config.source}: scenarios", "Sweep fewer values.")
 
@@ -65,12 +75,23 @@ def design_of(config: Config) -> Design:
     for named_changes, point in product(named or [{}], product(*sweep.values())):
         changes = named_changes | dict(zip(sweep, point, strict=True))
         name_parts = [changes.pop("name")] if named_changes else []
-        name = ", ".join([*name_parts, *(f"{key}={_text(key, changes[key])}" for key in sweep)])
+        swept = {key: f"{key}={_text(key, changes[key])}" for key in sweep}
+        name = ", ".join([*name_parts, *swept.values()])
+        group = ", ".join([*name_parts, *(text for key, text in swept.items() if key != TRAJECTORY)])
         n_uses[name] += 1
         scenarios.append(
-            Scenario(name if n_uses[name] == 1 else f"{name} ({n_uses[name]})", config.overridden(changes))
+            Scenario(name if n_uses[name] == 1 else f"{name} ({n_uses[name]})", config.overridden(changes), group)
         )
     return Design(sweep, named, scenarios)
+
+
+def _trajectories(config: Config, sweep: Mapping[str, list[Any]], named: list[dict[str, Any]]) -> list[str]:
+    """All those of the baseline's rates, unless the config chooses among them."""
+    changes = {key: values[0] for key, values in sweep.items()} | (named[0] if named else {})
+    settings = config.overridden({key: value for key, value in changes.items() if key != "name"}).settings
+    if settings.trajectory is not None:
+        return []
+    return trajectories_in(settings.given(), TableOpener(settings.country, settings.sheet, settings.encoding))
 
 
 def _checked(config: Config, changes: Mapping[str, Any], place: str) -> dict[str, Any]:

@@ -9,8 +9,10 @@ import polars as pl
 from analytic import Expectation
 from experiments.agreement.comparison import compare
 from kinsim.counting import pairs
-from kinsim.questions import Asked, Question, ask
-from kinsim.rates import Rates
+from kinsim.notes import silenced
+from kinsim.progress import bars_shown
+from kinsim.questions import Question
+from kinsim.readers.people import People
 from kinsim.simulation import Simulation
 from kinsim.simulation.paired import Baseline, can_be_paired
 from kinsim.simulation.run import RunPlan, plan_run
@@ -24,31 +26,40 @@ PAIRED_SUMS = {
 
 
 class Task(NamedTuple):
-    rates: Rates
-    asked: Asked
+    question: Question
     simulation: dict[str, Any] | None  # arguments of `simulate`; None for the analytic side alone
+    people: People | None
+    is_one_trajectory: bool
 
 
 class Piece(NamedTuple):
     """`summary` also has the sums that pair it with the baseline, and each row's place among the years asked."""
 
     summary: pl.DataFrame
+    totals: pl.DataFrame | None
     agrees: bool | None
     verdict: str
 
 
 def compute(task: Task, baseline: Task, alpha: float) -> Piece:
-    question = ask(task.rates, task.asked)
+    with bars_shown(False), silenced():
+        return _compute(task, baseline, alpha)
+
+
+def _compute(task: Task, baseline: Task, alpha: float) -> Piece:
+    question, expected = task.question, Expectation(task.question)
+    totals = None if task.people is None else expected.totals(task.people)
     extra: dict[str, Any] = {"time_place": np.arange(question.n_slots) // len(question.ages)}
     if task.simulation is None:
-        return Piece(question.frame(**Expectation(question)._expected_columns(), **extra), None, "")
-    baseline_plan = plan_run(ask(baseline.rates, baseline.asked), **baseline.simulation or {})
+        columns = expected._columns_at_least_cost() if task.is_one_trajectory else expected._expected_columns()
+        return Piece(question.frame(**columns, **extra), totals, None, "")
+    baseline_plan = plan_run(baseline.question, **baseline.simulation or {})
     simulated = _simulate(plan_run(question, **task.simulation), baseline_plan)
     sums = simulated.tallies.paired
     extra |= {name: np.nan if sums is None else sums[place].astype(float) for name, place in PAIRED_SUMS.items()}
-    comparison = compare(simulated, alpha=alpha)
+    comparison = compare(simulated, expected, alpha=alpha)
     summary = comparison.summary.hstack(question.frame(**extra).select(*extra))
-    return Piece(summary, comparison.agrees, comparison.verdict)
+    return Piece(summary, totals, comparison.agrees, comparison.verdict)
 
 
 def _simulate(scenario: RunPlan, baseline: RunPlan) -> Simulation:

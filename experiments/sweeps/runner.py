@@ -1,36 +1,37 @@
 """Running a sweep, here or on a cluster, and going on with one that was interrupted."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from experiments import report
 from experiments.agreement.comparison import require_alpha
 from experiments.cluster import ClusterError, cluster
 from experiments.config import Config, load_config
-from experiments.folders import Content, add_extras, locked, new_folder, require_free, text_file, write_folder
+from experiments.folders import add_extras, locked, new_folder, require_free, text_file, write_folder
 from experiments.records import assumed, hashes_of, record_of
 from experiments.results import Results, load
-from experiments.scenario import asked_of, rates_of
+from experiments.scenario import people_of, question_of
 from experiments.settings import Simulation
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design, Scenario, design_of
 from experiments.sweeps.pieces import Piece, Task
-from experiments.sweeps.store import Store, write_stacked
+from experiments.sweeps.store import Store
+from experiments.sweeps.tables import tables_of
 from kinsim.errors import InputError, listing
 from kinsim.progress import progress_bar
-from kinsim.questions import ask
+from kinsim.rates import Rates
 from kinsim.simulation.run import plan_run, resolved_seed
 from kinsim.threads import first_finished
 
 _MOST_VERDICTS, _MOST_IN_FLIGHT = 5, 128
+_TRAJECTORIES_READ_FIRST = 20
 
 
 def sweep(
@@ -67,7 +68,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
         else:
             _run_scenarios(config, design, store, record, progress, say)
             record["verdict"] = _verdict(store, design, settings.alpha)
-            write_folder(store.folder, _tables(store, design, not settings.analytic_only), record, overwrite=True)
+            write_folder(store.folder, tables_of(store, design, not settings.analytic_only), record, overwrite=True)
         if not settings.no_report:
             _add_report(store.folder, config.description)
     return load(store.folder)
@@ -86,7 +87,7 @@ def _run_scenarios(
     to_do = [index for index in range(len(scenarios)) if store.verdict(index) is None]
     done = f", of which {len(scenarios) - len(to_do)} are already done" if len(to_do) < len(scenarios) else ""
     say("\n".join([f"{len(scenarios)} scenarios{done}. The baseline is {scenarios[0].name}.", *record["assumptions"]]))
-    tasks = ((index, _task(scenarios[index], seed)) for index in to_do)
+    tasks = _checked_tasks(scenarios, to_do, seed)
     baseline, alpha = _task(scenarios[0], seed), config.settings.alpha / len(scenarios)
     with (
         _telling_what_is_kept(store, len(scenarios)),
@@ -114,27 +115,70 @@ def _telling_what_is_kept(store: Store, n_scenarios: int) -> Iterator[None]:
 def _task(scenario: Scenario, seed: int) -> Task:
     settings = scenario.config.settings
     simulation = None if settings.analytic_only else {"seed": seed} | settings.given(Simulation)
-    return Task(rates_of(settings), asked_of(settings), simulation)
+    question = question_of(settings)
+    return Task(question, simulation, people_of(settings, question), settings.trajectory is not None)
+
+
+def _checked_tasks(scenarios: Sequence[Scenario], indices: Iterable[int], seed: int) -> Iterator[tuple[int, Task]]:
+    """All trajectories of a group must have the years, ages and stages of its first."""
+    firsts = {scenario.group: scenario for scenario in reversed(scenarios)}
+    extent_of_first = cache(lambda group: _extent(_task(firsts[group], seed).question.rates))
+    for index in indices:
+        scenario = scenarios[index]
+        with _naming(scenario):
+            task = _task(scenario, seed)
+            if task.simulation is not None:
+                plan_run(task.question, **task.simulation)
+            if scenario is not firsts[scenario.group] and scenario.name != scenario.group:
+                _require_alike(
+                    _extent(task.question.rates), extent_of_first(scenario.group), firsts[scenario.group].name
+                )
+        yield index, task
+
+
+def _extent(rates: Rates) -> dict[str, str]:
+    return {
+        "years": listing(rates.years or ["none"]),
+        "ages": listing(rates.ages.tolist()),
+        "stages": listing(rates.stages or ["none"]),
+    }
+
+
+def _require_alike(extent: Mapping[str, str], of_first: Mapping[str, str], first_name: str) -> None:
+    for what, held in extent.items():
+        if held != of_first[what]:
+            raise InputError(
+                f"it has the {what} {held}, but {first_name} has {of_first[what]}. "
+                f"Give every trajectory the same {what}."
+            )
+
+
+@contextmanager
+def _naming(scenario: Scenario) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Scenario {scenario.name}: {error}") from None
 
 
 def _checked_assumptions(design: Design) -> dict[str, list[str]]:
-    """Find bad input in any scenario before the first is run. Returns the baseline's rates, and everyone's notes."""
+    """Find bad input in any scenario before the first is run. Returns the baseline's rates, and everyone's notes.
+
+    Of many trajectories only the first few are read now, as reading is most of their cost.
+    """
+    n_read, indices = Counter[str](), []
+    for index, scenario in enumerate(design.scenarios):
+        n_read[scenario.group] += 1
+        indices += [index] * (n_read[scenario.group] <= _TRAJECTORIES_READ_FIRST)
     lines: list[str] = []
     scenarios_by_note: dict[str, list[str]] = {}
-    for scenario in design.scenarios:
-        try:
-            task = _task(scenario, 0)
-            question = ask(task.rates, task.asked)
-            if task.simulation is not None:
-                plan_run(question, **task.simulation)
-        except InputError as error:
-            raise InputError(f"Scenario {scenario.name}: {error}") from None
-        lines = lines or repr(task.rates).splitlines()
-        lines += [f"  - {note}" for note in task.rates.all_notes() if note.is_warning]
+    for index, (question, *_) in _checked_tasks(design.scenarios, indices, 0):
+        lines = lines or repr(question.rates).splitlines()
+        lines += [f"  - {note}" for note in question.rates.all_notes() if note.is_warning]
         for note in question.notes():
-            scenarios_by_note.setdefault(str(note), []).append(scenario.name)
+            scenarios_by_note.setdefault(str(note), []).append(design.scenarios[index].name)
     notes = (
-        note if len(names) == len(design.scenarios) else f"{note.removesuffix('.')} (in {listing(names, most=5)})."
+        note if len(names) == len(indices) else f"{note.removesuffix('.')} (in {listing(names, most=5)})."
         for note, names in scenarios_by_note.items()
     )
     return assumed(dict.fromkeys(lines), notes)
@@ -174,28 +218,6 @@ def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:
             *failed[:_MOST_VERDICTS],
         ]
     return {"agrees": not failed, "alpha": alpha, "message": "\n".join(lines)}
-
-
-def _tables(store: Store, design: Design, is_simulated: bool) -> dict[str, Content]:
-    labels = design.labels()
-
-    def labelled(index: int, frame: pl.LazyFrame) -> pl.LazyFrame:
-        row, columns = labels.row(index, named=True), frame.collect_schema()
-        keys = [
-            name if name in columns else pl.lit(value, labels.schema[name]).alias(name) for name, value in row.items()
-        ]
-        return frame.select(*keys, pl.exclude(*row))
-
-    def summary(index: int) -> pl.LazyFrame:
-        return labelled(index, store.scan(index).drop("time_place", *pieces.PAIRED_SUMS, strict=False))
-
-    def differences(index: int) -> pl.LazyFrame:
-        return labelled(index, pieces.differences(store.scan(index), store.scan(0), is_simulated))
-
-    return {
-        "sweep.parquet": partial(write_stacked, summary, len(labels)),
-        "differences.parquet": partial(write_stacked, differences, len(labels)),
-    }
 
 
 def _add_report(folder: Path, description: str) -> None:

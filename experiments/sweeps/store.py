@@ -75,10 +75,14 @@ class Store:
         with replacing(self._pieces / RECORD) as temporary:
             temporary.write_text(json.dumps(record), encoding="utf-8")
 
-    def _path(self, index: int) -> Path:
-        return self._pieces / f"{index:05}.parquet"
+    def _path(self, index: int, table: str = "") -> Path:
+        return self._pieces / f"{index:05}{table}.parquet"
 
     def save(self, index: int, piece: Piece) -> None:
+        """The summary comes last, as it marks the piece as finished."""
+        if piece.totals is not None:
+            with replacing(self._path(index, "totals")) as temporary:
+                piece.totals.write_parquet(temporary)
         with replacing(self._path(index)) as temporary:
             piece.summary.write_parquet(temporary, metadata={_VERDICT_KEY: json.dumps([piece.agrees, piece.verdict])})
 
@@ -94,12 +98,14 @@ class Store:
     def scan(self, index: int) -> pl.LazyFrame:
         return pl.scan_parquet(self._path(index), glob=False)
 
+    def totals(self, index: int) -> pl.LazyFrame | None:
+        return pl.scan_parquet(path, glob=False) if (path := self._path(index, "totals")).exists() else None
+
 
 def write_stacked(part: Callable[[int], pl.LazyFrame], n_parts: int, path: Path) -> None:
     """Write tables one below the other. They pass through files, as one query over all would grow with their number."""
-    empty = pl.DataFrame()
-    for index in range(n_parts):
-        empty = pl.concat([empty, pl.DataFrame(schema=part(index).collect_schema())], how="diagonal_relaxed")
+    schemas = dict.fromkeys(tuple(part(index).collect_schema().items()) for index in range(n_parts))
+    empty = pl.concat([pl.DataFrame(schema=dict(schema)) for schema in schemas], how="diagonal_relaxed")
     with TemporaryDirectory(dir=path.parent) as folder:
         paths = [Path(folder, f"{index}.parquet") for index in range(n_parts)]
         for index, part_path in enumerate(paths):

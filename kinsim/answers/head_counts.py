@@ -16,24 +16,28 @@ from kinsim.readers.people import People
 class HeadCounts:
     """A question's slots fall into `years`, and each year gets one total."""
 
-    def __init__(self, question: Question, people: People, year: int | None) -> None:
+    def __init__(self, question: Question, people: People) -> None:
         rates = question.rates
         self._question, self._people = question, people
         self._last_age = max(focal_ages(rates, None, None)[-1], question.ages[-1])
         if question.cohorts or question.periods:
-            if year is not None:
+            if people.chosen_year is not None:
                 raise InputError("Each Focal is counted in the year in which she is seen. Leave out the year.")
             self._slot_years: list[int | None] = question.slot_periods.tolist()
         else:
-            if year is None:
-                year = rates.years[0] if rates.years else people.only_year()
-            self._slot_years = [year] * question.n_slots
+            self._slot_years = [people.year_for(rates.years)] * question.n_slots
         self.years = list(dict.fromkeys(self._slot_years))
         if len(self.years) > 1 and not people.years:
             raise InputError(f"{people.source} has no years, and Focals are seen in several. Add a column year.")
 
-    def of_focals(self, sex: int) -> Floats:
-        """`[year, slot]`. Where Focal's stage is given, the model says what share of the people are such Focals."""
+    def of_focals(self) -> dict[int, Floats]:
+        """For each sex that counts, `[year, slot]`."""
+        question = self._question
+        sexes = [question.focal_sex] if question.sex_was_chosen else range(question.rates.n_sexes)
+        return {sex: self._of_sex(sex) for sex in sexes}
+
+    def _of_sex(self, sex: int) -> Floats:
+        """Where Focal's stage is given, the model says what share of the people are such Focals."""
         question = replace(self._question, focal_sex=sex)
         if sex not in self._people.tables:
             raise InputError(

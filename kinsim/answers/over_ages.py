@@ -70,13 +70,12 @@ class MeasuresOverAges(Measures):
             ages and causes would keep.
         """
         question = self.question.narrowed(kin, count, ages)
-        people = population
-        if not isinstance(people, People):
-            people = People(population, TableOpener(country), question.focal_sex)
+        if not isinstance(people := population, People):
+            year = None if year is None else whole_number(year, "The year")
+            people = People(population, TableOpener(country), question.focal_sex, year)
         raise_warnings(people.warnings)
-        heads = HeadCounts(question, people, None if year is None else whole_number(year, "The year"))
-        sexes = [question.focal_sex] if question.sex_was_chosen else range(self.rates.n_sexes)
-        focals = [heads.of_focals(sex) for sex in sexes]
+        heads = HeadCounts(question, people)
+        sexes, focals = zip(*heads.of_focals().items(), strict=True)
         profiles = [self._profiles(replace(question, focal_sex=sex)) for sex in sexes]
 
         frames = []

@@ -10,10 +10,10 @@ from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import kernel
 from kinsim.counting.networks import FocalSource
 from kinsim.counting.structure import add_weights
-from kinsim.lives.workspace import Workspace
 from kinsim.questions import FocalCohort, Marks, Question
 from kinsim.threads import stop_if_abandoned
 from kinsim.vocabulary.kin import COUNTS
+from kinsim.workspace import Workspace
 
 Statistic = Callable[[Floats], Floats]  # from `[focal, slot, sum]` to `[focal, slot, number]`
 

@@ -12,7 +12,7 @@ import numpy as np
 from kinsim import limits
 from kinsim.arrays import Integers, widened
 from kinsim.compiled import kernel
-from kinsim.lives.workspace import Workspace
+from kinsim.workspace import Workspace
 
 _CHANGE = np.dtype([("focal", np.uint32), ("cell", np.uint16), ("step", np.int16)])
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from kinsim.arrays import Flags, Integers
 from kinsim.lives.records import NOBODY, Lives
-from kinsim.lives.workspace import Workspace
 from kinsim.questions import FocalCohort, Question
+from kinsim.workspace import Workspace
 
 # A Focal's times count from `first_time`, at the first age that is asked for. The Focal is seen from the time
 # `seen_from` until just before `seen_until`. `life` is a place among the people.

@@ -8,7 +8,7 @@ from kinsim import limits
 from kinsim.arrays import Integers
 from kinsim.compiled import inlined, kernel
 from kinsim.counting.histograms import CountChanges
-from kinsim.lives.workspace import Workspace
+from kinsim.workspace import Workspace
 
 # What is summed over the Focals seen in both: the product of the two counts, each count, and 1.
 PRODUCTS, SCENARIO_SUM, BASELINE_SUM, BOTH_SEEN = range(4)

@@ -10,7 +10,7 @@ from kinsim.compiled import inlined, kernel
 from kinsim.counting.kin_table import LINE, OLDER, SAME_AGE, YOUNGER, KinTable
 from kinsim.counting.networks import RELATION, KinNetworks
 from kinsim.lives.records import NOBODY, Lives
-from kinsim.lives.workspace import TOO_SHORT, Workspace
+from kinsim.workspace import TOO_SHORT, Workspace
 
 _RELATIONS_PER_FOCAL = 16  # a first guess
 _FIRST_CHILD, _NEXT_SIBLING = range(2)

@@ -16,7 +16,7 @@ from kinsim.counting.rules import (
     times_dead,
 )
 from kinsim.lives.records import NOBODY, spell_in
-from kinsim.lives.workspace import TOO_SHORT, Workspace
+from kinsim.workspace import TOO_SHORT, Workspace
 
 # `start` and `stop` count from the Focal's `first_time`.
 SPAN = np.dtype([(name, np.uint32) for name in ("focal", "cell", "start", "stop")])

@@ -17,10 +17,10 @@ from kinsim.counting.pairs import PairCounter
 from kinsim.counting.rules import CountingRules
 from kinsim.counting.spans import find_spans
 from kinsim.counting.structure import StructureCounter
-from kinsim.lives.workspace import Workspace
 from kinsim.progress import progress_bar
 from kinsim.questions import FocalCohort, Question
 from kinsim.threads import in_threads, stop_if_abandoned
+from kinsim.workspace import Workspace
 
 # The changes in a baseline's counts, for the same cohort (by its place) and batch; None where it has no such batch.
 BaselineChanges = Callable[[int, int], CountChanges | None]

@@ -10,6 +10,7 @@ from kinsim.engines.choices import Choices, cumulated
 from kinsim.engines.hazards import Hazards
 from kinsim.engines.life_tables import LexisGrid
 from kinsim.rates import Process, Projection
+from kinsim.rates.step_matrices import Passages
 
 
 class AncestorTables(NamedTuple):
@@ -24,7 +25,7 @@ class AncestorTables(NamedTuple):
     @classmethod
     def of(cls, projection: Projection, process: Process, grid: LexisGrid, n_ages: int) -> "AncestorTables":
         """For parents of up to `n_ages` steps of age."""
-        passages = _passages(process)
+        passages = process.passages
         people, flows = _cohorts(projection, passages, grid, n_ages)
         return cls(
             parents=_parents(process, grid.up_to(n_ages), people),
@@ -35,35 +36,11 @@ class AncestorTables(NamedTuple):
         )
 
 
-class _Passages(NamedTuple):
-    """Every way to live through a step: the entries of Q, and then those of B."""
-
-    left: Integers  # the stage at the start of the step
-    arrived: Integers  # and at its end
-    has_event: Flags
-    chance: Floats  # [period, age class, passage]
-
-    @property
-    def is_notable(self) -> Flags:
-        return self.has_event | (self.left != self.arrived)
+def _is_notable(passages: Passages) -> Flags:
+    return passages.has_event | (passages.left != passages.arrived)
 
 
-def _passages(process: Process) -> _Passages:
-    """Q[k, l] = (1 - b[l]) survival[l] moves[k, l], and B[k, l] = b[l] survival[l'] moves[k, l'] for l' after it."""
-    moves = process.moves
-    moves_after_event = [np.arange(moves.start[stage], moves.start[stage + 1]) for stage in process.after_event]
-    left_with_event = np.repeat(np.arange(process.n_stages), [len(edges) for edges in moves_after_event])
-    move = np.concatenate([np.arange(len(moves.source)), *moves_after_event])
-    left = np.concatenate([moves.source, left_with_event])
-    has_event = np.arange(len(move)) >= len(moves.source)
-
-    event = process.event[:, :, left]
-    surviving_and_moving = process.survival[:, :, moves.source] * moves.values
-    chance = np.where(has_event, event, 1 - event) * surviving_and_moving[:, :, move]
-    return _Passages(left, moves.target[move], has_event, chance)
-
-
-def _cohorts(projection: Projection, passages: _Passages, grid: LexisGrid, n_ages: int) -> tuple[Floats, Floats]:
+def _cohorts(projection: Projection, passages: Passages, grid: LexisGrid, n_ages: int) -> tuple[Floats, Floats]:
     """z along each cohort, `[cohort, age, stage]`, and the flows through each step, `[cohort, age, passage]`.
 
     Both are shares of the population of their time. Plain numbers would leave the range of a float in a population
@@ -80,7 +57,7 @@ def _cohorts(projection: Projection, passages: _Passages, grid: LexisGrid, n_age
     # Under changing rates, no parent is drawn from the times after the last birth.
     growth = np.append(growth, np.full(n_ages, 1.0 if process.is_changing else growth[0]))
     followed = projection.stable.followed.reshape(process.n_ages, -1)[grid.age_class[: n_ages + 1]]
-    flows = np.ascontiguousarray(grid.up_to(n_ages).along_cohorts(passages.chance))
+    flows = np.ascontiguousarray(grid.up_to(n_ages).along_cohorts(process.chances_of_passages()))
     _project_cohorts(passages.left, passages.arrived, growth, followed, people, flows)
     return people, flows
 
@@ -118,14 +95,14 @@ def _parents(process: Process, grid: LexisGrid, people: Floats) -> Choices:
     )
 
 
-def _notable_steps(process: Process, passages: _Passages, people: Floats, flows: Floats) -> Hazards:
+def _notable_steps(process: Process, passages: Passages, people: Floats, flows: Floats) -> Hazards:
     """Of those who arrive in a stage, the share who came by a notable passage: V summed over those."""
-    notable_arrivals = process.moves.total(flows * passages.is_notable, passages.arrived)
+    notable_arrivals = process.moves.total(flows * _is_notable(passages), passages.arrived)
     by_cohort_stage_age = divide(notable_arrivals, people[:, 1:]).swapaxes(1, 2)
     return Hazards.of(by_cohort_stage_age.reshape(-1, flows.shape[1]))
 
 
-def _origins(process: Process, passages: _Passages, flows: Floats) -> Choices:
+def _origins(process: Process, passages: Passages, flows: Floats) -> Choices:
     """Which notable passage it was, in proportion to its flow."""
-    notable, origin = passages.is_notable, 2 * passages.left + passages.has_event
+    notable, origin = _is_notable(passages), 2 * passages.left + passages.has_event
     return Choices.of(passages.arrived[notable], origin[notable], flows[..., notable], process.n_stages)

@@ -11,10 +11,10 @@ from kinsim.counting.relations import LinkedLives
 from kinsim.engines.population_plan import PopulationPlan, births_simulated
 from kinsim.errors import InputError
 from kinsim.lives.records import NOBODY, Lives
-from kinsim.lives.workspace import Workspace
 from kinsim.pedigree.scope import Scope
 from kinsim.questions import FocalCohort, Question
 from kinsim.vocabulary.kin_types import births_back
+from kinsim.workspace import Workspace
 
 
 class Census:

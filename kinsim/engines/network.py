@@ -26,13 +26,13 @@ from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
 from kinsim.engines.lives import EVERYONE, draw_lives
 from kinsim.engines.register import Register, enter, registered, set_start
 from kinsim.lives.records import NOBODY, Lives
-from kinsim.lives.workspace import Workspace
 from kinsim.pedigree.scope import Scope
 from kinsim.questions import FocalCohort, Question
 from kinsim.rates import Process
 from kinsim.rates.caswell import initial_conditions
 from kinsim.rates.post_census import with_survival_changed
 from kinsim.vocabulary.kin_types import births_back
+from kinsim.workspace import Workspace
 
 _LIVES_PER_BATCH = 16_000  # so that a batch stays in a core's cache
 _LARGEST_BATCH = 1024

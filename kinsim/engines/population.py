@@ -15,12 +15,12 @@ from kinsim.engines.lives import EVERYONE, draw_lives
 from kinsim.engines.population_plan import PopulationPlan
 from kinsim.engines.register import PEOPLE, Register, enter, registered, set_start
 from kinsim.lives.records import Lives
-from kinsim.lives.workspace import WorkspaceByThread
 from kinsim.progress import progress_bar
 from kinsim.questions import Question
 from kinsim.rates.two_sexes import ONE_CHILD_AT_MOST, no_fertile_man
 from kinsim.threads import in_threads
 from kinsim.vocabulary.kin_types import Side
+from kinsim.workspace import WorkspaceByThread
 
 BYTES_PER_LIFE = 150  # its record, its spells and links, and its row of the pedigree
 _LIVES_PER_BATCH = 30_000

@@ -9,9 +9,9 @@ from kinsim import limits
 from kinsim.arrays import Integers
 from kinsim.compiled import inlined, kernel
 from kinsim.lives.records import LIFE, NOBODY, SPELL, Lives
-from kinsim.lives.workspace import Workspace
 from kinsim.sexes import FEMALE
 from kinsim.threads import stop_if_abandoned
+from kinsim.workspace import Workspace
 
 PEOPLE, SPELLS = range(2)
 # From which age a life is drawn, from which age it can have a birth event, and until what time it is followed.

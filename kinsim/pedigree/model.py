@@ -22,7 +22,6 @@ from kinsim.counting.spans import count_spans, find_spans
 from kinsim.errors import InputError
 from kinsim.files import as_polars, replacing
 from kinsim.lives.records import Lives
-from kinsim.lives.workspace import Workspace
 from kinsim.notes import Note, raise_warnings
 from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables
@@ -34,6 +33,7 @@ from kinsim.sexes import UNKNOWN
 from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
 from kinsim.vocabulary.kin_names import group_names, name_of
 from kinsim.vocabulary.kin_types import graph_of
+from kinsim.workspace import Workspace
 
 if TYPE_CHECKING:
     import networkx

@@ -3,6 +3,8 @@
 Hidden stages are summed. Where causes of death are told apart, the dead are shared among them.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -19,9 +21,16 @@ class Reporting:
         self._age, stage = np.divmod(self._columns, process.n_stages)
         self._sex, self._rows = process.sex_of_stage[stage], self._age * states.n_stages + process.shown_stage[stage]
         self._shape = (states.size, process.n_states)
-        self.living = sparse.csr_array((np.ones(process.n_states), (self._rows, self._columns)), shape=self._shape)
         self._shares = causes.shares if causes and states.causes else None
         self.n_periods = 1 if self._shares is None else len(self._shares)
+
+    @cached_property
+    def living(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(self._rows)), (self._rows, self._columns)), shape=self._shape)
+
+    def of_living(self, weights: Floats) -> Floats:
+        """Weights by reported state, as weights by state of the process."""
+        return weights[self._rows]
 
     def dead(self, time: int) -> sparse.csr_array:
         """For those who die in the step that starts at this time."""

@@ -82,7 +82,7 @@ def with_fertility_of_survivors(inputs: RateInputs, women: SexRates) -> SexRates
 
 
 def scaled_rates(rates: SexRates, on_fertility: Floats | float, on_hazard: Floats | float) -> SexRates:
-    """The factors are numbers, or columns by age class."""
+    """The factors are numbers, columns by age class, or `[age, stage]`."""
     survival = with_scaled_hazard(rates.survival, on_hazard)
     return SexRates(survival, rates.fertility * on_fertility, _with_scaled_losses(rates.transitions, on_hazard))
 
@@ -94,7 +94,8 @@ def with_scaled_hazard(survival: Floats, factor: Floats | float) -> Floats:
 
 def _with_scaled_losses(transitions: StageMatrices, factor: Floats | float) -> StageMatrices:
     """Stage-only matrices hold their mortality in the transitions, as what a column lacks to 1."""
-    surviving = transitions.column_sums()[:, :, transitions.source]
+    sums = transitions.column_sums()
+    surviving, factor = sums[:, :, transitions.source], np.broadcast_to(factor, sums.shape)[:, :, transitions.source]
     loses_some = (surviving > 0) & (surviving < 1 - ROUNDING)
     change = np.power(surviving, factor - 1, out=np.ones_like(surviving), where=loses_some)
     return transitions.with_values(transitions.values * change)

@@ -16,16 +16,27 @@ _MOST_ENTRIES = 40_000
 
 def reachable(matrix: sparse.sparray | Floats, origins: Flags) -> Flags:
     """The states that a matrix `[to, from]` leads to from the origins, in any number of steps."""
-    if not origins.any():
+    if not origins.any() or origins.all():
         return origins
-    graph = sparse.csr_matrix((sparse.csr_array(matrix) != 0).T, dtype=float)
-    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
-    return np.isfinite(csgraph.dijkstra(graph, indices=np.flatnonzero(origins), min_only=True))
+    if isinstance(matrix, np.ndarray):  # these are small
+        leads_to, reached = matrix != 0, origins
+        while (further := reached | (leads_to @ reached)).sum() > reached.sum():
+            reached = further
+        return reached
+    by_column = sparse.csc_array(matrix, copy=True)
+    by_column.eliminate_zeros()
+    # One more state, which leads to every origin, lets a single search start from them all.
+    n_states, targets = len(origins), np.concatenate([by_column.indices, np.flatnonzero(origins)], dtype=np.int32)
+    starts = np.append(by_column.indptr, len(targets)).astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(targets)), targets, starts), shape=(n_states + 1, n_states + 1))
+    reached = np.zeros(n_states + 1, dtype=bool)
+    reached[csgraph.breadth_first_order(graph, n_states, return_predecessors=False)] = True
+    return reached[:-1]
 
 
 def spectral_radius(matrix: Floats) -> float:
     """The factor by which a long run grows in each step."""
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+    return float(np.abs(matrix if len(matrix) < 2 else np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
 def _is_worth_squaring(power: sparse.csr_array, n_steps_taken: int) -> bool:

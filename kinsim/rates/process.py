@@ -15,35 +15,15 @@ of the step that uses the first period's rates.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from kinsim.arrays import Flags, Floats, Integers, frozen
 from kinsim.rates.litters import Births, ListedLitters, Litters
 from kinsim.rates.powers import reachable
 from kinsim.rates.stage_matrices import StageMatrices
-from kinsim.sexes import FEMALE
-
-
-class StepMatrices(NamedTuple):
-    """One period's sparse matrices over states."""
-
-    advance: sparse.csr_array  # what an event does to the state
-    survive: sparse.csr_array  # survival and the move, from the state after any event
-    without_event: sparse.csr_array  # Q
-    with_event: sparse.csr_array  # B
-    newborn: sparse.csr_array  # C
-    transition: sparse.csr_array  # U
-    fertility: sparse.csr_array  # F
-    fertility_by_sex: tuple[sparse.csr_array, ...]  # its parts from women, F*, and from men
-    dying: sparse.csr_array  # P(death), into the state after any event
-
-    @property
-    def maternity(self) -> sparse.csr_array:
-        """F*."""
-        return self.fertility_by_sex[FEMALE]
+from kinsim.rates.step_matrices import Passages, Patterns, StepMatrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +86,7 @@ class Process:
     def n_states(self) -> int:
         return self.n_ages * self.n_stages
 
-    @property
+    @cached_property
     def sex_of_stage(self) -> Integers:
         return np.repeat(np.arange(self.n_sexes), self.n_stages // self.n_sexes)
 
@@ -155,11 +135,20 @@ class Process:
     @cached_property
     def occupied(self) -> Flags:
         """`[state]`: whether anyone can be in it, in any period."""
-        any_move = self.moves.with_values(self.moves.values.max(axis=0, keepdims=True))
-        moving = any_move.over_states(0, self._next_age)
-        any_event = self.step(-1).advance @ sparse.diags_array(self.event.max(axis=0).ravel())
-        newborn_states = np.isin(np.arange(self.n_states), self.newborn.target)
-        return reachable(moving + moving @ any_event, newborn_states)
+        passages = self._patterns.passages
+        can_move, can_bear = self.moves.values.max(axis=0) > 0, self.event.max(axis=0) > 0
+        is_possible = can_move[:, passages.move] & (can_bear[:, passages.left] | ~passages.has_event)
+        newborn_states = np.zeros(self.n_states, dtype=bool)
+        newborn_states[self.newborn.target] = True
+        return reachable(self._patterns.of_passages.filled(is_possible), newborn_states)
+
+    @property
+    def passages(self) -> Passages:
+        return self._patterns.passages
+
+    def chances_of_passages(self) -> Floats:
+        """`[period, age, passage]`."""
+        return self.passages.chances(self.event, self.survival[:, :, self.moves.source] * self.moves.values)
 
     def with_single_births(self) -> "Process":
         """The same lives, for a simulation that draws no children and so needs no list of litter sizes."""
@@ -171,44 +160,16 @@ class Process:
 
     def step(self, time: int) -> StepMatrices:
         """The sparse matrices of the step from `time` to `time + 1`."""
-        period = int(self.period_of(time))
+        period = min(max(int(time) + 1, 0), self.n_periods - 1)
         if period not in self._steps:
-            self._steps[period] = self._matrices_of(period)
+            rates = (self.event[period], self.survival[period], self.children[period])
+            self._steps[period] = StepMatrices(self._patterns, period, *rates, self.sex_of_stage)
         return self._steps[period]
 
     @cached_property
     def _steps(self) -> dict[int, StepMatrices]:
         return {}
 
-    @property
-    def _next_age(self) -> Integers:
-        """The age class that each one leads to. The last leads to itself."""
-        return np.minimum(np.arange(self.n_ages) + 1, self.n_ages - 1)
-
-    def _matrices_of(self, period: int) -> StepMatrices:
-        states, shape = np.arange(self.n_states), (self.n_states, self.n_states)
-        event, survival = self.event[period].ravel(), self.survival[period].ravel()
-        after_event = (np.arange(self.n_ages)[:, None] * self.n_stages + self.after_event).ravel()
-
-        advance = sparse.csr_array((np.ones(self.n_states), (after_event, states)), shape=shape)
-        survive = _scale_columns(self.moves.over_states(period, self._next_age), survival)
-        without_event = _scale_columns(survive, 1 - event)
-        with_event = _scale_columns(survive @ advance, event)
-
-        newborn = self.newborn.over_states(period, np.zeros(self.n_ages, dtype=np.int64))
-        children_by_sex = (self.children[period] * (self.sex_of_stage == sex) for sex in range(self.n_sexes))
-        by_sex = tuple(_scale_columns(newborn, children.ravel()) for children in children_by_sex)
-        fertility = sum(by_sex[1:], start=by_sex[0])
-
-        chances_of_death = np.concatenate([(1 - event) * (1 - survival), event * (1 - survival[after_event])])
-        last_states = np.concatenate([states, after_event])
-        dying = sparse.csr_array((chances_of_death, (last_states, np.tile(states, 2))), shape=shape)
-        transition = without_event + with_event
-        return StepMatrices(advance, survive, without_event, with_event, newborn, transition, fertility, by_sex, dying)
-
-
-def _scale_columns(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
-    scaled = matrix.copy()
-    scaled.data *= factors[scaled.indices]
-    scaled.eliminate_zeros()
-    return scaled
+    @cached_property
+    def _patterns(self) -> Patterns:
+        return Patterns(self.moves, self.newborn, self.after_event, self.n_ages)

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse import linalg
 
-from kinsim.arrays import Flags, Floats
+from kinsim.arrays import Flags, Floats, Integers
 from kinsim.errors import InputError
 from kinsim.rates.powers import reachable, spectral_radius
-from kinsim.rates.process import Process, StepMatrices
+from kinsim.rates.process import Process
+from kinsim.rates.step_matrices import StepMatrices
 
 _TIE = 1e-9  # generation matrices closer than this to a second unit eigenvalue have no one stable structure
 
@@ -53,7 +54,7 @@ def stable_population(process: Process, starting_structure: Floats | None) -> St
 
 def _birth_stages(step: StepMatrices, n_stages: int, starting_structure: Floats | None) -> Flags:
     """The stages that anyone is born into."""
-    stages = step.maternity[:n_stages].sum(axis=1) > 0
+    stages = np.diff(step.maternity.indptr[: n_stages + 1]) > 0
     if starting_structure is not None:
         first_newborns = np.pad(starting_structure > 0, (0, step.maternity.shape[1] - n_stages))
         stages &= reachable(step.transition + step.maternity, first_newborns)[:n_stages]
@@ -102,19 +103,20 @@ class _LivesOfNewborns:
     """What becomes of a newborn in each of the birth stages, and how many children it has at each age."""
 
     def __init__(self, step: StepMatrices, n_stages: int, birth_stages: Flags) -> None:
-        fertility = step.maternity[:n_stages][birth_stages]
+        n_states = step.transition.shape[0]
+        last = n_states - n_stages  # the first state of the last age class
         self._visits = first_visits(step.transition, np.eye(n_stages)[:, birth_stages], n_stages)
-        self._children_by_age = _children_by_age(fertility, self._visits)
+        self._children_by_age = _children_by_age(step.maternity, birth_stages, self._visits)
         self._fertile_ages = np.flatnonzero(self._children_by_age[:-1].any(axis=(1, 2)))
-        self.last_class = _LastAgeClass(step.transition[-n_stages:, -n_stages:].toarray(), self._visits[-1])
-        self._last_fertility = fertility[:, -n_stages:].toarray()
+        self.last_class = _LastAgeClass(_rows(step.transition, last, n_states, last), self._visits[-1])
+        self._last_fertility = _rows(step.maternity, 0, n_stages, last)[birth_stages]
         self._breeding = self.last_class.leading_to(self._last_fertility.sum(axis=0) > 0)
         self._lowest_growth = self.last_class.persistence(self._breeding)
 
     def next_generation(self, growth: float) -> Floats:
         """K(L) = sum over ages a of L^-(a + 1) times the children born at age a."""
         ages = self._fertile_ages
-        matrix = np.tensordot(growth ** -(ages + 1.0), self._children_by_age[ages], 1)
+        matrix = self._children_by_age[ages].transpose(1, 2, 0) @ growth ** -(ages + 1.0)
         if self._breeding.any():
             time_in_last_class = self.last_class.discounted_time(growth, self._breeding)
             matrix = matrix + growth ** (1.0 - len(self._visits)) * self._last_fertility @ time_in_last_class
@@ -144,22 +146,37 @@ class _LivesOfNewborns:
 
 def first_visits(transition: sparse.csr_array, newborns: Floats, n_stages: int) -> Floats:
     """`[age, stage, ...]`: the chance of each state on reaching its age class, for columns of newborns."""
-    size = transition.shape[0]
-    onward = transition @ sparse.diags_array((np.arange(size) < size - n_stages).astype(float))
+    size, (rows, columns, chances) = transition.shape[0], _entries(transition)
+    states, is_onward = np.arange(size), columns < size - n_stages  # all but those who stay in the last class
+    places = (np.append(states, rows[is_onward]), np.append(states, columns[is_onward]))
+    identity_less_onward = sparse.csc_array((np.append(np.ones(size), -chances[is_onward]), places))
     origin = np.zeros((size, *newborns.shape[1:]))
     origin[:n_stages] = newborns
-    solver = linalg.splu((sparse.eye_array(size) - onward).tocsc(), "NATURAL", diag_pivot_thresh=0)
+    solver = linalg.splu(identity_less_onward, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
     return solver.solve(origin).reshape(-1, n_stages, *newborns.shape[1:])
 
 
-def _children_by_age(fertility: sparse.csr_array, visits: Floats) -> Floats:
+def _entries(matrix: sparse.csr_array) -> tuple[Integers, Integers, Floats]:
+    """Their rows, their columns and their values."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices, matrix.data
+
+
+def _rows(matrix: sparse.csr_array, first: int, stop: int, first_column: int = 0) -> Floats:
+    """Some rows, from one column on, as a dense array."""
+    rows, columns, values = _entries(matrix)
+    is_kept = (first <= rows) & (rows < stop) & (first_column <= columns)
+    dense = np.zeros((stop - first, matrix.shape[1] - first_column))
+    dense[rows[is_kept] - first, columns[is_kept] - first_column] = values[is_kept]
+    return dense
+
+
+def _children_by_age(maternity: sparse.csr_array, birth_stages: Flags, visits: Floats) -> Floats:
     """`[age, child's stage, parent's stage at birth]`: children born on reaching each age class."""
     n_ages, n_stages, n_born = visits.shape
-    entries = fertility.tocoo()
-    by_age = sparse.csr_array(
-        (entries.data, (entries.col // n_stages * n_born + entries.row, entries.col)),
-        shape=(n_ages * n_born, n_ages * n_stages),
-    )
+    stages, states, children = _entries(maternity)
+    is_kept, place_of_stage = birth_stages[stages], birth_stages.cumsum() - 1
+    rows = states[is_kept] // n_stages * n_born + place_of_stage[stages[is_kept]]
+    by_age = sparse.coo_array((children[is_kept], (rows, states[is_kept])), shape=(n_ages * n_born, n_ages * n_stages))
     return (by_age @ visits.reshape(n_ages * n_stages, n_born)).reshape(n_ages, n_born, n_born)
 
 

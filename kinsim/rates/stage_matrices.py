@@ -1,6 +1,7 @@
 """Sparse stage-by-stage matrices, one for each period and age."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -77,10 +78,10 @@ class StageMatrices(NamedTuple):
 
     def total(self, flows: Floats, ends: Integers) -> Floats:
         """Sum `flows[..., edge]` by the stage at one end of each edge: `source` or `target`."""
-        edges = np.arange(len(ends))
-        summing = sparse.csr_array((np.ones(len(ends)), (ends, edges)), shape=(self.n_stages, len(ends)))
-        rows = flows.reshape(int(np.prod(flows.shape[:-1])), len(ends))
-        return (summing @ rows.T).T.reshape(*flows.shape[:-1], self.n_stages)
+        n_rows = prod(flows.shape[:-1])
+        places = (np.arange(n_rows)[:, None] * self.n_stages + ends).ravel()
+        sums = np.bincount(places, flows.ravel(), n_rows * self.n_stages)
+        return sums.astype(float, copy=False).reshape(*flows.shape[:-1], self.n_stages)
 
     def column_sums(self) -> Floats:
         """`[period, age, from]`."""

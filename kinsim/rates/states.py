@@ -66,12 +66,15 @@ class States(NamedTuple):
         self, labels: Sequence[object] | None, sex: int | None = None, causes: Sequence[str] | None = None
     ) -> Flags:
         """`[stage]`: which have one of these labels, this sex and one of these causes. None selects all."""
-        places = np.arange(self.n_stages) % self.n_labels
-        wanted = places if labels is None else [stage_index(self.labels, label) for label in labels]
-        of_causes = causes is None or np.isin(
-            self.cause_of_stage, [1 + cause_index(self.causes, name) for name in causes]
-        )
-        return np.isin(places, wanted) & (sex is None or self.sex_of_stage == sex) & of_causes
+        is_named = np.ones(self.n_stages, dtype=bool)
+        if labels is not None:
+            wanted = [stage_index(self.labels, label) for label in labels]
+            is_named &= np.isin(np.arange(self.n_stages) % self.n_labels, wanted)
+        if sex is not None:
+            is_named &= self.sex_of_stage == sex
+        if causes is not None:
+            is_named &= np.isin(self.cause_of_stage, [1 + cause_index(self.causes, name) for name in causes])
+        return is_named
 
     def stage_column(self, stages: Integers) -> pl.Series:
         """The user's labels for some stages; empty for a model by age alone."""

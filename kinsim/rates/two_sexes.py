@@ -132,7 +132,8 @@ class _Fatherhood:
         for period in range(1, len(growth)):
             factors.append(self._factor(period, newborns[period].sum(), men))
             self._require_probabilities(period, factors[-1], men)
-            men = (self._ageing(period, factors[-1]) @ men + self._at_age_zero(sons[period])) / growth[period]
+            survivors = self._matters.ravel() * (self._ageing(period, factors[-1]) @ men)
+            men = (survivors + self._at_age_zero(sons[period])) / growth[period]
         return np.array(factors)
 
     def children(self, factors: Floats, periods: Floats) -> Floats:
@@ -144,7 +145,7 @@ class _Fatherhood:
         return self._fertility[min(period, self._inputs.n_periods - 1)]
 
     def _at_age_zero(self, by_stage: Floats) -> Floats:
-        return np.pad(by_stage, (0, self._childless.n_states - len(by_stage)))
+        return np.append(by_stage, np.zeros(self._childless.n_states - len(by_stage)))
 
     def _ageing(self, period: int, factor: float) -> sparse.csr_array:
         """The men's U. It depends on the factor where fatherhood advances their parity."""
@@ -152,7 +153,7 @@ class _Fatherhood:
         if self._inputs.by_parity:
             advancing = parity_transitions((factor * self._fertility_in(period)[None]).clip(max=1))
             ageing = ageing @ advancing.over_states(0, np.arange(self._inputs.n_ages))
-        return sparse.diags_array(self._matters.ravel() * 1.0) @ ageing
+        return ageing
 
     def _factor(self, period: int, births: float, men: Floats) -> float:
         at_their_own_rates = self._fertility_in(period).ravel() @ men
@@ -166,7 +167,8 @@ class _Fatherhood:
 
     def _stable_men(self, factor: float, sons: Floats, growth: float) -> Floats:
         """The solution of growth * men = U men + sons."""
-        discounting = growth * sparse.eye_array(self._childless.n_states) - self._ageing(0, factor)
+        ageing = sparse.diags_array(self._matters.ravel() * 1.0) @ self._ageing(0, factor)
+        discounting = growth * sparse.eye_array(self._childless.n_states) - ageing
         try:
             men = linalg.splu(discounting.tocsc()).solve(self._at_age_zero(sons))
         except RuntimeError:  # the matrix is singular

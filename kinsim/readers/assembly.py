@@ -1,12 +1,14 @@
 """`read_rates`: reading each input, and putting them together."""
 
 from collections.abc import Mapping, Sequence
+from itertools import permutations
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from kinsim.checks import whole_number
-from kinsim.errors import InputError
+from kinsim.checks import as_list, whole_number
+from kinsim.errors import InputError, listing
 from kinsim.notes import Note, warning
 from kinsim.rates import Rates
 from kinsim.rates.changes import require_scales
@@ -16,7 +18,7 @@ from kinsim.readers.building import build_rates, notes_on_reading
 from kinsim.readers.by_age import read_causes
 from kinsim.readers.columns import Column, RateSources, Reading
 from kinsim.readers.matrices import read_stage_only
-from kinsim.readers.names import COUNTRY_COLUMNS
+from kinsim.readers.names import COUNTRY_COLUMNS, FERTILITY_UNITS, MORTALITY_UNITS
 from kinsim.readers.patterns import read_pattern
 from kinsim.readers.people import read_population
 from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_settings, saved_step
@@ -26,6 +28,12 @@ from kinsim.readers.table import Table
 from kinsim.sexes import MALE
 
 _FORMS = (["rates"], ["mortality", "fertility"], ["matu", "matf"], ["matrix"])
+_MAY_HAVE_TRAJECTORIES = {  # with the columns that tell their sheet in a workbook
+    **dict.fromkeys(("rates", "mortality", "male_mortality"), (*MORTALITY_UNITS, "value")),
+    **dict.fromkeys(("fertility", "male_fertility"), (*FERTILITY_UNITS, "value")),
+    **dict.fromkeys(("transitions", "newborn_stages"), ("to",)),
+    "causes": ("cause", "age"),
+}
 
 
 def read_rates(
@@ -66,6 +74,7 @@ def read_rates(
     causes: Source = None,
     cause_scale: Mapping[str, float] | None = None,
     population: Source = None,
+    trajectory: str | int | None = None,
 ) -> Rates:
     """Read rates from files, polars or pandas frames, or arrays. Print the result to see what was understood.
 
@@ -112,11 +121,12 @@ def read_rates(
         causes: A table of `age, cause` and rates, deaths or shares, or with a column for each cause.
         cause_scale: Multiply these causes' parts of the hazard, as in `{"external": 0.5}`.
         population: People by age, and optionally sex and year, for the ages of parents in Caswell's model.
+        trajectory: Which trajectory of the inputs that have a column `trajectory`. The others serve them all.
     """
     _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf, matrix=matrix)
     require_scales(fertility_scale, mortality_scale)
     year = None if year is None else whole_number(year, "The year")
-    opener = TableOpener(country, sheet, encoding, years)
+    opener = TableOpener(country, sheet, encoding, years, None if trajectory is None else str(trajectory))
     arguments = _without_none(births=births, litter_sizes=litter_sizes, female_share=female_share, census=census)
     arguments |= _without_none(father_age_gap=father_age_gap, birth_interval=birth_interval)
     arguments |= _without_none(fertility_spread=fertility_spread, heritability=heritability)
@@ -179,6 +189,8 @@ def read_rates(
         arguments["mothers_ages"] = read_mothers_ages(opener.table(mothers_ages, "mothers_ages", ["share"]), extent)
     tables = [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()]
     notes += _unused(None if is_path(parity_pattern) else country, year, tables)
+    if trajectory is not None and causes is None and not any("trajectory" in table for table in tables):
+        notes.append(warning(f"No input has trajectories, so the trajectory {trajectory} chooses nothing."))
     return build_rates(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading).scaled(
         causes=cause_scale
     )
@@ -220,3 +232,19 @@ def _unused(country: str | None, year: int | None, tables: list[Table]) -> list[
     if country is not None and not any(column in table for table in tables for column in COUNTRY_COLUMNS):
         notes.append(Note(f"No input has a column of countries, so the country {country} chooses nothing."))
     return notes
+
+
+def trajectories_in(inputs: Mapping[str, Source], opener: TableOpener) -> list[str]:
+    """Those of the inputs, by argument of `read_rates`. All that have any must have the same."""
+    found: dict[str, list[str]] = {}
+    for argument, wanted in _MAY_HAVE_TRAJECTORIES.items():
+        for source in as_list(inputs.get(argument)):
+            role = "mortality" if argument == "rates" else argument.replace("_", " ")
+            if labels := opener.trajectories_in(source, role, wanted):
+                found[Path(source).name] = labels
+    for (name, labels), (other_name, others) in permutations(found.items(), 2):
+        if lacking := sorted(set(labels) - set(others)):
+            raise InputError(
+                f"{other_name} lacks the trajectories {listing(lacking, most=5)} of {name}. Give both the same ones."
+            )
+    return next(iter(found.values()), [])

@@ -29,7 +29,7 @@ def lines_about(path: Path, country: str | None) -> Lines | None:
     """The first lines, a sample, and all that may name the country. None for a small file, or any but plain text."""
     kept, numbers, n_lines, n_bytes, n_kept = [], [], 0, 0, 0
     try:
-        for block in _blocks(path):
+        for block in blocks_of(path):
             n_bytes += len(block)
             limits.require_at_most(n_bytes, limits.STREAMED_BYTES, f"{path}, bytes", "Download fewer countries.")
             lines = pl.Series([block.decode("latin-1")]).str.split("\n").explode().head(-1)
@@ -53,7 +53,7 @@ def _pattern_for(country: str) -> str:
     return f"(?i)(?:^|[^a-z0-9.]){between.join(letters)}(?:$|[^a-z0-9])"
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
+def blocks_of(path: Path) -> Iterator[bytes]:
     """Each ends with a whole line. There are none unless the file is large, and is lines of text."""
     with ExitStack() as stack:
         file = _unpacked(path, stack)

@@ -16,6 +16,7 @@ _SPELLINGS = {
     "stage": "state",
     "parity": "",
     "sex": "gender",
+    "trajectory": "",
     "country": "code geo location countrycode countryname cntry popname regionsubregioncountryorarea countryorarea",
     "iso3": "iso3code iso3alphacode",
     "iso2": "iso2code iso2alphacode",

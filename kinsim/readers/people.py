@@ -1,5 +1,6 @@
 """Reading counts of people by age, and perhaps by sex and year."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class PeopleByAge(NamedTuple):
 class People:
     """A table of people. A table of one sex, or of none, serves the `lone_sex` only."""
 
-    def __init__(self, source: Source, opener: TableOpener, lone_sex: int = FEMALE) -> None:
+    def __init__(self, source: Source, opener: TableOpener, lone_sex: int = FEMALE, year: int | None = None) -> None:
         sexes = (FEMALE, MALE) if opener.has_both_sexes(source, "population", _VALUES) else (lone_sex,)
         self.tables = {sex: _first_of_each_year(opener.table(source, "population", _VALUES, sex)) for sex in sexes}
         table = self.tables[lone_sex]
@@ -37,8 +38,14 @@ class People:
         self.source, self.column = table.source, value_column(table, _VALUES, "the people")
         self.warnings = [note for note in table.notes if note.is_warning]
         self.years = np.unique(years_of(table)).tolist() if "year" in table else []
+        self.chosen_year = year
 
-    def only_year(self) -> int | None:
+    def year_for(self, years_of_rates: Sequence[int] | None) -> int | None:
+        """With constant rates: the year that was chosen, or else that of the rates, or else the table's only one."""
+        if self.chosen_year is not None:
+            return self.chosen_year
+        if years_of_rates:
+            return years_of_rates[0]
         if len(self.years) > 1:
             raise InputError(f"{self.source} has the years {listing(self.years)}. Choose one with --year.")
         return next(iter(self.years), None)

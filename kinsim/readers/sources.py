@@ -14,6 +14,7 @@ import polars as pl
 from kinsim.arrays import Integers
 from kinsim.checks import as_list, numbers
 from kinsim.errors import InputError, listing
+from kinsim.readers import trajectories
 from kinsim.readers.grids import ROW, Grid, grid_of_frame, read_bytes, sheets_of
 from kinsim.readers.large_files import lines_about
 from kinsim.readers.layouts import tidied
@@ -75,6 +76,7 @@ class TableOpener(NamedTuple):
     sheet: str | Sequence[str] | None = None  # NAME for every workbook, or WHICH=NAME for one role or file
     encoding: str | None = None
     years: Sequence[int] | None = None  # of the columns of a two-dimensional array
+    trajectory: str | None = None
 
     def table(self, source: Source, role: str, wanted: Sequence[str] = (), sex: int = FEMALE) -> Table:
         """The rows of one country, the usual variant and one sex. Only mortality says its sex in a title."""
@@ -98,6 +100,17 @@ class TableOpener(NamedTuple):
         return self._open(source, role, (), tidy=False)
 
     def _open(self, source: Source, role: str, wanted: Sequence[str], tidy: bool) -> Table:
+        if tidy and is_path(source) and (split := trajectories.split_file(Path(source), self.encoding)):
+            return split.table(self.trajectory)
+        table = self._whole(source, role, wanted, tidy)
+        return trajectories.one_trajectory(table, self.trajectory) if tidy else table
+
+    def trajectories_in(self, source: Source, role: str, wanted: Sequence[str]) -> list[str]:
+        if is_path(source) and (split := trajectories.split_file(Path(source), self.encoding)):
+            return split.labels
+        return trajectories.labels_in(self._whole(source, role, wanted, tidy=True))
+
+    def _whole(self, source: Source, role: str, wanted: Sequence[str], tidy: bool) -> Table:
         if is_path(source):
             return self._sheet(Path(source), role, wanted, tidy)
         frame = _frame_of_array(source, role, self.years) if is_array(source) else source

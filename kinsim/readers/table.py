@@ -1,6 +1,7 @@
 """Finding the table in a grid, and reading its columns with errors that name the row."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -39,6 +40,10 @@ def _is_number(cell: str | None) -> bool:
     if cell is None or len(cell) >= 40:
         return False
     return bool(_LIKE_A_NUMBER.match(cell) or (not cell[:1].isalpha() and parse_age(cell)))
+
+
+def _label(cell: str) -> str:
+    return unguarded(re.sub(r"^(-?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", cell)))
 
 
 def ages_across(row: Sequence[str | None]) -> list[int]:
@@ -111,7 +116,9 @@ class Table:
         """A column of labels. Whole numbers lose any decimals that a spreadsheet gave them."""
         column = self.cells[self.one_of([name], name)]
         self.refuse(column.is_null(), name, "Fill it in.")
-        return [unguarded(label) for label in column.str.normalize("NFC").str.replace(r"^(-?\d+)[.,]0+$", "$1")]
+        written = column.to_list()
+        meant = {cell: _label(cell) for cell in set(written)}
+        return [meant[cell] for cell in written]
 
     def numbers(self, name: str, *, missing_allowed: bool = False) -> Floats:
         """A column of numbers, with a decimal point or comma. A missing one is an error, or else NaN."""

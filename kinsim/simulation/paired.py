@@ -5,10 +5,10 @@ from kinsim.counting.rules import CountingRules
 from kinsim.counting.spans import find_spans
 from kinsim.counting.tallies import tally
 from kinsim.engines.network import Families
-from kinsim.lives.workspace import WorkspaceByThread
 from kinsim.questions import Question
 from kinsim.simulation.result import Simulation
 from kinsim.simulation.run import RunPlan
+from kinsim.workspace import WorkspaceByThread
 
 _KEPT_BYTES = 2e8  # beyond this, the baseline's families are drawn again for each scenario
 

@@ -1,0 +1,209 @@
+"""The Focals who are seen at one time, whom one pass of the recursions serves, and what that pass needs."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.lanes import N_LANES
+from analytic.litter_functions import litter_functions
+from analytic.recursions import AfterEvent, Generation, Population, StepRates, step_backwards
+from kinsim import limits
+from kinsim.arrays import Complexes, Floats, Integers, divide
+from kinsim.questions import Question
+from kinsim.questions.reporting import Reporting
+from kinsim.threads import stop_if_abandoned
+from kinsim.vocabulary.kin_types import KinType
+from kinsim.workspace import WorkspaceByThread
+
+ONE_BLOCK = np.ones((1, N_LANES), dtype=complex)
+BYTES_PER_VALUE = ONE_BLOCK.nbytes
+_THREADS = WorkspaceByThread()
+
+
+class Times(NamedTuple):
+    """From `first` to `last`, both included."""
+
+    first: int
+    last: int
+
+
+def slots_seen_together(question: Question, count: str) -> list[Integers]:
+    """With constant rates Focals of all ages can be seen at one time. Kin `lost` depend on when each was born."""
+    time_seen = question.slot_births + question.slot_ages * question.rates.is_changing
+    keys = time_seen * (limits.FOCAL_AGE_STEPS + 1) + question.slot_ages * (count == "lost")
+    has_focal = np.isin(question.slot_births, [cohort.birth for cohort in question.by_cohort])
+    return [np.flatnonzero(has_focal & (keys == key)) for key in np.unique(keys[has_focal])]
+
+
+class Setting:
+    """What all the observations of one question and count share."""
+
+    def __init__(self, question: Question, count: str, types: Sequence[KinType]) -> None:
+        self.question, self.count, self.types, self.process = question, count, types, question.process
+        process, (litter, mates) = question.process, litter_functions(question.process.litters)
+        self.shape = (process.n_ages, process.n_stages)
+        occupied = process.occupied.reshape(self.shape)
+        passed_through = occupied.copy()
+        ages, stages = np.nonzero(occupied & process.event.any(axis=0))
+        passed_through[ages, process.after_event[stages]] = True
+        self.rates = StepRates(
+            period=np.zeros(0, dtype=np.int64),  # each observation fills in those of its own times
+            occupied=occupied,
+            passed_through=passed_through,
+            event=process.event,
+            survival=process.survival,
+            children=process.children,
+            stage_after_event=process.after_event,
+            sex=process.sex_of_stage,
+            litter=litter,
+            mates=mates,
+            moves=process.moves,
+            newborn=process.newborn,
+        )
+        self.is_seen = _in_lanes(np.tile(process.in_every_hidden_stage(question.is_seen_in), (process.n_ages, 1)))
+        self.no_weight = np.zeros_like(self.is_seen)
+        self._reporting = Reporting(question)
+        self._known_weights: dict[tuple[bytes, int], tuple[Complexes, Complexes]] = {}
+
+    def weights_by_state(self, weights: bytes, time_seen: int) -> tuple[Complexes, Complexes]:
+        """Those of the living and of the dead, from weights by the states that are reported."""
+        key = (weights, time_seen if self.count == "deaths" else 0)
+        if (known := self._known_weights.get(key)) is None:
+            known = self._weights_by_state(np.frombuffer(weights, dtype=complex), time_seen)
+            if self.count != "deaths" or not self.process.is_changing:
+                self._known_weights[key] = known
+        return known
+
+    def _weights_by_state(self, reported: Complexes, time: int) -> tuple[Complexes, Complexes]:
+        reporting, if_dead = self._reporting, self.no_weight[None]
+        if self.count in ("lost", "ever_born"):
+            by_period = [reporting.dead(period - 1).T @ reported for period in range(reporting.n_periods)]
+            if_dead = _in_lanes(np.reshape(by_period, (-1, *self.shape)))
+        if self.count == "lost":
+            return self.no_weight, if_dead
+        if_alive = reporting.of_living(reported)
+        if self.count == "deaths":
+            if_alive = reported @ reporting.dead(time) @ self.process.step(time).dying
+        return _in_lanes(if_alive.reshape(self.shape)), if_dead
+
+    def scratch(self, name: str, *shape: int) -> Complexes:
+        """An array of values that this thread uses again and again. No value straddles two lines of the cache."""
+        size = N_LANES * prod(shape)
+        array = _THREADS.workspace.array(name, complex, size + N_LANES)
+        first = -array.__array_interface__["data"][0] % BYTES_PER_VALUE // array.itemsize
+        return array[first : first + size].reshape(*shape, N_LANES)
+
+
+def _in_lanes(values: np.ndarray) -> Complexes:
+    return np.repeat(values.astype(complex)[..., None], N_LANES, axis=-1)
+
+
+class Observation:
+    """The Focals of some slots. Its times count from the first that bears on their kin."""
+
+    def __init__(self, setting: Setting, slots: Integers) -> None:
+        question, process, ages = setting.question, setting.process, setting.question.slot_ages[slots]
+        self.setting, self.process = setting, process
+        self._end = int(question.slot_births[slots[0]] + ages[0]) if process.is_changing else 0
+        births = (self._end - ages).tolist()
+        start = min(question.history_start(births, setting.types, [setting.count]), min(births) - 1)
+        self.births, self.n_times = np.array(births) - start, self._end - start + 1
+        self.focals_born = Times(min(births) - start, max(births) - start)
+        self.bytes_per_block = BYTES_PER_VALUE * self.n_times * process.fertile_ages.stop * process.n_stages
+        limits.require_memory(2 * self.bytes_per_block, "The exact distribution", "Ask for closer kin.")
+
+        self.rates = setting.rates._replace(period=process.period_of(np.arange(start, self._end + 1)))
+        structure, growth = question.projection.path(start, max(births))
+        self.population = Population(structure.reshape(-1, *setting.shape), growth, process.fertile_ages.stop)
+        distinct_births = births if process.is_changing else [0]
+        self._birth_stages = np.array([question.focal_birth_stages(birth) for birth in distinct_births])[..., None]
+        # [time, stage, 1]: 1 / n, where n = births / g is the newborns' share of the population after the step
+        self.per_newborn = divide(growth[:, None], question.projection.newborns_between(start, max(births)))[..., None]
+
+        # The steps from a parent's birth to a child's
+        self.shortest_generation = process.fertile_ages.start + 1
+        self.longest_generation = (
+            self.n_times + process.n_ages if process.is_fertile_for_ever else process.fertile_ages.stop
+        )
+        self.dead_from = {"lost": self.focals_born.first, "ever_born": 0}.get(setting.count, self.n_times)
+
+    def generation(self, weights: bytes | None, born: Times) -> Generation:
+        """People born between two times, with their weights on the living or the dead, as the count has it."""
+        if weights is None:  # they matter only through their children
+            nothing = self.setting.no_weight
+            return Generation(*born, self.process.fertile_ages.stop, nothing, nothing[None], self.n_times)
+        return Generation(
+            *born, self.process.n_ages, *self.setting.weights_by_state(weights, self._end), self.dead_from
+        )
+
+    def children_born(self, parents_born: Times) -> Times:
+        return Times(parents_born.first + self.shortest_generation, parents_born.last + self.longest_generation)
+
+    def parents_born(self, children_born: Times) -> Times:
+        return Times(children_born.first - self.longest_generation, children_born.last - self.shortest_generation)
+
+    def first_birth_that_counts(self, n_generations: int) -> int:
+        """Before it, a person and so many generations of descendants have all died before any death counts."""
+        if self.process.is_open:
+            return 0
+        return max(
+            min(self.dead_from, self.n_times - 1) - self.process.n_ages - n_generations * self.longest_generation, 0
+        )
+
+    @cached_property
+    def chance_of_being_seen(self) -> tuple[Complexes, AfterEvent]:
+        """For a Focal at birth, `[slot, stage, lane]`, and after an event."""
+        is_seen, born = self.setting.is_seen, self.focals_born
+        focal = Generation(*born, self.process.n_ages, is_seen, is_seen[None], dead_from=self.n_times)
+        n_steps = min(born.last + self.longest_generation, self.n_times) - born.first
+        shape = (1, n_steps, self.process.fertile_ages.stop, self.process.n_stages, N_LANES)
+        at_birth, after_event = self.zeros_by_time(1), AfterEvent(born.first, np.empty(shape, dtype=complex))
+        self.step_backwards(focal, ONE_BLOCK, unmarked(1), at_birth=at_birth, after_event=after_event)
+        return at_birth[0, self.births], after_event
+
+    @cached_property
+    def weight_of_birth_stage(self) -> Floats:
+        """`[slot, stage, 1]`: the share of Focals who are born into it, over the chance that a Focal is seen."""
+        share_seen = (self._birth_stages * self.chance_of_being_seen[0][..., :1].real).sum(axis=1, keepdims=True)
+        return self._birth_stages * divide(1.0, share_seen, otherwise=np.nan)
+
+    def zeros_by_time(self, n_blocks: int, *by_sex: int) -> Complexes:
+        """`[block, time, stage, lane]`, with any sex before the stage."""
+        return np.zeros((n_blocks, self.n_times, *by_sex, self.process.n_stages, N_LANES), dtype=complex)
+
+    def work(self) -> Complexes:
+        """A value for each state, and one more row of stages."""
+        return self.setting.scratch("work", self.process.n_ages + 1, self.process.n_stages)
+
+    def step_backwards(
+        self,
+        people: Generation,
+        factors: Complexes,
+        child_values: Complexes,
+        *,
+        chance_seen: AfterEvent | None = None,
+        at_birth: Complexes | None = None,
+        after_event: AfterEvent | None = None,
+    ) -> None:
+        """Fill in the values at birth, those after an event, or both."""
+        stop_if_abandoned()
+        first_time = people.first_birth if after_event is None else after_event.first_time
+        at_birth = no_times(len(factors)) if at_birth is None else at_birth
+        seen, kept = chance_seen or NO_EVENTS, after_event or NO_EVENTS
+        step_backwards(self.rates, people, factors, child_values, seen, first_time, self.work(), at_birth, kept)
+
+
+@cache
+def unmarked(n_blocks: int) -> Complexes:
+    """The value of newborn children among whose descendants nobody is marked."""
+    return np.empty((n_blocks, 0, 1, 1, N_LANES), dtype=complex)
+
+
+def no_times(n_blocks: int) -> Complexes:
+    return unmarked(n_blocks)[:, :, 0]
+
+
+NO_EVENTS = AfterEvent(0, unmarked(1))
