@@ -14,6 +14,7 @@ CHROMIUM = os.environ.get("KINSIM_CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
 PATIENCE = 90  # seconds, enough to compile on a busy machine
+LAPTOP, PHONE = (1366, 768), (390, 844)  # pixels
 
 
 class Visit:
@@ -42,17 +43,17 @@ class Visit:
         self.page.wait_for_function(changed, arg=[selector, before])
         return self.text(selector)
 
-    def nudge(self, slider):
-        self.page.locator(f".{slider} [role=slider]").press("ArrowRight")
+    def nudge(self, slider, key="ArrowRight"):
+        self.page.locator(f".{slider} [role=slider]").press(key)
 
 
 @contextmanager
-def visit(address, width=1200):
+def visit(address, width=LAPTOP[0], height=LAPTOP[1]):
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
         try:
-            yield Visit(browser.new_page(viewport={"width": width, "height": 900}), address)
+            yield Visit(browser.new_page(viewport={"width": width, "height": height}), address)
         finally:
             browser.close()
 

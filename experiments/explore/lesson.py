@@ -1,140 +1,192 @@
-"""What the teaching page shows, apart from its controls."""
+"""What the teaching page computes: rates, families, a population, and the kin of one person."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+import polars as pl
 
 from analytic import expected_kin
-from experiments.figures import family_tree, style
-from experiments.figures.counts import draw_histogram
-from experiments.figures.layout import FigureLayout, Panel
-from experiments.report.page import picture
 from kinsim.abm.model import Population
 from kinsim.arrays import Floats, Integers
 from kinsim.model_schedules import model_rates
+from kinsim.pedigree import Pedigree
 from kinsim.rates import Rates
 from kinsim.simulation import simulate, simulate_family
 
-LAWS = ("parity", "bernoulli", "poisson", "litter")
-KIN = ("daughters", "granddaughters", "mothers", "grandmothers", "sisters", "nieces", "aunts", "cousins")
-OLDEST, MOST_FAMILIES, FOUNDERS, MOST_AGENTS = 100, 20_000, 200, 20_000
-_TWINS = (0.8, 0.2)
+OLDEST = 100
+MOST_FAMILIES = 20_000
+FOUNDERS = 200
+MOST_AGENTS = 20_000
+LITTER_SIZES = (0.8, 0.2)
+
+# The name of each kind of kin with one sex, and with two, from the oldest generation to the youngest.
+KIN_OF_BOTH_SEXES = {
+    "great_grandmothers": "great_grandparents",
+    "grandmothers": "grandparents",
+    "mothers": "parents",
+    "aunts": "aunts_and_uncles",
+    "sisters": "siblings",
+    "cousins": "cousins",
+    "daughters": "children",
+    "nieces": "nieces_and_nephews",
+    "granddaughters": "grandchildren",
+    "great_granddaughters": "great_grandchildren",
+}
+FATHERS_OTHER_CHILDREN = "paternal_half_siblings"
 
 
 class Settings(NamedTuple):
-    tfr: float
-    life_expectancy: float
-    mean_age: float
-    law: str
+    """What decides the rates."""
+
+    tfr: float = 2.0
+    life_expectancy: float = 80
+    mean_age: float = 29
+    fertility_spread: float = 0.0
+    law: str = "parity"
+    two_sex: bool = False
+
+
+class Focal(NamedTuple):
+    age: int = 40
+    sex: str = "female"
 
 
 class Draws(NamedTuple):
-    """The kin of the families drawn so far, and the exact distribution that they come from."""
+    """The living kin of each Focal drawn so far, and the exact mean and SD among all Focals."""
 
     counts: Integers
-    exact: Floats
+    exact_mean: float
+    exact_sd: float
 
     @property
-    def mean(self) -> float:
-        return float(self.exact @ np.arange(len(self.exact)))
+    def standard_error(self) -> float:
+        return self.exact_sd / len(self.counts) ** 0.5
 
-    @property
-    def sd(self) -> float:
-        return float(np.sqrt(self.exact @ (np.arange(len(self.exact)) - self.mean) ** 2))
+
+class Person(NamedTuple):
+    """Someone in a pedigree. The dead keep their age at death."""
+
+    id: int
+    sex: str
+    age: int
+    is_alive: bool
+    is_founder: bool
+
+
+Relatives = dict[str, list[Person]]  # by kind of kin, the oldest first
 
 
 @lru_cache(maxsize=16)
 def rates_of(settings: Settings) -> Rates:
-    tfr, life_expectancy, mean_age, law = settings
-    sizes = _TWINS if law == "litter" else None
+    """The parity law comes from a pattern. Rates by parity would fix family sizes, whatever the fertility spread."""
+    is_by_parity = settings.law == "parity"
     return model_rates(
-        tfr=tfr,
-        life_expectancy=life_expectancy,
-        mean_age=mean_age,
-        parity_progression=law == "parity",
-        births=law,
-        litter_sizes=sizes,
+        tfr=settings.tfr,
+        life_expectancy=settings.life_expectancy,
+        mean_age=settings.mean_age,
+        fertility_spread=settings.fertility_spread,
+        two_sex=settings.two_sex,
+        parity_progression=False,
+        parity_pattern="stylised" if is_by_parity else None,
+        births=None if is_by_parity else settings.law,
+        litter_sizes=LITTER_SIZES if settings.law == "litter" else None,
     )
 
 
-def draw_families(settings: Settings, kin: str, age: int, n: int, seed: int) -> Draws:
+def kin_names(two_sex: bool) -> list[str]:
+    return list(KIN_OF_BOTH_SEXES.values() if two_sex else KIN_OF_BOTH_SEXES)
+
+
+def countable_kin(two_sex: bool) -> list[str]:
+    """Great-grandchildren can number thousands, which makes their exact distribution too slow for a page."""
+    return [kin for kin in kin_names(two_sex) if not kin.startswith("great_grand")]
+
+
+def draw_families(settings: Settings, focal: Focal, kin: str, n: int, seed: int) -> Draws:
     """Drawing more keeps those already drawn, since each family has its own random numbers."""
     rates = rates_of(settings)
-    pedigree = simulate(rates, n=n, seed=seed, kin=kin, ages=age, workers=1, progress=False).pedigree
-    return Draws(
-        pedigree.count_kin(kin, ages=age)[kin].to_numpy(), expected_kin(rates, kin=kin, ages=age).probabilities[0, 0]
-    )
+    run = simulate(rates, n=n, seed=seed, kin=kin, ages=focal.age, focal_sex=focal.sex, workers=1, progress=False)
+    counts = run.pedigree.count_kin(kin, ages=focal.age)[kin].to_numpy()
+    expected = expected_kin(rates, kin=kin, ages=focal.age, focal_sex=focal.sex)
+    return Draws(counts, expected.means.item(), expected.variances.item() ** 0.5)
 
 
-def _picture(layout: FigureLayout) -> str:
-    """A layout of one panel, whose heading the page supplies."""
-    fig = Figure(figsize=layout.size, layout="constrained")
-    layout.draw(ax=(ax := fig.add_subplot()))
-    if legend := ax.get_legend():
-        handles, labels = ax.get_legend_handles_labels()
-        legend.remove()
-        fig.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5), frameon=False, fontsize=8.5)
-    return picture(fig)
+def exact_distribution(settings: Settings, focal: Focal, kin: str) -> Floats | None:
+    """The shares of Focals with 0, 1, ... living kin, or None if too large. Hundreds of kin take seconds."""
+    expected = expected_kin(rates_of(settings), kin=kin, ages=focal.age, focal_sex=focal.sex)
+    return expected.probabilities[0, 0] if expected.has_distributions else None
 
 
-def histogram(draws: Draws, kin: str) -> str:
-    observed = np.bincount(draws.counts) / len(draws.counts)
-    panel = Panel(
-        "The histogram settles", lambda ax: draw_histogram(ax, observed, draws.exact), f"Living {kin}", "Share of women"
-    )
-    return _picture(FigureLayout("", [panel], size=(4.6, 3.3)))
+def one_family(settings: Settings, focal_sex: str, number: int, seed: int) -> Pedigree:
+    return simulate_family(rates_of(settings), seed=seed, id=number, max_age=OLDEST, focal_sex=focal_sex)
 
 
-def convergence(draws: Draws) -> str:
-    def draw(ax: Axes) -> None:
-        n = np.unique(np.geomspace(1, len(draws.counts), 300).round().astype(int))
-        reach = np.geomspace(1, max(2 * len(draws.counts), 10), 60)
-        for sign, label in ((1, "95% error, as 1/\u221an"), (-1, None)):
-            style.line(ax, reach, draws.mean + sign * style.Z_95 * draws.sd / np.sqrt(reach), label, style.GREY, "--")
-        style.line(ax, reach, np.full(len(reach), draws.mean), "Exact mean")
-        running = draws.counts.cumsum()[n - 1] / n
-        ax.plot(n, running, color=style.VERMILION, marker="o", markersize=4, markevery=[-1], label="Mean so far")
-        ax.set_xscale("log")
-        ax.xaxis.set_major_formatter("{x:,.0f}")
-        ax.xaxis.set_minor_formatter("")
-        ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.05))
-
-    return _picture(
-        FigureLayout(
-            "", [Panel("The mean closes in", draw, "Families drawn, n", "Mean number of kin")], size=(4.6, 3.3)
-        )
-    )
-
-
-def tree(settings: Settings, age: int, number: int, seed: int) -> str:
-    family = simulate_family(rates_of(settings), seed=seed, id=number, max_age=OLDEST)
-    return _picture(family_tree.layout(family, age=age))
+def kin_in_family(family: Pedigree, age: int, two_sex: bool) -> Relatives:
+    focal = family.table.filter("focal").row(0, named=True)
+    return relatives_of(family, focal["id"], kin_names(two_sex), year=focal["birth"] + age)
 
 
 def new_population(settings: Settings, seed: int) -> Population:
     return Population(rates_of(settings), FOUNDERS, seed=seed)
 
 
-def population_size(model: Population) -> str:
-    def draw(ax: Axes) -> None:
-        years, women = (np.array(model.datacollector.model_vars[name]) for name in ("year", "women"))
-        ahead = np.arange(max(years[-1], 10) + 1)
-        style.line(ax, ahead, FOUNDERS * model.rates.growth_rate**ahead, "Expected")
-        ax.plot(years, women, color=style.VERMILION, marker="o", markersize=4, markevery=[-1], label="These agents")
-        ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
-
-    return _picture(FigureLayout("", [Panel("Women alive", draw, "Years", "Women")], size=(4.6, 3.3)))
+def can_advance(population: Population) -> bool:
+    return 0 < population.n_alive <= MOST_AGENTS
 
 
-def population_ages(model: Population) -> str:
-    def draw(ax: Axes) -> None:
-        starts = np.arange(0, model.rates.n_ages, 10)
-        stable = model.rates.stable_structure["share"].to_numpy().reshape(model.rates.n_ages, -1).sum(axis=1)
-        counts = np.bincount([woman.age // 10 for woman in model.agents], minlength=len(starts))
-        style.bars(ax, starts + 5, counts, width=9, label="These agents")
-        style.line(ax, starts + 5, np.add.reduceat(stable, starts) * len(model.agents), "Stable population")
+def advance(population: Population, years: int) -> None:
+    """Stops early if the population dies out, or outgrows the page."""
+    for _ in range(years):
+        if can_advance(population):
+            population.step()
 
-    return _picture(FigureLayout("", [Panel("Their ages", draw, "Age", "Women per decade of age")], size=(4.6, 3.3)))
+
+def kin_in_population(pedigree: Pedigree, person: int, two_sex: bool) -> Relatives:
+    kinds = kin_names(two_sex)
+    if two_sex:
+        kinds.insert(kinds.index("siblings") + 1, FATHERS_OTHER_CHILDREN)
+    return relatives_of(pedigree, person, kinds, year=pedigree.end)
+
+
+def relatives_of(pedigree: Pedigree, person: int, kinds: Sequence[str], year: int) -> Relatives:
+    """Those born by this year. Someone who is related by two paths is listed once in each kind."""
+    return {kind: _people(pedigree.relatives(person, kind).unique("id"), year) for kind in kinds}
+
+
+def everyone(pedigree: Pedigree) -> dict[int, Person]:
+    """The living and the dead by their ids, in the pedigree's last year."""
+    return {person.id: person for person in _people(pedigree.table, pedigree.end)}
+
+
+def count_living(relatives: Relatives) -> int:
+    """Each person once, however many kinds of kin they are."""
+    return len({person.id for people in relatives.values() for person in people if person.is_alive})
+
+
+def has_unrecorded_kin(person: Person, relatives: Relatives, two_sex: bool) -> bool:
+    """Founders have no recorded parents, so kin who are reached through those parents are missing."""
+    links = ("parents", "grandparents") if two_sex else ("mothers", "grandmothers")
+    return person.is_founder or any(ancestor.is_founder for kind in links for ancestor in relatives[kind])
+
+
+def nearest_in_age(people: Sequence[Person], age: int) -> Person:
+    return min(people, key=lambda person: abs(person.age - age))
+
+
+def at_random(people: Sequence[Person], *seeds: int) -> Person:
+    return people[int(np.random.default_rng(seeds).integers(len(people)))]
+
+
+def _people(table: pl.DataFrame, year: int) -> list[Person]:
+    sex = pl.col("sex") if "sex" in table.columns else pl.lit("female")
+    born = table.filter(pl.col("birth") <= year).sort("birth", "id")
+    rows = born.select(
+        id="id",
+        sex=sex,
+        age=pl.min_horizontal("death", year) - pl.col("birth"),
+        is_alive=pl.col("death").is_null() | (pl.col("death") > year),
+        is_founder=pl.col("mother").is_null(),
+    )
+    return [Person(*row) for row in rows.iter_rows()]
