@@ -43,6 +43,35 @@ def overview_of(
     return SweepOverview(rows, age, count, _name_of_cohort(rows, has_others=n_rows_of_all_years > len(rows)))
 
 
+class Slice(NamedTuple):
+    """The rows of a sweep that vary along one column, `across`: `age_focal`, `cohort` or `period`."""
+
+    rows: pl.DataFrame
+    counted: str
+    across: str
+    when: str  # what is held fixed, as the end of a title
+
+    def by_kin(self) -> list[pl.DataFrame]:
+        parts = self.rows.partition_by("kin", maintain_order=True)
+        return [part for part in parts if (part["expected_mean"] > 1e-4).any()]
+
+
+def slice_of(table: pl.LazyFrame, kin: list[str] | None, count: str | None, age: int | None) -> Slice:
+    """Across the years at one age, if a scenario has several, and otherwise across the ages."""
+    first = table.filter(pl.col("scenario") == table.head(1).collect()["scenario"][0]).collect()
+    count, ages = count or first["count"][0], first["age_focal"].unique().sort().to_list()
+    names = kin or main_kin(first["kin"].unique(maintain_order=True).to_list(), most=6)
+    table = table.filter(pl.col("kin").is_in(names), count=count)
+    if "cohort" not in first.columns or first["cohort"].is_null().all():
+        return Slice(table.collect(), count, "age_focal", "")
+    kind = "period" if first["period"].n_unique() < first["cohort"].n_unique() else "cohort"
+    if first[kind].n_unique() == 1:
+        rows = table.collect()
+        return Slice(rows, count, "age_focal", f", {kind} {first[kind][0]}" if rows[kind].n_unique() == 1 else "")
+    age = typical_age(ages) if age is None else age
+    return Slice(table.filter(age_focal=age).collect(), count, kind, f" at age {age}")
+
+
 def _name_of_cohort(rows: pl.DataFrame, has_others: bool) -> str:
     cohorts = rows["cohort"].unique().to_list() if "cohort" in rows.columns else []
     if len(cohorts) == 1 and cohorts[0] is not None:

@@ -133,11 +133,11 @@ class Comparison:
             share=pl.col("detectable") / pl.col("expected_mean")
         )
         if rows.is_empty():
-            return "There are too few Focals, or too few kin, for this run to see any error in a mean."
+            return "There are too few Focals, or too few kin, for the test to detect any bias in a mean."
         row = rows.sort("share", maintain_order=True).row(len(rows) // 2, named=True)
         percent = float(f"{100 * row['share']:.2g}")
         return (
-            f"A run of this size would see an error of about {percent:g}% in a typical mean, "
+            f"With this many Focals, the test would detect a bias of {percent:g}% or more in a typical mean, "
             f"such as {row['detectable']:.2g} in {row['kin']} at age {row['age_focal']}{of_cohort(row)}."
         )
 

@@ -41,7 +41,7 @@ def _n_possible(expected: Floats) -> int:
 def _stage_in_words(states: States, stage: int) -> str:
     sex, place, cause = states.sex_of_stage[stage], stage % states.n_labels, states.cause_of_stage[stage]
     words = [f"in stage {states.labels[place]}"] if states.labels else []
-    words += [("among women", "among men")[sex]] * (states.n_sexes > 1)
+    words += [("among females", "among males")[sex]] * (states.n_sexes > 1)
     return " ".join(words + ([f"dead of {states.causes[cause - 1]}"] if cause else []))
 
 

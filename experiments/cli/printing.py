@@ -9,7 +9,7 @@ import polars as pl
 from experiments.records import RECORD
 from experiments.results import Results
 from experiments.settings import Settings
-from kinsim.answers.text import main_kin, text_table
+from kinsim.answers.text import main_kin, readable, text_table
 from kinsim.notes import Note
 from kinsim.rates import Rates
 from kinsim.readers.people import People
@@ -41,10 +41,8 @@ def show_further(settings: Settings, tables: Mapping[str, pl.DataFrame], people:
         sys.stderr.writelines(f"{note}\n" for note in people.warnings)
     for name, rows in tables.items():
         main = rows.filter(pl.col("kin").is_in(main_kin(rows["kin"].unique(maintain_order=True).to_list())))
-        main = main.with_columns(pl.col("^(people|.*_total|.*_with_none)(_se)?$").round().cast(pl.Int64))
-        filled = main.select(column for column in main if not column.is_null().all())
         more = f"\nand {len(rows) - _MOST_ROWS} more rows in {name}" * (len(main) > _MOST_ROWS)
-        say(settings, f"{titles[name]}\n{text_table(filled.head(_MOST_ROWS))}{more}")
+        say(settings, f"{titles[name]}\n{text_table(readable(main.head(_MOST_ROWS)))}{more}")
 
 
 def warn_if_quiet(settings: Settings, notes: Iterable[Note]) -> None:

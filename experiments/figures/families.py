@@ -116,7 +116,7 @@ def _draw(family: _Family, labelled: bool, span: tuple[float, float] | None, ax:
                 ax.plot(
                     birth[of_one_sex], rows[of_one_sex], marker, color=colour, markersize=width * (1.3 + family.has_men)
                 )
-    for marker, sex in (("o", "Woman"), ("s", "Man")) if family.has_men else ():
+    for marker, sex in (("o", "Female"), ("s", "Male")) if family.has_men else ():
         ax.plot([], [], marker, color=style.GREY, label=sex)
     if (dead := death <= now).any():
         ax.plot(

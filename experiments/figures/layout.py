@@ -1,10 +1,11 @@
 """A figure is a set of panels. A call draws them in a grid; a report lets them flow with the page."""
 
+import inspect
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import update_wrapper
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,6 +40,7 @@ class FigureLayout(NamedTuple):
     panels: Sequence[Panel]
     size: tuple[float, float] = PANEL_SIZE
     columns: int = 0  # by default, whatever leaves the fewest gaps
+    legend_order: Sequence[str] = ()  # by default, that in which the labels first appear
 
     @property
     def _grid(self) -> tuple[int, int]:
@@ -59,7 +61,7 @@ class FigureLayout(NamedTuple):
             axes = list(np.ravel(np.array(ax, dtype=object)))
             for panel, panel_axes in zip(self.panels, axes, strict=False):
                 panel.paint(panel_axes, panel_axes.bbox.width / panel_axes.figure.dpi + 0.7)
-            if entries := legend_entries(axes):
+            if entries := legend_entries(axes, self.legend_order):
                 axes[0].legend(entries.values(), entries.keys(), frameon=False, fontsize=8)
             return axes[0].figure
         (rows, columns), width = self._grid, self.inches[0]
@@ -70,7 +72,7 @@ class FigureLayout(NamedTuple):
             panel.paint(panel_axes, width / columns)
         title = textwrap.fill(self.title, int(width * _TITLE_LETTERS_PER_INCH))
         fig.suptitle(literal(title), x=0.01, ha="left", fontsize=13, color=INK)
-        if entries := legend_entries(axes):
+        if entries := legend_entries(axes, self.legend_order):
             across = _legend_columns(list(entries), width)
             where: dict[str, Any] = {"loc": "outside lower center", "ncols": across}
             fig.legend(entries.values(), entries.keys(), frameon=False, fontsize=9.5, columnspacing=1.3, **where)
@@ -85,10 +87,11 @@ def _legend_columns(labels: list[str], inches: float) -> int:
     return 1
 
 
-def legend_entries(axes: Iterable[Axes]) -> dict[str, Any]:
-    return {
+def legend_entries(axes: Iterable[Axes], order: Sequence[str] = ()) -> dict[str, Any]:
+    entries = {
         literal(label): handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
+    return {label: entries[label] for label in (*order, *entries) if label in entries}
 
 
 class _ShownOnce(Figure):
@@ -110,12 +113,26 @@ def _new_figure(size: tuple[float, float]) -> Figure:
     return Figure(figsize=size, layout="constrained")
 
 
-class figure:  # a decorator, named like one
-    """Turns a function that returns a `FigureLayout` into a call that draws it. That function stays as `.layout`."""
+_WHERE = """
+Pass `fig` to draw into a figure of your own, or `ax` to draw the first panels into your own axes.
+"""
 
-    def __init__(self, layout: Callable[..., FigureLayout]) -> None:
-        self.layout = layout
-        update_wrapper(self, layout)
 
-    def __call__(self, *data: Any, fig: Figure | None = None, ax: Any = None, **options: Any) -> Figure:
-        return self.layout(*data, **options).draw(fig, ax)
+class FigureCall(Protocol):
+    layout: Callable[..., FigureLayout]
+
+    def __call__(self, *data: Any, fig: Figure | None = None, ax: Any = None, **options: Any) -> Figure: ...
+
+
+def figure(layout: Callable[..., FigureLayout]) -> FigureCall:
+    """Turn a function that returns a `FigureLayout` into one that draws it. The first stays as its `.layout`."""
+
+    def draw(*data: Any, fig: Figure | None = None, ax: Axes | None = None, **options: Any) -> Figure:
+        return layout(*data, **options).draw(fig, ax)
+
+    own, where = inspect.signature(layout), inspect.signature(draw)
+    parameters = [*own.parameters.values(), where.parameters["fig"], where.parameters["ax"]]
+    call: Any = update_wrapper(draw, layout, assigned=("__module__", "__name__", "__qualname__"))
+    call.layout, call.__signature__ = layout, where.replace(parameters=parameters)
+    call.__doc__ = f"{inspect.getdoc(layout)}\n{_WHERE}"
+    return call

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from analytic import Expectation
 from experiments.figures import style
-from experiments.figures.counts import as_percent
 from experiments.figures.layout import FigureLayout, Panel, figure
-from experiments.figures.style import COUNT_LABELS, FOCAL_AGE, from_zero, line, words
-from experiments.figures.view import Compared, View
+from experiments.figures.style import COUNT_LABELS, as_percent, from_zero, line, words
+from experiments.figures.view import Result, View
 from kinsim.arrays import Floats
 from kinsim.rates import Rates
+from kinsim.rates.description import nouns
 from kinsim.rates.sex_rates import SexRates
+from kinsim.simulation import Simulation
 from kinsim.vocabulary.kin import Names
 
 _MOST_STAGES = 12
-_PEOPLE = ("Women", "Men")
-_MOST_FAMILIES = 100_000  # enough for two digits of a correlation
+_MOST_FAMILIES = 50_000  # enough for two digits of a correlation
 
 
 def stage_names(rates: Rates) -> list[str]:
@@ -29,9 +30,13 @@ def stage_names(rates: Rates) -> list[str]:
     return [f"Stage {stage[:30]}" if not stage[0].isalpha() else stage[:30] for stage in stages]
 
 
+def _sexes(rates: Rates) -> list[str]:
+    return [nouns(rates, sex)[1].capitalize() for sex in range(rates.n_sexes)]
+
+
 def draw_stack(ax: Axes, rates: Rates, x: Any, expected: Floats, simulated: Floats | None = None) -> None:
     """Layers `[x, stage]` of the expected kin, with dots on their simulated tops. Without stages they are sexes."""
-    names = stage_names(rates) if rates.states.n_labels > 1 or rates.n_sexes == 1 else list(_PEOPLE)
+    names = stage_names(rates) if rates.states.n_labels > 1 or rates.n_sexes == 1 else _sexes(rates)
     if len(names) > _MOST_STAGES:
         names = [*names[: _MOST_STAGES - 1], "Other stages"]
         starts = np.arange(_MOST_STAGES)
@@ -57,7 +62,7 @@ def draw_stack(ax: Axes, rates: Rates, x: Any, expected: Floats, simulated: Floa
 
 @figure
 def composition(
-    comparison: Compared,
+    comparison: Result,
     *,
     kin: Names | None = None,
     count: str | None = None,
@@ -65,44 +70,40 @@ def composition(
     age: int | None = None,
 ) -> FigureLayout:
     """Kin by their stage, parity or else sex, over Focal's life. Failing those, by their age at one `age` of Focal."""
-    view = View(comparison, kin, count, year)
+    view = View(comparison, kin, count, year, age)
     rates, usual = view.question.rates, ("daughters", "mothers", "sisters", "aunts")
     n_layers = rates.states.n_labels if rates.states.n_labels > 1 else rates.n_sexes
-    shape = (len(view.slots), -1, n_layers)
-    counted = COUNT_LABELS[view.count]
+    answers, counted = [each for each in (view.expected, view.simulated) if each], COUNT_LABELS[view.count]
 
     def by_stage(cell: int, ax: Axes) -> None:
-        both = (
-            answer.by_state[cell, view.slots].reshape(shape).sum(axis=1) for answer in (view.expected, view.simulated)
-        )
-        draw_stack(ax, rates, view.ages, *both)
+        shape = (len(view.slots), -1, n_layers)
+        draw_stack(ax, rates, view.x, *(each.by_state[cell, view.slots].reshape(shape).sum(axis=1) for each in answers))
 
     if n_layers > 1:
         layers = "sex" if rates.states.n_labels == 1 else "parity" if rates.shows_parity else "stage"
-        title = f"{counted} by their {layers}{view.when}"
-        return FigureLayout(title, view.panels(view.few(usual), by_stage, FOCAL_AGE, "Mean number of kin"))
-    age, slot = view.slot_at(age)
+        title = f"{counted} by their {layers}, {view.across}"
+        return FigureLayout(title, view.panels(view.few(usual), by_stage, "Mean number of kin"))
+    view = View(comparison, kin, count, year, age, across_years=False)
 
     def by_age(cell: int, ax: Axes) -> None:
-        expected, simulated = (
-            np.nan_to_num(answer.by_state[cell, slot]).reshape(rates.n_ages, -1).sum(axis=1)
-            for answer in (view.expected, view.simulated)
-        )
-        held = np.flatnonzero((expected > 1e-3 * expected.max()) | (simulated > 0))
+        means = [
+            np.nan_to_num(each.by_state[cell, view.slot]).reshape(rates.n_ages, -1).sum(axis=1) for each in answers
+        ]
+        held = np.flatnonzero(np.max(means, axis=0) > 1e-3 * np.max(means))
         part = slice(held[0], held[-1] + 1) if len(held) else slice(None)
-        style.bars(ax, rates.ages[part], simulated[part], width=rates.step * 0.9, label="Simulated")
-        line(ax, rates.ages[part], expected[part], f"{view.model} mean")
+        if view.simulated:
+            style.bars(ax, rates.ages[part], means[-1][part], width=rates.step * 0.9, label="Simulated")
+        if view.expected:
+            line(ax, rates.ages[part], means[0][part], f"{view.model} mean")
 
-    cells = view.few(usual, lambda cell: view.expected.means[cell, slot] > 0.005)
-    return FigureLayout(
-        f"{counted} by their own age, at Focal's age {age}{view.when}",
-        view.panels(cells, by_age, "Age of kin", "Mean number of kin"),
-    )
+    cells = view.few(usual, lambda cell: view.answer.means[cell, view.slot] > 0.005)
+    title = f"{counted} by their own age, at Focal's age {view.age}{view.when}"
+    return FigureLayout(title, view.panels(cells, by_age, "Mean number of kin", "Age of kin"))
 
 
 @figure
 def correlations(
-    comparison: Compared,
+    comparison: Result,
     *,
     kin: Names | None = None,
     count: str | None = None,
@@ -110,16 +111,21 @@ def correlations(
     age: int | None = None,
 ) -> FigureLayout:
     """Correlations between the numbers of kin at one age of Focal: simulated below the diagonal, exact above."""
-    view = View(comparison, kin, count, year)
-    age, slot = view.slot_at(age)
-    names = [name for name, cell in view.cells.items() if view.simulated.variances[cell, slot] > 0.005]
-    has_exact = view.expected.has_variances
-    title = f"Correlations between {COUNT_LABELS[view.count].lower()} at age {age}{view.when}"
-    if len(names) < 2:
+    view = View(comparison, kin, count, year, age, across_years=False)
+    age, slot, halves = view.age, view.slot, dict[str, Simulation | Expectation]()
+    if view.simulated:
+        halves["Simulated"] = view.simulated._first(_MOST_FAMILIES)
+    if view.expected and view.expected.has_variances:
+        halves["Exact"] = view.expected
+    varying = (
+        name for name, cell in view.cells.items() if all(each.variances[cell, slot] > 0.005 for each in halves.values())
+    )
+    names, title = list(varying), f"Correlations between {COUNT_LABELS[view.count].lower()} at age {age}{view.when}"
+    if len(names) < 2 or not halves:
         return FigureLayout(title, [])
     matrix = np.full((len(names), len(names)), np.nan)
     upper = np.triu_indices(len(names), 1)
-    for answer, half in [(view.simulated._first(_MOST_FAMILIES), upper[::-1])] + [(view.expected, upper)] * has_exact:
+    for answer, half in zip(halves.values(), (upper[::-1], upper), strict=False):
         found = answer.covariances(names, count=view.count, ages=age)["correlation"].to_numpy()
         matrix[half] = found.reshape(len(upper[0]), -1)[:, slot // len(view.ages)]
 
@@ -148,7 +154,14 @@ def correlations(
 
     return FigureLayout(
         title,
-        [Panel(view.heading("Simulated below, exact above" if has_exact else "Simulated"), draw, "Kin", "Kin")],
+        [
+            Panel(
+                view.heading("Simulated below, exact above" if len(halves) > 1 else next(iter(halves))),
+                draw,
+                "Kin",
+                "Kin",
+            )
+        ],
         size=(5.0, 4.4),
     )
 
@@ -191,7 +204,7 @@ def schedules(rates: Rates) -> FigureLayout:
 
 
 def _whose(rates: Rates) -> list[str]:
-    return [""] if rates.n_sexes == 1 else [f" of {people.lower()}" for people in _PEOPLE]
+    return [""] if rates.n_sexes == 1 else [f" of {people.lower()}" for people in _sexes(rates)]
 
 
 def _stage_schedules(rates: Rates) -> FigureLayout:

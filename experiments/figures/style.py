@@ -7,8 +7,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from kinsim.arrays import Floats
-
 INK, GREY, FAINT = "#1d2430", "#6b7280", "#e5e7eb"
 BLUE, VERMILION, GREEN, SKY = "#0072B2", "#D55E00", "#009E73", "#56B4E9"
 PALETTE = (BLUE, VERMILION, GREEN, "#E69F00", "#CC79A7", SKY, "#F0E442")
@@ -16,6 +14,7 @@ BAND = "#d3e9f8"
 MARKERS = "osD^vPX"
 Z_95 = 1.96
 FOCAL_AGE = "Age of Focal"
+YEAR_LABELS = {"cohort": "Focal's year of birth", "period": "Year"}
 SIMULATED = "Simulated, with 95% Monte Carlo error"
 COUNT_LABELS = {
     "living": "Living kin",
@@ -85,13 +84,9 @@ def dots(
     )  # fmt: skip
 
 
-def band(
-    ax: Axes, x: Any, lower: Floats, upper: Floats, colour: Any = BAND, alpha: float = 1.0, label: str | None = None
-) -> None:
-    """The whole counts that hold most Focals."""
-    if len(x) < 2:
-        x, lower, upper = np.array([x[0] - 0.4, x[0] + 0.4]), np.repeat(lower, 2), np.repeat(upper, 2)
-    ax.fill_between(x, lower, upper, step="mid", color=colour, alpha=alpha, linewidth=0, label=label, zorder=0.4)
+def as_percent(ax: Axes) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
 
 
 def bars(ax: Axes, x: Any, heights: Any, **style: Any) -> None:

@@ -1,4 +1,4 @@
-"""Figures of a sweep: one measure at one age, across the scenarios."""
+"""Figures of a sweep: one measure, compared between the scenarios."""
 
 from functools import partial
 
@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator
 
 from experiments.figures import style
-from experiments.figures.counts import as_percent
 from experiments.figures.layout import FigureLayout, Panel, figure
-from experiments.figures.style import COUNT_LABELS, words
-from experiments.overview import overview_of
+from experiments.figures.responses import axis_of
+from experiments.figures.style import COUNT_LABELS, as_percent, words
+from experiments.overview import overview_of, slice_of
 from experiments.results import Results
 from kinsim.errors import unknown
 
@@ -23,7 +23,8 @@ _MEASURES = {  # the simulated column, its error, the expected column, and the a
     "difference": ("difference", "paired_se", "expected_difference", "Difference from baseline"),
 }
 _KEY_NAMES = {"tfr": "TFR", "swept_n": "Focals simulated, n"}
-_MOST_CURVES, _MOST_NAMES = 7, 30
+_CURVES = ("mean", "variance", "p_none")
+_MOST_CURVES, _MOST_NAMES, _MOST_SCENARIOS = 7, 30, 12
 
 
 def _axes_of(rows: pl.DataFrame, keys: list[str]) -> tuple[str, list[str]]:
@@ -119,3 +120,33 @@ def sweep_differences(
 ) -> FigureLayout:
     """Each scenario's mean less the baseline's, with its paired error."""
     return _layout(results, "difference", kin, age, count)
+
+
+@figure
+def sweep_curves(
+    results: Results,
+    measure: str = "mean",
+    *,
+    kin: list[str] | None = None,
+    age: int | None = None,
+    count: str | None = None,
+) -> FigureLayout:
+    """Each scenario's expected `mean`, `variance` or `p_none` as a curve: over its years at one age, or its ages."""
+    if measure not in _CURVES:
+        raise unknown("measure", measure, _CURVES)
+    chosen = slice_of(pl.scan_parquet(results.folder / "sweep.parquet", glob=False), kin, count, age)
+    _, _, expected, axis = _MEASURES[measure]
+    names = chosen.rows["scenario"].unique(maintain_order=True).to_list()
+    names = names[:: -(-len(names) // _MOST_SCENARIOS)]
+
+    def draw(part: pl.DataFrame, ax: Axes) -> None:
+        for name, colour in zip(names, style.colours(len(names)), strict=True):
+            curve = part.filter(scenario=name).sort(chosen.across)
+            style.line(ax, curve[chosen.across].to_numpy(), curve[expected].to_numpy(), name[-60:], colour)
+        style.from_zero(ax)
+        if measure == "p_none":
+            as_percent(ax)
+
+    parts = [part for part in chosen.by_kin() if part[chosen.across].n_unique() > 1 and part[expected].count()]
+    panels = [Panel(words(part["kin"][0]), partial(draw, part), axis_of(chosen), axis) for part in parts]
+    return FigureLayout(f"{axis} in each scenario: {COUNT_LABELS[chosen.counted].lower()}{chosen.when}", panels)

@@ -1,4 +1,4 @@
-"""The part of a comparison that one figure shows: some kin, one count, and one cohort or period."""
+"""The part of a result that one figure shows: some kin and one count, across Focal's ages or across the years."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,74 +9,117 @@ from matplotlib.axes import Axes
 
 from analytic import Expectation
 from experiments.figures.layout import Panel
-from experiments.figures.style import words
+from experiments.figures.style import FOCAL_AGE, YEAR_LABELS, dots, line, words
 from kinsim.answers.text import main_kin, typical_age
+from kinsim.arrays import Floats
 from kinsim.errors import InputError, unknown
-from kinsim.questions import Question
 from kinsim.simulation import Simulation
 from kinsim.vocabulary.kin import Names, parse_kin
 from kinsim.vocabulary.kin_names import group_names
 
-_TOO_RARE = 1e-4  # kin whose mean never reaches this get a panel only if they are asked for
+_TOO_RARE = 1e-3  # kin whose mean never reaches this get a panel only if they are asked for
 _FOR_WOMEN = dict(zip(group_names(2), group_names(1), strict=True))  # children: daughters, and so on
 
 
 @runtime_checkable
-class Compared(Protocol):
+class Comparison(Protocol):
     """A simulation beside its expectation, as `experiments.compare` gives them."""
 
     simulated: Simulation
     expected: Expectation
-    question: Question
+
+
+Result = Comparison | Simulation | Expectation
+
+
+def _sides_of(result: Result) -> tuple[Simulation | None, Expectation | None]:
+    if isinstance(result, Simulation):
+        return result, None
+    if isinstance(result, Expectation):
+        return None, result
+    if not isinstance(result, Comparison):
+        raise InputError(
+            "This figure takes the result of kinsim.simulate, analytic.expected_kin or experiments.compare."
+        )
+    return result.simulated, result.expected
 
 
 class View:
-    """`cells` maps each kin's name to its cell; `slots` are Focal's `ages`, in years."""
+    """`cells` maps each kin's name to its cell. `slots` are those at the places `x` of the horizontal axis.
+
+    They are the ages of one cohort or period. Given `across_years`, or where there is only one age, they are the
+    cohorts or periods at one age.
+    """
 
     def __init__(
-        self, comparison: Compared, kin: Names | None = None, count: str | None = None, year: int | None = None
+        self,
+        result: Result,
+        kin: Names | None = None,
+        count: str | None = None,
+        year: int | None = None,
+        age: int | None = None,
+        across_years: bool | None = None,
     ) -> None:
-        if not isinstance(comparison, Compared):
-            raise InputError("This figure takes the result of experiments.compare.")
-        self.simulated, self.expected, self.question = (comparison.simulated, comparison.expected, comparison.question)
-        question = self.question
+        self.simulated, self.expected = _sides_of(result)
+        answers = [answer for answer in (self.expected, self.simulated) if answer is not None]
+        self.answer = answers[0]  # whose means are stated
+        # Whose distributions are stated. Caswell's model has none of its own.
+        self.with_spread = self.expected if self.expected and self.expected.has_distributions else self.simulated
+        self.question = question = self.answer.question
+        self.focal, self.focals = question.focal_in_words, question.focals_in_words
+        self.model = "Exact" if question.model == "exact" else "Caswell's model"
         self.count = count or question.counts[0]
         if self.count not in question.counts:
             raise unknown("count in this run:", self.count, question.counts)
-        years = question.cohorts or question.periods
-        if year is not None and year not in years:
-            raise unknown("year in this run:", year, years)
-        has_focals = self.simulated.n_focals.reshape(-1, len(question.ages)).any(axis=1)
-        place = years.index(year) if year is not None else int(has_focals.argmax())
-        self.year_names = [f"{'cohort' if question.cohorts else 'period'} {label}" for label in years]
-        self.year_name = self.year_names[place] if years else ""
-        one_of_several = f" (one of {len(years)} in this run)" if len(years) > 1 else ""
-        self.when = f", {self.year_name}{one_of_several}" if years else ""
-        self.slots = np.arange(len(question.ages)) + place * len(question.ages)
-        self.ages = np.array(question.ages) * question.rates.step
-        all_cells = {
-            kin_set.name: cell for cell, (kin_set, counted) in enumerate(question.cells) if counted == self.count
-        }
-        if kin is None:
-            largest = np.nan_to_num(np.fmax(self.expected.means, self.simulated.means)[:, self.slots]).max(axis=1)
-            names = [name for name in main_kin(list(all_cells), most=8) if largest[all_cells[name]] > _TOO_RARE]
-        else:
-            names = [kin_set.name for kin_set in parse_kin(kin, question.rates.n_sexes)]
-        for name in names:
-            if name not in all_cells:
-                raise unknown("kin in this run:", name, list(all_cells))
-        self.cells = {name: all_cells[name] for name in names}
-        self._is_chosen = kin is not None
-        self.focal, self.focals = question.focal_in_words, question.focals_in_words
-        self.model = "Exact" if self.expected.model == "exact" else "Caswell's model"
 
-    def slot_at(self, age: int | None) -> tuple[int, int]:
-        """An age, by default a typical one at which Focals were seen, and its slot."""
-        with_focals = self.ages[self.simulated.n_focals[self.slots] > 0].tolist() or self.ages.tolist()
-        age = typical_age(with_focals) if age is None else age
-        if age not in self.ages:
-            raise unknown("age in this run:", age, self.ages.tolist())
-        return age, int(self.slots[self.ages.tolist().index(age)])
+        self.ages, self.years = np.array(question.ages) * question.rates.step, question.cohorts or question.periods
+        self.kind_of_year = "cohort" if question.cohorts else "period"
+        if across_years is None:
+            across_years = len(self.ages) == 1 and len(self.years) > 1 and year is None
+        self._choose_slots(year, age, across_years, has_focals=~np.isnan(answers[-1].means[0]))
+        self._is_chosen = kin is not None
+        self.cells = self._cells(kin, np.fmax(answers[0].means, answers[-1].means))
+
+    def _choose_slots(self, year: int | None, age: int | None, across_years: bool, has_focals: Floats) -> None:
+        if year is not None and year not in self.years:
+            raise unknown("year in this run:", year, self.years)
+        slots = np.arange(self.question.n_slots).reshape(-1, len(self.ages))  # [year, age]
+        place = self.years.index(year) if year is not None else int(has_focals[slots].any(axis=1).argmax())
+        ages_with_focals = self.ages[has_focals[slots[place]]].tolist() or self.ages.tolist()
+        self.age = typical_age(ages_with_focals) if age is None else age
+        if self.age not in self.ages:
+            raise unknown("age in this run:", self.age, self.ages.tolist())
+        place_of_age = self.ages.tolist().index(self.age)
+        self.slot = int(slots[place, place_of_age])  # for figures of one age in one year
+
+        self.year_name = f"{self.kind_of_year} {self.years[place]}" if self.years else ""
+        one_of_several = f" (one of {len(self.years)} in this run)" if len(self.years) > 1 else ""
+        self.when = f", {self.year_name}{one_of_several}" if self.years else ""
+        self.slots, self.x, self.x_label = slots[place], self.ages, FOCAL_AGE
+        self.across = f"by age of Focal{self.when}"
+        self._panel_note = self.year_name if one_of_several else ""
+        if across_years:
+            if not self.years:
+                raise InputError("A trend needs cohorts or periods. Give cohort= or period= to the run.")
+            in_order = np.argsort(self.years)
+            self.slots, self.x = slots[in_order, place_of_age], np.array(self.years)[in_order]
+            self.x_label, self._panel_note = YEAR_LABELS[self.kind_of_year], f"age {self.age}"
+            self.across = f"at age {self.age}, by {self.kind_of_year}"
+
+    def _cells(self, kin: Names | None, means: Floats) -> dict[str, int]:
+        cells = enumerate(self.question.cells)
+        self.all_cells = {kin_set.name: cell for cell, (kin_set, counted) in cells if counted == self.count}
+        if kin is None:
+            largest = np.nan_to_num(means[:, self.slots]).max(axis=1)
+            names = [
+                name for name in main_kin(list(self.all_cells), most=8) if largest[self.all_cells[name]] > _TOO_RARE
+            ]
+        else:
+            names = [kin_set.name for kin_set in parse_kin(kin, self.question.rates.n_sexes)]
+        for name in names:
+            if name not in self.all_cells:
+                raise unknown("kin in this run:", name, list(self.all_cells))
+        return {name: self.all_cells[name] for name in names}
 
     def few(self, usual: tuple[str, ...], keep: Callable[[int], Any] = lambda cell: True) -> dict[str, int]:
         """The cells that were asked for, or else up to four that pass a test, these first."""
@@ -88,8 +131,16 @@ class View:
 
     def heading(self, text: str) -> str:
         """A panel's title. It may be drawn without the figure's, so it says which of several years it shows."""
-        return f"{text}, {self.year_name}" if len(self.year_names) > 1 else text
+        return f"{text}, {self._panel_note}" if self._panel_note else text
 
-    def panels(self, cells: dict[str, int], draw: Callable[[int, Axes], object], x: str, y: str) -> list[Panel]:
+    def panels(self, cells: dict[str, int], draw: Callable[[int, Axes], object], y: str, x: str = "") -> list[Panel]:
         """One panel for each kin, with these labels on its axes."""
-        return [Panel(self.heading(words(name)), partial(draw, cell), x, y) for name, cell in cells.items()]
+        return [
+            Panel(self.heading(words(name)), partial(draw, cell), x or self.x_label, y) for name, cell in cells.items()
+        ]
+
+    def draw_simulated(self, ax: Axes, values: Floats, errors: Floats) -> None:
+        """Dots with whiskers, from arrays by slot. Without an expectation to lie on, a line joins them."""
+        if self.expected is None:
+            line(ax, self.x, values[self.slots], None)
+        dots(ax, self.x, values[self.slots], errors[self.slots])

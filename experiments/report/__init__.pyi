@@ -1,3 +1,4 @@
-from .contents import check_report, run_report, sweep_report
+from .contents import check_report, sweep_report
+from .runs import run_report
 
 __all__ = ["check_report", "run_report", "sweep_report"]

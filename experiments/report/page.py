@@ -42,24 +42,26 @@ def _panels(layout: FigureLayout) -> tuple[list[dict[str, str]], list[Axes]]:
         fig = Figure(figsize=layout.size)
         axes.append(ax := fig.add_subplot())
         panel.paint(ax, width)
-        if height <= PANEL_SIZE[1] + 0.2:  # ordinary labels fit fixed margins, which saves measuring them
+        if not ax.axison:
+            fig.subplots_adjust(0, 0, 1, 1 - _MARGINS[3] / height)
+        elif height <= PANEL_SIZE[1] + 0.2:  # ordinary labels fit fixed margins, which saves measuring them
             left, bottom, right, top = _MARGINS
             top += _TITLE_LINE * ax.get_title("left").count("\n")
             fig.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
             ax.xaxis.set_label_coords(0.5, 0.25 / height, blended_transform_factory(ax.transAxes, fig.transFigure))
         else:
             fig.set_layout_engine("constrained")
-        pictures.append({"src": picture(fig), "alt": f"{panel.title}: {panel.ylabel} by {panel.xlabel}"})
+        pictures.append({"src": picture(fig), "alt": f"{layout.title}. {panel.title}"})
     return pictures, axes
 
 
-def _keys(axes: Iterable[Axes]) -> list[dict[str, str]]:
+def _keys(axes: Iterable[Axes], order: Sequence[str]) -> list[dict[str, str]]:
     """The legend, as a small picture and a label for each entry, so that it wraps like text."""
-    keys = []
-    for label, handle in legend_entries(axes).items():
-        fig = Figure(figsize=(0.36, 0.2))
-        fig.legend([handle], [""], loc="center", frameon=False, borderpad=0, handletextpad=0, borderaxespad=0)
+    keys, fig = [], Figure(figsize=(0.36, 0.2))
+    for label, handle in legend_entries(axes, order).items():
+        legend = fig.legend([handle], [""], loc="center", frameon=False, borderpad=0, handletextpad=0, borderaxespad=0)
         keys.append({"src": picture(fig), "label": label.replace(r"\$", "$")})
+        legend.remove()
     return keys
 
 
@@ -70,7 +72,7 @@ def render(
     sections: Iterable[Section],
     *,
     description: str = "",
-    table: pl.DataFrame | None = None,
+    tables: Mapping[str, pl.DataFrame] | None = None,
     repeat: str,
 ) -> str:
     """The page. Layouts without panels are left out."""
@@ -83,7 +85,7 @@ def render(
                     "title": layout.title,
                     "text": text,
                     "pictures": pictures,
-                    "keys": _keys(axes),
+                    "keys": _keys(axes, layout.legend_order),
                     "width": layout.size[0],
                 }
             )
@@ -91,7 +93,7 @@ def render(
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(
         "page.html"
     )
-    verdict = record["verdict"]
+    verdict = record["verdict"] or {"agrees": None, "message": ""}
     return template.render(
         title=title,
         description=description,
@@ -99,7 +101,7 @@ def render(
         verdict=verdict["message"].splitlines(),
         findings=findings,
         sections=shown,
-        table=None if table is None else html_table(table),
+        tables={title: html_table(table) for title, table in (tables or {}).items()},
         record=record,
         repeat=repeat,
     )

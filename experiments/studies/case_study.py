@@ -146,7 +146,15 @@ class CaseStudy:
         if repeat:
             order = sorted(self._layouts, key=lambda name: name.removeprefix("figure").lstrip("s_"))
             sections = [Section(self._layouts[name]) for name in order]
-            page = partial(render, title, record, self.findings, sections, table=self.table("headline"), repeat=repeat)
+            page = partial(
+                render,
+                title,
+                record,
+                self.findings,
+                sections,
+                tables={"The main figures": self.table("headline")},
+                repeat=repeat,
+            )
             files["report.html"] = text_file(page)
         return files
 

@@ -7,17 +7,16 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from experiments.figures import style
-from experiments.figures.counts import as_percent
 from experiments.figures.layout import FigureLayout, Panel
 from experiments.figures.makeup import draw_stack
+from experiments.figures.style import as_percent
 from kinsim.rates import Rates
 
 _AXES = {
     "age_focal": style.FOCAL_AGE,
     "age_kin": "Age of kin",
     "year": "Year of the rates",
-    "cohort": "Focal's year of birth",
-    "period": "Year",
+    **style.YEAR_LABELS,
 }
 _DASHES = ("-", "--", ":")
 
@@ -48,6 +47,7 @@ def curves(
     ylabel: str,
     by: Sequence[tuple[str, str]],
     columns: int = 0,
+    palette: Sequence[str] = style.PALETTE,
 ) -> FigureLayout:
     """Expected curves with simulated dots. `by` has a (column, label format) for colour, and optionally dashes."""
     levels = [rows[column].unique(maintain_order=True).to_list() for column, _ in by]
@@ -57,11 +57,10 @@ def curves(
         for key, curve in part.sort(x).partition_by([column for column, _ in by], as_dict=True).items():
             places = [level.index(label) for level, label in zip(levels, key, strict=True)]
             label = ", ".join(form.format(part) for (_, form), part in zip(by, key, strict=True))
-            colour, across = style.PALETTE[places[0]], curve[x].to_numpy()
-            if "upper" in curve.columns:
-                spread = f"{label}: 90% of women"
-                style.band(ax, across, curve["lower"].to_numpy(), curve["upper"].to_numpy(), colour, 0.1, spread)
-                ax.step(across, curve["upper"], where="mid", color=colour, linewidth=0.6, alpha=0.6)
+            colour, across = palette[places[0]], curve[x].to_numpy()
+            if "upper" in curve.columns:  # a line, as the bands of two curves would merge
+                limit = f"{label}: 95% have no more"
+                ax.step(across, curve["upper"], where="mid", color=colour, linewidth=0.8, linestyle=":", label=limit)
             style.line(
                 ax,
                 across,

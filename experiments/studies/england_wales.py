@@ -30,6 +30,10 @@ _NUMBER = "Mean number of kin"
 def redo(study: CaseStudy) -> None:
     moves = study.paths["transitions"][0]
     constant, changing = (read_rates(study.paths[key][0], transitions=moves) for key in ("constant", "changing"))
+    study.findings.append(
+        f"The authors' fertility gives a woman {constant.net_reproduction:.2f} daughters in a lifetime, far below that "
+        "of England and Wales. The study uses it as it is, so it has too few sisters for the real population."
+    )
     run = _sisters(study, _CONSTANT, constant, None)
     study.add("older_sisters_at_20", run.structure.filter(kin=_OLDER, age_focal=20))
     _sisters(study, _CHANGING, changing, COHORT)

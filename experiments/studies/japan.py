@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from experiments.agreement.comparison import Comparison
+from experiments.figures import style
 from experiments.studies.case_study import CaseStudy, DataFile, beside, with_spread
 from experiments.studies.drawing import curves, only
 from kinsim.readers import read_rates
@@ -25,8 +26,10 @@ N_RUNS = len(YEARS)
 _LINEAL = ("daughters", "granddaughters", "great_granddaughters", "mothers", "grandmothers", "great_grandmothers")
 _KIN = (*_LINEAL, "sisters", "nieces", "aunts", "cousins")
 _ELDERS = ("mothers", "grandmothers", "great_grandmothers", "sisters", "aunts", "cousins")
+_VARIED = ("daughters", "granddaughters", "sisters", "cousins")
 _MOURNED = ("daughters", "granddaughters", "mothers", "grandmothers", "sisters", "aunts")
 _BY_YEAR, _MEAN = ("year", "{}"), "Mean number of kin"
+_RED_AND_BLUE = (style.VERMILION, style.BLUE)  # for 1947 and 2014, as in the paper
 _FEWEST = 1e-3  # the age of kin is not drawn where they are rarer than this
 
 
@@ -85,19 +88,27 @@ def _figures(study: CaseStudy) -> None:
 
 def _over_focals_life(study: CaseStudy, number: int, title: str, rows: pl.DataFrame, value: str, ylabel: str) -> None:
     """A panel for each kin, with a curve for each year."""
-    layout = curves(f"Figure {number}. {title}", rows, "{kin}", "age_focal", value, ylabel, [_BY_YEAR])
+    layout = curves(
+        f"Figure {number}. {title}", rows, "{kin}", "age_focal", value, ylabel, [_BY_YEAR], palette=_RED_AND_BLUE
+    )
     study.figure(f"figure_{number:02}", layout)
 
 
 def _age_distributions(study: CaseStudy) -> None:
     kin = ("mothers", "grandmothers", "daughters", "granddaughters", "sisters", "cousins")
     rows, by = only(study.table("age_distributions"), kin), [_BY_YEAR, ("age_focal", "Focal aged {}")]
-    study.figure("figure_04", curves("Figure 4. Age distributions of kin", rows, "{kin}", "age_kin", "mean", _MEAN, by))
+    title = "Figure 4. Age distributions of kin"
+    study.figure("figure_04", curves(title, rows, "{kin}", "age_kin", "mean", _MEAN, by, palette=_RED_AND_BLUE))
 
 
 def _numbers(study: CaseStudy) -> None:
     living = only(study.table("numbers").filter(count="living"), (*_LINEAL, "sisters", "aunts", "cousins"))
-    _over_focals_life(study, 5, "Numbers of living kin", living, "mean", "Number of kin")
+    _over_focals_life(study, 5, "Numbers of living kin", living.drop("upper"), "mean", _MEAN)
+    title = "The spread between women, which the paper does not give"
+    spread = curves(
+        title, only(living, _VARIED), "{kin}", "age_focal", "mean", "Number of kin", [_BY_YEAR], palette=_RED_AND_BLUE
+    )
+    study.figure("spread", spread)
     _over_focals_life(study, 6, "Kin with dementia", study.table("dementia"), "mean", _MEAN)
 
 
@@ -123,4 +134,4 @@ def _dependency(study: CaseStudy) -> None:
 def _deaths(study: CaseStudy) -> None:
     deaths, lost = (only(study.table("numbers").filter(count=count), _MOURNED) for count in ("deaths", "lost"))
     _over_focals_life(study, 10, "Deaths of kin at each age of Focal", deaths.drop("upper"), "mean", "Deaths a year")
-    _over_focals_life(study, 11, "Deaths of kin since Focal's birth", lost, "mean", "Deaths")
+    _over_focals_life(study, 11, "Deaths of kin since Focal's birth", lost.drop("upper"), "mean", "Deaths")

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 
 from analytic import distributions, expected_kin
 from experiments.figures import style
-from experiments.figures.counts import as_percent
 from experiments.figures.layout import FigureLayout, Panel
+from experiments.figures.style import as_percent
 from experiments.studies.case_study import CaseStudy, DataFile
 from experiments.studies.swedish_registers import (
     DISTRIBUTIONS,

@@ -161,7 +161,7 @@ def _naming(scenario: Scenario) -> Iterator[None]:
         raise InputError(f"Scenario {scenario.name}: {error}") from None
 
 
-def _checked_assumptions(design: Design) -> dict[str, list[str]]:
+def _checked_assumptions(design: Design) -> dict[str, Any]:
     """Find bad input in any scenario before the first is run. Returns the baseline's rates, and everyone's notes.
 
     Of many trajectories only the first few are read now, as reading is most of their cost.
@@ -171,9 +171,10 @@ def _checked_assumptions(design: Design) -> dict[str, list[str]]:
         n_read[scenario.group] += 1
         indices += [index] * (n_read[scenario.group] <= _TRAJECTORIES_READ_FIRST)
     lines: list[str] = []
+    name = ""
     scenarios_by_note: dict[str, list[str]] = {}
     for index, (question, *_) in _checked_tasks(design.scenarios, indices, 0):
-        lines = lines or repr(question.rates).splitlines()
+        lines, name = lines or repr(question.rates).splitlines(), name or question.rates.name
         lines += [f"  - {note}" for note in question.rates.all_notes() if note.is_warning]
         for note in question.notes():
             scenarios_by_note.setdefault(str(note), []).append(design.scenarios[index].name)
@@ -181,7 +182,7 @@ def _checked_assumptions(design: Design) -> dict[str, list[str]]:
         note if len(names) == len(indices) else f"{note.removesuffix('.')} (in {listing(names, most=5)})."
         for note, names in scenarios_by_note.items()
     )
-    return assumed(dict.fromkeys(lines), notes)
+    return assumed(dict.fromkeys(lines), notes) | {"population": name}
 
 
 def _computed(
@@ -210,7 +211,7 @@ def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:
     rate = f"(false-alarm rate at most {alpha:g} for the whole sweep)"
     lines = [
         f"All {len(verdicts)} scenarios agree with their expectations {rate}.",
-        verdicts[0][2].splitlines()[-1].replace("A run of this size", "The baseline"),
+        verdicts[0][2].splitlines()[-1].replace("With this many Focals", "In the baseline"),
     ]
     if failed:
         lines = [

@@ -48,6 +48,8 @@ class Answer(ABC):
 
     @property
     def _whose_kin(self) -> str:
+        if self.question.focal_stage is not None:
+            return f"kin of a {self.question.focal_in_words} in {self.question.focal_stage_in_words}"
         return "kin" if self.rates.n_sexes == 1 else f"kin of a {self.question.focal_in_words}"
 
     def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats | None:

@@ -42,6 +42,12 @@ def glance(summary: pl.DataFrame) -> pl.DataFrame:
     return chosen.sort(pl.col("kin").cast(pl.Enum(kin)), maintain_order=True)
 
 
+def readable(frame: pl.DataFrame) -> pl.DataFrame:
+    """Without its empty columns, and with numbers of people rounded to whole ones."""
+    frame = frame.with_columns(pl.col("^(people|.*_total|.*_with_none)(_se)?$").round().cast(pl.Int64))
+    return frame.select(column for column in frame if not column.is_null().all())
+
+
 def _cells(frame: pl.DataFrame) -> list[list[str]]:
     """The header and rows as text. A name is not repeated down its rows."""
     rows, above = [list(frame.columns)], None

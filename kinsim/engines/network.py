@@ -110,9 +110,9 @@ class Families:
     def __init__(self, question: Question, seed: int, last: int, first: int = 0, batch_size: int = 0) -> None:
         self.question, self.seed, self.first, self.last = question, seed, first, last
         self.end = question.last_time + 1  # the time up to which `whole_lives` follows everyone
-        self._family_size = rough_family_size(question)
-        limits.require_at_most(self._family_size, limits.FAMILY_SIZE, "People in one family", "Ask for closer kin.")
-        fitting_the_cache = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self._family_size, 1)))
+        self.family_size = rough_family_size(question)
+        limits.require_at_most(self.family_size, limits.FAMILY_SIZE, "People in one family", "Ask for closer kin.")
+        fitting_the_cache = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self.family_size, 1)))
         self.batch_size = batch_size or min(fitting_the_cache, _LARGEST_BATCH)
         self._root_key, self._line = streams.root_key(seed), _line_of(question)
         self._shown_stage, self._causes = question.process.shown_stage, CauseTables(question.rates)
@@ -146,7 +146,7 @@ class Families:
         return Scope.of_types(self.question.types, self.question.states.n_sexes)
 
     def require_room_for_pedigree(self) -> None:
-        n_lives = self._family_size * (self.last - self.first) * len(self._birth_stages)
+        n_lives = self.family_size * (self.last - self.first) * len(self._birth_stages)
         limits.require_memory(_PEDIGREE_BYTES_PER_LIFE * n_lives, "The pedigree", "Lower -n, or ask for fewer kin.")
 
     def whole_lives(self) -> list[tuple[Lives, Integers]]:

@@ -18,6 +18,7 @@ from kinsim.notes import Note
 from kinsim.questions.ages import focal_ages
 from kinsim.questions.survival import alive_by_stage
 from kinsim.rates import Process, Projection, Rates, States
+from kinsim.rates.description import nouns
 from kinsim.rates.genealogy import Genealogy
 from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
 from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, Sibling, births_back, graph_of
@@ -293,11 +294,11 @@ class Question:
 
     @property
     def focal_in_words(self) -> str:
-        return ("woman", "man")[self.focal_sex]
+        return nouns(self.rates, self.focal_sex)[0]
 
     @property
     def focals_in_words(self) -> str:
-        return ("women", "men")[self.focal_sex]
+        return nouns(self.rates, self.focal_sex)[1]
 
     # Labelling an answer
 

@@ -58,16 +58,23 @@ def notes_on_differences(inputs: RateInputs, births_lost: Floats) -> Iterator[No
             f"Too many are waiting to reach some of the rates, so up to {100 * births_lost.max():.2g}% of births "
             f"are lost{when}."
         )
-    if not (inputs.stages or inputs.people_differ) and _looks_human(inputs):
+    if not (inputs.stages or inputs.people_differ) and looks_human(inputs):
         yield Note(
             "With fertility by age alone, the variances assume independent births, and are too high for people. "
             "--parity-pattern mends most of that."
         )
 
 
-def _looks_human(inputs: RateInputs) -> bool:
+def looks_human(inputs: RateInputs) -> bool:
     fertile_ages = np.flatnonzero(inputs.fertility.any(axis=(0, 2))) * inputs.step
     return bool(_last_age(inputs) >= _HUMAN_LIFE and 10 <= fertile_ages[0] <= 20 and 35 <= fertile_ages[-1] <= 65)
+
+
+def nouns(inputs: RateInputs, sex: int | None) -> tuple[str, str]:
+    """What one and several of a sex, or of both, are called."""
+    human = {FEMALE: ("woman", "women"), MALE: ("man", "men"), None: ("person", "people")}
+    other = {FEMALE: ("female", "females"), MALE: ("male", "males"), None: ("individual", "individuals")}
+    return (human if looks_human(inputs) else other)[sex]
 
 
 def notes_on(inputs: RateInputs, projection: Projection) -> Iterator[Note]:

@@ -61,7 +61,9 @@ class RateInputs:
         male_causes: ByCause | None = None,
         population: ArrayLike | None = None,
         notes: Sequence[Note | str] = (),
+        name: str = "",
     ) -> None:
+        self.name = name
         self.by_parity = by_parity or birth_probability is not None
         self.step = whole_number(step, "The step", least=1)
         self.axes = axes = Axes.of(survival, stages, years, self.step, self.by_parity)
@@ -236,6 +238,7 @@ class RateInputs:
             "male_causes": self.causes.of_sex(MALE) if self.causes and self.men else None,
             "population": self.population,
             "notes": self.notes,
+            "name": self.name,
         }
 
     def as_argument(self, array: Floats) -> Floats:
@@ -254,7 +257,7 @@ class RateInputs:
     def _identity(self) -> tuple[object, ...]:
         """Everything that bears on a result, in a form that can be compared."""
         arguments = self.arguments() | {"births": self.births, "men": self.men, "causes": self.causes}
-        for name in (*MenAsGiven._fields, "male_causes", "borrowed_male_fertility", "notes"):
+        for name in (*MenAsGiven._fields, "male_causes", "borrowed_male_fertility", "notes", "name"):
             del arguments[name]
         return tuple((name, _hashable(value)) for name, value in arguments.items())
 

@@ -63,6 +63,7 @@ class Rates(RateInputs):
         male_causes: Like `causes`, and by default the same.
         population: People by age, or by (age, sex) or (year, age, sex), for Caswell's ages of parents.
         notes: What was assumed in reading the rates.
+        name: That of the population, for the title of a report.
     """
 
     def _complete(self) -> None:

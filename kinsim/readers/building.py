@@ -20,7 +20,12 @@ from kinsim.readers.columns import Reading
 from kinsim.readers.layouts import CONDITIONAL_RATE
 from kinsim.readers.saved import saved_of_men
 from kinsim.readers.schedules import Schedule
+from kinsim.readers.table import Table
 from kinsim.sexes import FEMALE, MALE
+
+_ABOUT_A_TABLE = re.compile(
+    r"\d|table|rate|period|fertility|mortality|male|\bmen|women|sex|total|\bages?\b", re.IGNORECASE
+)
 
 
 def build_rates(by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping[str, Any], reading: Reading) -> Rates:
@@ -39,6 +44,7 @@ def build_rates(by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping
     by_parity = any(schedule.by_parity for pair in by_sex for schedule in pair)
     layout: dict[str, Any] = {"stages": extent.stages or None, "years": extent.years, "step": extent.step}
     arguments: dict[str, Any] = {women.fertile.unit: fertility[FEMALE][axes], "by_parity": by_parity, **layout}
+    arguments["name"] = _population_named(women.deaths.table) or _population_named(women.fertile.table)
     if women.fertile.is_of_survivors:
         arguments["census"] = "post"
     for men in by_sex[MALE:]:
@@ -52,6 +58,14 @@ def build_rates(by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping
             arguments |= saved_of_men(men.fertile, extent, given)
     built = Rates(survival[FEMALE][axes], **arguments | dict(given))
     return built if is_scaled_first else built.scaled(mortality=reading.mortality_scale)
+
+
+def _population_named(table: Table) -> str:
+    """By a column of countries, or else by a part of the title that is not about the table itself."""
+    names = [table.cells[column][0] or "" for column in ("country", "iso3") if column in table]
+    parts = [part.strip() for part in re.split(r"\t|\s*Last modified", table.title)[0].split(",")]
+    names += [part for part in parts if len(parts) > 1 and len(part) <= 40 and not _ABOUT_A_TABLE.search(part)][:1]
+    return max((name for name in names if not name.isdigit()), key=len, default="")
 
 
 def _of_steps(fecundity: Floats, survival: Floats, given: Mapping[str, Any]) -> Floats:

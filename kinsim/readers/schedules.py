@@ -102,12 +102,18 @@ def by_year_and_stage(table: Table, unit: str, values: Floats) -> Schedule:
         rows.setdefault(key, []).append(row)
     ages, known = parse_ages(table), ~np.isnan(values)
     schedule = Schedule(table, unit, years, stages, {}, list(table.notes), last_years(table))
+    arranged: dict[object, Groups] = {}  # most years list the same ages in the same order
     for year in years or blank[:1]:
         for stage in schedule.stage_keys:
             whose = (f" for {column} {stage}" if column else "") + (f" in {year}" if years else "")
             if (year, stage) not in rows:
                 raise InputError(f"{table.source} has no rows{whose}. Every year needs every stage.")
-            groups = arrange(table, ages, np.array(rows[year, stage]), known, whose)
+            own_rows = np.array(rows[year, stage])
+            layout = (tuple(ages[row] for row in rows[year, stage]), known[own_rows].tobytes())
+            if layout not in arranged:
+                groups = arrange(table, ages, own_rows, known, whose)
+                arranged[layout] = groups._replace(rows=own_rows.searchsorted(groups.rows))
+            groups = arranged[layout]._replace(rows=own_rows[arranged[layout].rows])
             schedule.parts[year, stage] = (groups, values[groups.rows])
     return schedule
 

@@ -122,7 +122,11 @@ class Table:
 
     def numbers(self, name: str, *, missing_allowed: bool = False) -> Floats:
         """A column of numbers, with a decimal point or comma. A missing one is an error, or else NaN."""
-        column = self.cells[self.one_of([name], name)].fill_null("").str.normalize("NFKC")
+        column = self.cells[self.one_of([name], name)]
+        plain_values = column.cast(pl.Float64, strict=False).to_numpy()
+        if (np.abs(plain_values) < _LARGEST).all() and not column.str.contains(_THOUSANDS.replace("MARK", r"\.")).any():
+            return plain_values / self.per.get(name, 1.0)
+        column = column.fill_null("").str.normalize("NFKC")
         missing = column.str.to_lowercase().is_in(MISSING)
         if not missing_allowed:
             self.refuse(missing, name, "A missing value is not taken as 0: fill it in.")

@@ -1,10 +1,15 @@
+import inspect
+import pydoc
 from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import kinsim
+from analytic import expected_kin
 from experiments import compare, figures
 from experiments.records import record_of
 from experiments.report import run_report
@@ -13,6 +18,7 @@ from tests.support import COUNTS, changing, frail, small
 STAGE_ONLY = kinsim.rates_from_matrices([[0.5, 0], [0.4, 0.85]], [[0, 0.25], [0, 0]], stages=["calf", "adult"])
 CALLS = (
     "kin_by_age",
+    "shares_by_age",
     "variances",
     "histograms",
     "kinlessness",
@@ -92,3 +98,60 @@ def test_a_report_is_made_for_awkward_runs(rates, options):
     page = run_report(comparison, record, "")
     assert "The rates" in page
     assert " nan" not in page
+
+
+def report_of(result, command="run"):
+    verdict = {"agrees": result.agrees, "message": result.verdict} if command == "run" else None
+    return run_report(result, record_of(command, {"seed": 1}, {}, verdict=verdict, assumptions=[]), "")
+
+
+@pytest.mark.parametrize("side", ["simulated", "expected"])
+def test_the_figures_take_a_simulation_or_an_expectation_alone(side):
+    answer = getattr(compare(kinsim.simulate(frail(), n=300, seed=1, kin="d,m,s,c")), side)
+    for name in set(CALLS) - {"residuals"}:
+        assert getattr(figures, name)(answer, fig=Figure()).axes[0].has_data()
+    assert figures.kin_by_age(answer, kin="s").axes[0].lines[0].get_ydata().tolist() == answer.means[2].tolist()
+    with pytest.raises(kinsim.InputError, match=r"experiments\.compare"):
+        figures.residuals(answer)
+
+
+def test_the_diagram_and_the_shares_show_the_exact_numbers():
+    expected = expected_kin(small(), kin="mothers,nieces")
+    texts = [text.get_text() for text in figures.kinship_diagram(expected, age=4).axes[0].texts]
+    assert f"{expected.means[1, 4]:.2f} ± {expected.variances[1, 4] ** 0.5:.2f}" in texts
+    assert {"Mothers", "Sisters", "Nieces"} < set(texts)
+    bars = {bars.get_label(): bars for bars in figures.shares_by_age(expected, kin="mothers").axes[0].containers}
+    assert [bar.get_height() for bar in bars["None"]] == pytest.approx(expected.chances_of_none[0])
+
+
+def test_a_trend_runs_across_the_cohorts_in_order():
+    expected = expected_kin(changing(), kin="sisters", cohort=[2003, 2001, 2002])
+    (line,) = figures.trend(expected, age=2).axes[0].lines
+    rows = expected.summary.filter(age_focal=2).sort("cohort")
+    assert line.get_xydata().tolist() == rows.select("cohort", "mean").to_numpy().tolist()
+
+
+def test_a_report_opens_with_the_population_and_has_no_curves_of_one_point():
+    table = "Utopia, Life tables (period 1x1), Females\nYear Age qx\n" + "".join(f"1980 {a} 0.02\n" for a in range(90))
+    with TemporaryDirectory() as folder:
+        Path(folder, "table.txt").write_text(table + "1980 90 1\n")
+        rates = kinsim.read_rates(mortality=Path(folder, "table.txt"), fertility=[0] * 18 + [0.15] * 25)
+    page = report_of(expected_kin(rates, ages=40), "expect")
+    assert "<h1>Utopia: the kin of women aged 40 at the rates of 1980</h1>" in page
+    assert "One simulated family" in page
+    assert "by age of Focal" not in page
+    assert len(page) < 3e6
+
+
+def test_only_a_failed_verdict_comes_before_the_findings():
+    run = kinsim.simulate(small(), n=5000, seed=1, kin="d", ages=4)
+    agreeing, failing = (report_of(compare(run, expected_kin(small().scaled(fertility=k)))) for k in (1, 1.3))
+    assert agreeing.index('<ul class="findings"') < agreeing.index("The simulation agrees")
+    assert failing.index("DISAGREES") < failing.index('<ul class="findings"')
+
+
+@pytest.mark.parametrize("name", figures.__all__)
+def test_help_shows_the_arguments_of_a_figure(name):
+    call = getattr(figures, name)
+    text = pydoc.render_doc(call, renderer=pydoc.plaintext)
+    assert all(f"{argument}:" in text for argument in (*inspect.signature(call.layout).parameters, "fig", "ax"))
