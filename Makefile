@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-long lint bench calibrate life-cycles two-sexes lowest
+.PHONY: run test test-long lint docs bench calibrate life-cycles two-sexes lowest
 
 run: .venv/has-kinsim
 	$(BIN)/kinsim run
@@ -17,6 +17,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site
 
 bench: .venv/has-dev
 	$(BIN)/python -m benchmarks

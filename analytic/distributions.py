@@ -143,7 +143,8 @@ def _likely_size(at_probes: Floats) -> int:
     with np.errstate(all="ignore"):
         sizes = np.log(at_probes / TAIL) / np.log(_PROBES)
     size = np.where(sizes > 0, sizes, np.inf).min(axis=1).max()
-    return _SMALLEST_TRANSFORM * (int(np.ceil(size / _SMALLEST_TRANSFORM)) if np.isfinite(size) else 1)
+    size = _SMALLEST_TRANSFORM * int(np.ceil(size / _SMALLEST_TRANSFORM)) if np.isfinite(size) else _SMALLEST_TRANSFORM
+    return min(size, limits.KIN_COUNT)
 
 
 def _require_transform(size: float) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from analytic.focal_line import Ancestors, FocalLives, ancestors, apply, focal_lives
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
+from kinsim.progress import progress_bar
 from kinsim.questions import FocalCohort, Question
 from kinsim.questions.reporting import Reporting
 from kinsim.sexes import FEMALE
@@ -35,9 +36,11 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     limits.require_memory(means.nbytes + bytes_per_cohort, "The exact means", "Ask for fewer or closer kin.")
 
     cohorts, at_once = list(_surviving_cohorts(question)), max(1, int(_WORKING_BYTES / bytes_per_cohort))
-    for first in range(0, len(cohorts), at_once):
-        for slot, by_count in _means_by_slot(question, graph, cohorts[first : first + at_once]):
-            means[:, :, slot] = by_count
+    with progress_bar(sum(len(cohort.slots) for cohort in cohorts), "Exact means") as bar:
+        for first in range(0, len(cohorts), at_once):
+            for slot, by_count in _means_by_slot(question, graph, cohorts[first : first + at_once]):
+                means[:, :, slot] = by_count
+                bar.update()
     return {
         (kin, count): by_slot
         for count, by_type in zip(question.counts, means, strict=True)

@@ -30,6 +30,11 @@ def cases() -> Iterator[tuple[str, kinsim.Rates, str, str, int, int]]:
     for n in (500, 10_000):
         yield "parity", rates_under("parity"), "population", "exact", n, 200
         yield "litter, growing", rates_under("litter", tfr=4.5, life_expectancy=55), "population", "exact", n, 200
+    for law in ("parity", "poisson"):
+        two_sexes = rates_under(law, father_age_gap=3)
+        yield f"{law}, two sexes", two_sexes, "network", "exact", 200, 400
+        yield f"{law}, two sexes", two_sexes, "network", "exact", 20_000, 200
+        yield f"{law}, two sexes", two_sexes, "population", "exact", 2000, 100
 
 
 def main() -> int:

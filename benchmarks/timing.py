@@ -1,4 +1,7 @@
-"""Timing in draws, and memory in a fresh process."""
+"""Timing in draws, and memory in a fresh process.
+
+A time is the best of several rounds, because other work on the machine can only add to it.
+"""
 
 import os
 import subprocess
@@ -6,37 +9,56 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("KINSIM_REFERENCE_DATA", ROOT.parent / "shared")).absolute() / "data"
-_BLOCK, _BLOCKS = np.empty(10**6), 100
+ROUNDS = 5
+_BLOCK, _BLOCKS = np.empty(10**6), 20
+
+Work = Callable[[], object]
+Clock = Callable[[], float]
+Row = tuple[str, str, str]  # the work, what was measured, and the target
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+class Cost(NamedTuple):
+    seconds: float
+    draws: float
+
+    def each(self, n: int, unit: str) -> str:
+        return f"{n / self.seconds:,.0f} {unit} a second; {self.draws / n:,.0f} draws each"
+
+    def __str__(self) -> str:
+        digits, exponent = f"{self.draws:.1e}".split("e")
+        return f"{self.seconds:.2g} s; {digits} x 10^{int(exponent)} draws"
+
+
+def seconds(work: Work, clock: Clock = time.perf_counter) -> float:
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def draw() -> float:
-    """Seconds for each number of NumPy's `Generator.random(out=...)`, over 100 blocks of a million."""
+    """Seconds for each number of NumPy's `Generator.random(out=...)`, in the best of some blocks of a million."""
     generator = np.random.default_rng(0)
-    return seconds(lambda: [generator.random(out=_BLOCK) for _ in range(_BLOCKS)]) / (_BLOCKS * len(_BLOCK))
+    return min(seconds(lambda: generator.random(out=_BLOCK)) for _ in range(_BLOCKS)) / len(_BLOCK)
 
 
-def medians(works: Sequence[Callable[[], object]], rounds: int = 5) -> list[float]:
-    """The seconds of each work, taken in turns so that a busy spell slows all alike, after one warm-up."""
-    times = [[seconds(work) for work in works] for _ in range(rounds + 1)]
-    return np.median(times[1:], axis=0).tolist()
+def best(works: Sequence[Work], rounds: int = ROUNDS, clock: Clock = time.process_time) -> list[float]:
+    """The seconds of each work, taken in turns so that a busy spell slows all alike. The first round may compile.
+
+    By default they are processor time, summed over threads.
+    """
+    return np.min([[seconds(work, clock) for work in works] for _ in range(rounds + 1)], axis=0).tolist()
 
 
-def in_draws(work: Callable[[], object], rounds: int = 5) -> tuple[float, float]:
-    """The work's time in draws and in seconds: medians over rounds, with the draw measured between them."""
-    work()
-    times, draws = np.median([(seconds(work), draw()) for _ in range(rounds)], axis=0)
-    return times / draws, times
+def cost(work: Work, rounds: int = ROUNDS, clock: Clock = time.process_time) -> Cost:
+    """The best time of the work, and that over the best time of a draw, which is measured between its rounds."""
+    duration, one_draw = np.min([(seconds(work, clock), draw()) for _ in range(rounds + 1)], axis=0)
+    return Cost(duration, duration / one_draw)
 
 
 def peak_megabytes(code: str) -> float:

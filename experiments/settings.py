@@ -1,8 +1,7 @@
 """Every setting, once: its type, default and help. Each is a config key and, with hyphens, a command-line option.
 
 A group's docstring is its heading in `--help`. `experiments.scenario` passes each group on, by name, to the Python
-calls that its comment names. So a new setting is a field here, an argument of each of those calls,
-and a row in `docs/commands.md`.
+calls that its comment names. So a new setting is a field here, and an argument of each of those calls.
 """
 
 from collections.abc import Iterable, Mapping

@@ -14,8 +14,11 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import overload
+
+from kinsim.progress import status_line
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -74,11 +77,33 @@ class _MachineCodeCache(FunctionCache):
             super().save_overload(signature, machine_code)
 
 
+class _CompilingNotice(event.Listener):
+    """Says what the user is waiting for. numba compiles one kernel at a time, with its parts in between."""
+
+    def __init__(self) -> None:
+        self.kernels: set[object] = set()
+        self._line: Any = None
+
+    def on_start(self, compiling: Any) -> None:
+        if (compiled := compiling.data["dispatcher"]) in self.kernels:
+            self._line = status_line(f"Compiling {compiled.__name__.strip('_')}, for the first run only")
+
+    def on_end(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] in self.kernels:
+            self._line.close()
+        elif self._line is not None:
+            self._line.update()
+
+
+event.register("numba:compile", _NOTICE := _CompilingNotice())
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. The machine code is cached wherever there is room to write."""
     if numba.config.DISABLE_JIT:
         return np.errstate(over="ignore")(function)  # the random numbers are hashes, which wrap round on purpose
     compiled = numba.njit(**_OPTIONS)(function)
+    _NOTICE.kernels.add(compiled)
     with suppress(RuntimeError, OSError):  # neither the package nor the user's cache folder can be written
         compiled._cache = _MachineCodeCache(function)
     return compiled

@@ -14,18 +14,26 @@ _is_wanted: ContextVar[bool | None] = ContextVar("is_wanted", default=None)
 
 def progress_bar(total: int, what: str, is_shown: bool | None = None) -> Any:
     """With `is_shown` left as None, the bar appears only on a terminal, and not for a part of work that has one."""
-    from tqdm.auto import tqdm  # here, so that `--help` does without it
-
     if is_shown is None:
         is_shown = False if is_in_a_worker() else _is_wanted.get()
-    is_hidden = None if is_shown is None else not is_shown
-    return tqdm(total=total, desc=what, disable=is_hidden, leave=False, bar_format=_LAYOUT, delay=_PATIENCE)
+    return _line(is_shown, total=total, desc=what, bar_format=_LAYOUT, delay=_PATIENCE)
+
+
+def status_line(text: str) -> Any:
+    """For work of unknown length. It stays until it is closed, and each `update` renews its clock."""
+    return _line(_is_wanted.get(), desc=text, bar_format="{desc}: {elapsed}")
+
+
+def _line(is_shown: bool | None, **options: Any) -> Any:
+    from tqdm.auto import tqdm  # here, so that `--help` does without it
+
+    return tqdm(disable=None if is_shown is None else not is_shown, leave=False, **options)
 
 
 @contextmanager
 def bars_shown(is_shown: bool | None) -> Iterator[None]:
-    """Decide for all the bars within that do not decide for themselves."""
-    token = _is_wanted.set(is_shown)
+    """Decide for all the bars within that do not decide for themselves. None changes nothing."""
+    token = _is_wanted.set(_is_wanted.get() if is_shown is None else is_shown)
     try:
         yield
     finally:

@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from threading import Event, local
 from typing import TypeVar
 
@@ -52,7 +53,7 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item], n_threa
     abandoned = Event()
     pool = ThreadPoolExecutor(n_threads, initializer=setattr, initargs=(_this_thread, "abandoned", abandoned))
     try:
-        yield from results_in_order(pool.submit(work, item) for item in items)
+        yield from results_in_order(pool.submit(copy_context().run, work, item) for item in items)
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)

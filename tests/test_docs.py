@@ -6,14 +6,17 @@ from pathlib import Path
 
 import pytest
 
+import analytic
+import experiments
 import kinsim
 from analytic import distributions, expected_kin
 from kinsim.questions import ask
-from tests.support import ROOT, SHARED, japan, orca, slovakia, sweden, with_men
+from tests.support import ROOT, SHARED, japan, orca, shared, slovakia, sweden, with_men
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-DOWNLOADED = re.compile(r"\S+\.txt")
+DOWNLOADED = re.compile(r"[\w.-]+\.txt|\w+_2015\.csv")
+ONLY_ON_REAL_DATA = ("kinlessness.md", "orphanhood.md")
 
 
 def name(page):
@@ -24,7 +27,6 @@ def run_command(cli, line):
     """A command on downloaded files runs where the reference data has them."""
     if DOWNLOADED.search(line) and not SHARED.is_dir():
         return
-    line = DOWNLOADED.sub(lambda file: shlex.quote(str(next(SHARED.rglob(file[0])))), line)
     program, *arguments = shlex.split(line, comments=True)
     assert program == "kinsim"
     status, _, err = cli(*arguments)
@@ -34,8 +36,11 @@ def run_command(cli, line):
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name)
 def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # commands without a seed
-    names = {}
-    for language, code in BLOCK.findall(page.read_text()):
+    blocks, names = BLOCK.findall(page.read_text()), {}
+    if SHARED.is_dir() or page.name in ONLY_ON_REAL_DATA:
+        for file in {file for _, code in blocks for file in DOWNLOADED.findall(code)}:
+            Path(file).symlink_to(next(shared("data").rglob(file)))
+    for language, code in blocks:
         if language == "python":
             exec(compile(code, name(page), "exec"), names)
         elif language == "sh":
@@ -45,13 +50,21 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
             Path(code.split()[1]).write_text(code)
 
 
+def test_the_api_reference_has_every_public_name():
+    page = (ROOT / "docs/api.md").read_text()
+    for package in (kinsim, analytic, experiments):
+        assert all(f":: {package.__name__}.{public}" in page for public in package.__all__)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_link_leads_somewhere(page):
     for target, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.is_file(), target
         headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if heading else []
-        assert not heading or heading in [each.lower().replace(" ", "-") for each in headings], heading
+        assert not heading or heading in [re.sub("[,?]", "", each.lower()).replace(" ", "-") for each in headings], (
+            heading
+        )
 
 
 def test_the_table_of_the_two_models_is_what_they_give():

@@ -46,6 +46,13 @@ def test_a_stored_folder_opens_whole(name):
         assert_frame_equal(opened.select(plain.columns), plain, check_dtypes=False, check_exact=True)
 
 
+def with_the_same_counts(*distributions):
+    """A count without a row has the probability 0. Where the rows end, below 1e-13, depends on the transform's size."""
+    keys = [name for name in distributions[0].columns if name not in ("observed", "expected")]
+    rows = pl.concat(each.select(keys) for each in distributions).unique(maintain_order=True)
+    return [rows.join(each, on=keys, how="left", maintain_order="left").fill_null(0) for each in distributions]
+
+
 @stored("*/*/run.json")
 def test_a_stored_folder_replays_to_the_same_families_and_numbers(name, cli):
     earlier = experiments.load(shared(f"releases/{name}"))
@@ -54,7 +61,10 @@ def test_a_stored_folder_replays_to_the_same_families_and_numbers(name, cli):
     again = experiments.load("again")
     for file in earlier.record["files"]:
         old = earlier.table(file)
-        assert_frame_equal(again.table(file).select(old.columns), old, rel_tol=1e-9, abs_tol=1e-13)
+        new = again.table(file).select(old.columns)
+        if file == "distribution.csv":
+            old, new = with_the_same_counts(old, new)
+        assert_frame_equal(new, old, rel_tol=1e-9, abs_tol=1e-13)
 
 
 @stored("*/rates.*")

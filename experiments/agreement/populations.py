@@ -5,7 +5,7 @@ means and variances are judged by Student's t, after an allowance for rare event
 """
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from analytic import Expectation
 from experiments.agreement.verdict import POWER_QUANTILE, Judge
@@ -42,10 +42,10 @@ class PopulationsJudge(Judge):
         if_independent = self._n * (self._chances * (values - expected[..., None]) ** 2).sum(axis=-1)
         beyond = (np.abs(excess) - self._allowance(values, expected)).clip(min=0)
         t = divide(beyond, np.sqrt(np.maximum(between_populations, if_independent)), otherwise=np.inf)
-        return np.where(beyond > 0, -stats.t.logsf(t, n_populations - 1), 0.0)
+        return np.where(beyond > 0, -np.log(special.stdtr(n_populations - 1, -t).clip(min=1e-300)), 0.0)
 
     def detectable(self) -> Floats:
-        critical = stats.t.isf(np.exp(-self._threshold(self._n_means)), self._n_populations - 1)
+        critical = -special.stdtrit(self._n_populations - 1, np.exp(-self._threshold(self._n_means)))
         allowance = divide(self._allowance(self._counts, self._mean), self._n, otherwise=np.nan)
         return (critical + POWER_QUANTILE) * self._simulated.errors + allowance
 

@@ -68,7 +68,8 @@ def _as_one(key: str, values: list[str]) -> str | list[str]:
 class CommandWithSections(TyperCommand):
     """Plain help, which wraps to any width without cutting a flag, in sections with the common options first."""
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
+    def sections(self, ctx: Any) -> dict[str, list[tuple[str, str]]]:
+        """Under each heading, the arguments or options with their help. The manual lists them too."""
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], _COMMON: []}
         for parameter in self.get_params(ctx):
             heading = getattr(parameter, "rich_help_panel", None) or _COMMON
@@ -76,7 +77,9 @@ class CommandWithSections(TyperCommand):
                 sections["Arguments"].append((str(parameter.metavar), getattr(parameter, "help", "")))
             elif line := parameter.get_help_record(ctx):
                 sections.setdefault(heading, []).append(line)
-        for heading, lines in sections.items():
-            if lines:
-                with formatter.section(heading):
-                    formatter.write_dl(lines)
+        return {heading: lines for heading, lines in sections.items() if lines}
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for heading, lines in self.sections(ctx).items():
+            with formatter.section(heading):
+                formatter.write_dl(lines)

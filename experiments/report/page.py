@@ -15,6 +15,7 @@ from matplotlib.transforms import blended_transform_factory
 
 from experiments.figures.layout import PANEL_SIZE, FigureLayout, legend_entries
 from kinsim.answers.text import html_table
+from kinsim.progress import progress_bar
 
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "kinsim"}
 _MARGINS = (0.78, 0.5, 0.12, 0.3)  # inches: left, bottom, right, top
@@ -76,19 +77,13 @@ def render(
     repeat: str,
 ) -> str:
     """The page. Layouts without panels are left out."""
-    shown = []
-    for layout, text in sections:
-        if layout.panels:
+    sections, shown = [section for section in sections if section.layout.panels], []
+    with progress_bar(len(sections), "Report") as bar:
+        for layout, text in sections:
             pictures, axes = _panels(layout)
-            shown.append(
-                {
-                    "title": layout.title,
-                    "text": text,
-                    "pictures": pictures,
-                    "keys": _keys(axes, layout.legend_order),
-                    "width": layout.size[0],
-                }
-            )
+            keys, width = _keys(axes, layout.legend_order), layout.size[0]
+            shown.append({"title": layout.title, "text": text, "pictures": pictures, "keys": keys, "width": width})
+            bar.update()
     loader = jinja2.PackageLoader("experiments.report", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(
         "page.html"

@@ -10,6 +10,7 @@ from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import kernel
 from kinsim.counting.networks import FocalSource
 from kinsim.counting.structure import add_weights
+from kinsim.progress import progress_bar
 from kinsim.questions import FocalCohort, Marks, Question
 from kinsim.threads import stop_if_abandoned
 from kinsim.vocabulary.kin import COUNTS
@@ -32,10 +33,12 @@ def average(source: FocalSource, marks: Sequence[Marks], statistic: Statistic) -
     n_groups = int(np.clip(_GROUP_BYTES / (8 * n_slots * size), _FEWEST_GROUPS, _MOST_GROUPS))
     by_group, products = np.zeros((n_groups, n_slots, size)), np.zeros((n_slots, size, size))
     n_lineages = np.zeros(n_slots)
-    for cohort, lineages, by_lineage in _lineage_totals(source, marks, statistic):
-        _add_to_groups(by_lineage, lineages % n_groups, cohort.slots, by_group, n_lineages)
-        by_slot = np.ascontiguousarray(by_lineage.swapaxes(0, 1))
-        products[cohort.slots] += by_slot.swapaxes(1, 2) @ by_slot
+    with progress_bar(len(source.question.by_cohort) * len(source.batches()), "Simulated measures") as bar:
+        for cohort, lineages, by_lineage in _lineage_totals(source, marks, statistic):
+            _add_to_groups(by_lineage, lineages % n_groups, cohort.slots, by_group, n_lineages)
+            by_slot = np.ascontiguousarray(by_lineage.swapaxes(0, 1))
+            products[cohort.slots] += by_slot.swapaxes(1, 2) @ by_slot
+            bar.update()
 
     # A lineage's residual is its total less the mean times its Focals. Their products give the covariance.
     totals = by_group.sum(axis=0)

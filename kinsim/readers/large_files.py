@@ -15,6 +15,7 @@ from kinsim import limits
 from kinsim.arrays import Integers
 from kinsim.readers.names import plain
 
+UNREADABLE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 _BLOCK_BYTES = 4_000_000  # a file of one block is read whole
 _HEADER_LINES = 200
 _SAMPLED = 250  # one line in so many is kept whatever it holds, so that an error can list the countries
@@ -41,7 +42,7 @@ def lines_about(path: Path, country: str | None) -> Lines | None:
             numbers.append(places[is_kept] + 1)
             n_lines, n_kept = n_lines + len(lines), n_kept + len(kept[-1])
             limits.require_at_most(n_kept, limits.FILE_BYTES, f"{path}, bytes about {country}", "Keep fewer years.")
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError):
+    except UNREADABLE:
         return None  # the usual way of reading says what is wrong
     return Lines(b"".join(kept), np.concatenate(numbers)) if len(kept) > 1 else None
 

@@ -15,7 +15,7 @@ import polars as pl
 
 from kinsim.errors import InputError, listing
 from kinsim.readers.grids import ROW, Grid, grid_of_frame, sheets_of
-from kinsim.readers.large_files import blocks_of
+from kinsim.readers.large_files import UNREADABLE, blocks_of
 from kinsim.readers.layouts import tidied
 from kinsim.readers.table import Table, find_table
 
@@ -81,7 +81,7 @@ class SplitFile:
 
 def split_file(path: Path, encoding: str | None) -> SplitFile | None:
     """None unless it is a large file of text, or of Parquet, with that column."""
-    with suppress(OSError):  # the usual way of reading reports that
+    with suppress(*UNREADABLE):  # the usual way of reading reports that
         status = path.stat()
         return _split_file(path.absolute(), status.st_mtime_ns, status.st_size, encoding)
     return None

@@ -18,6 +18,7 @@ from kinsim.engines.census import Census
 from kinsim.engines.network import Families
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
+from kinsim.progress import progress_bar
 from kinsim.questions import Marks, Question
 from kinsim.threads import available_cores, in_threads
 
@@ -139,7 +140,12 @@ class Simulation(MeasuresOverAges):
         def profile(marks: Marks) -> Estimate:
             return average(self._source_for(question, [marks]), [marks], with_square_and_none)
 
-        return list(in_threads(profile, question.marks, available_cores()))
+        profiles = []
+        with progress_bar(len(question.marks), "Simulated measures") as bar:
+            for estimate in in_threads(profile, question.marks, available_cores()):
+                profiles.append(estimate)
+                bar.update()
+        return profiles
 
     @property
     def _negligible(self) -> float:

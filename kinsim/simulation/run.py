@@ -11,6 +11,7 @@ from kinsim.checks import whole_number
 from kinsim.engines.network import Families
 from kinsim.errors import InputError, unknown
 from kinsim.pedigree import Pedigree
+from kinsim.progress import bars_shown
 from kinsim.questions import Asked, Question, ask
 from kinsim.rates import Rates
 from kinsim.simulation.engines import ENGINES, Engine, RunOptions
@@ -57,7 +58,8 @@ def simulate(
     """
     question = ask(rates, asked)
     plan = plan_run(question, engine, n, seed, workers, precision, max_memory)
-    return plan.carry_out(progress=progress, agent=agent, executor=executor)
+    with bars_shown(progress):
+        return plan.carry_out(progress=progress, agent=agent, executor=executor)
 
 
 def simulate_family(rates: Rates, *, seed: int, id: int = 0, **asked: Unpack[Asked]) -> Pedigree:

@@ -14,20 +14,27 @@ from tests.browser import CHROMIUM, LAPTOP, PATIENCE, PHONE, teaching_page, visi
 needs_chromium = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on the PATH, and KINSIM_CHROMIUM is not set")
 
 RUN = [
-    "by age of Focal",
+    "a woman aged 50",
+    "How many",
+    "Mean number",
     "Variance",
-    "woman by woman",
-    "with none",
     "parity",
     "Correlations",
+    "The rates",
     "Caswell",
     "Residuals",
-    "The rates",
 ]
 REPORTS = {
     "run": RUN,
     "check": ["beside the models", "Differences", "The rates"],
-    "sweep": ["Mean number", "Variance", "Share with none", "Difference from baseline"],
+    "sweep": [
+        "Mean number of kin in each",
+        "Share with none in each",
+        "Mean number",
+        "Variance",
+        "Share with none",
+        "Difference from baseline",
+    ],
 }
 
 

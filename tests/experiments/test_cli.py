@@ -12,9 +12,9 @@ import pytest
 import experiments
 import kinsim
 from experiments.config import load_config, shipped_configs
-from experiments.settings import Settings
+from experiments.settings import Settings, option_of
 from kinsim.simulation.run import RunPlan
-from tests.support import ROOT, changing, frail, shared, small
+from tests.support import changing, frail, shared, small
 
 QUICK = ("-n", 500, "--no-report")
 
@@ -292,6 +292,6 @@ def test_help_gives_the_defaults_of_the_python_calls(cli):
     assert f"At birth. [default: {kinsim.model_rates().life_expectancy:.0f}]" in text
 
 
-def test_the_docs_describe_every_setting():
-    reference = (ROOT / "docs/commands.md").read_text()
-    assert [key for key in Settings.model_fields if f"`{key}`" not in reference] == []
+def test_every_setting_is_an_option_of_some_command_and_so_in_the_command_reference(cli):
+    helps = "".join(cli(command, "--help").out for command in ("run", "expect", "check", "sweep"))
+    assert [key for key in Settings.model_fields if option_of(key) not in helps] == []
