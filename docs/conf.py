@@ -1,5 +1,6 @@
 """The settings of the manual's site, which `make docs` builds."""
 
+import re
 from importlib import metadata
 
 from docutils import nodes
@@ -13,10 +14,15 @@ project, author, copyright = "kinsim", "The kinsim developers", "2026, The kinsi
 release = metadata.version("kinsim")
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
-smartquotes = False  # it would turn the two hyphens of an option into a dash
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_theme, html_title, html_show_sourcelink = "furo", f"kinsim {release}", False
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 default_role, napoleon_use_ivar, toc_object_entries_show_parents = "literal", True, "hide"
+
+
+def _with_options_as_code(text: str) -> str:
+    """Otherwise their two hyphens would become a dash."""
+    return re.sub(r"--[\w-]+", r"`\g<0>`", text)
 
 
 class CommandReference(SphinxDirective):
@@ -28,7 +34,12 @@ class CommandReference(SphinxDirective):
             context = command.context_class(command, info_name=f"kinsim {name}")
             lines += [f"## kinsim {name}", "", command.help, ""]
             for heading, rows in command.sections(context).items():
-                lines += [f"| {heading} | |", "|---|---|", *(f"| `{flag}` | {about} |" for flag, about in rows), ""]
+                lines += [
+                    f"| {heading} | |",
+                    "|---|---|",
+                    *(f"| `{flag}` | {_with_options_as_code(about)} |" for flag, about in rows),
+                    "",
+                ]
         return self.parse_text_to_nodes("\n".join(lines), allow_section_headings=True)
 
 

@@ -1,6 +1,6 @@
 """From settings to rates and a question."""
 
-from typing import cast
+from typing import Any, cast
 
 from experiments.config import FORMS_OF_RATES
 from experiments.setting_types import factors_in
@@ -27,14 +27,25 @@ def rates_of(settings: Settings, with_population: bool = True) -> Rates:
         arguments = settings.given(RateFiles, Births, Men, Differences, Scales, "year")
         if settings.cause_scale:
             arguments["cause_scale"] = factors_in(settings.cause_scale)
-        if settings.population and not with_population:
-            for key in for_totals - {"sheet", "encoding"} if settings.given("matu", "matrix") else ["population"]:
-                arguments.pop(key, None)
-        return read_rates(**arguments)
+        if with_population or not settings.population:
+            return read_rates(**arguments)
+        return _read_without_population(arguments)
     if time := settings.given(Time).keys() - for_totals:
         raise InputError(f"The model schedules have no years. Leave out --{min(time)}, or give rates from files.")
     scales = {key.removesuffix("_scale"): value for key, value in settings.given(Scales).items()}
     return model_rates(**settings.given(ModelSchedules, Births, Men, Differences, *for_pattern)).scaled(**scales)
+
+
+def _read_without_population(arguments: dict[str, Any]) -> Rates:
+    """The year and the country may be meant for the population alone."""
+
+    def without(*keys: str) -> Rates:
+        return read_rates(**{key: value for key, value in arguments.items() if key not in ("population", *keys)})
+
+    if arguments.keys() & {"matu", "matrix"}:
+        return without("year", "country")
+    rates = without()
+    return without("year") if "year" in arguments and not rates.years else rates
 
 
 def question_of(settings: Settings) -> questions.Question:
@@ -42,12 +53,20 @@ def question_of(settings: Settings) -> questions.Question:
 
 
 def people_of(settings: Settings, question: questions.Question) -> People | None:
-    """Those of `--population`, checked against the question before any work is done."""
+    """Those of `--population`, checked against the question before any work is done.
+
+    Under Caswell's model they also give the ages of parents, and so may lack ages or years that totals would need.
+    """
     if settings.population is None:
         return None
     opener = TableOpener(settings.country, settings.sheet, settings.encoding, trajectory=settings.trajectory)
     people = People(settings.population, opener, question.focal_sex, settings.year)
-    HeadCounts(question, people).of_focals()
+    try:
+        HeadCounts(question, people).of_focals()
+    except InputError:
+        if settings.model != "caswell":
+            raise
+        return None
     return people
 
 

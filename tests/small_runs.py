@@ -17,6 +17,7 @@ STAGE_ONLY = kinsim.rates_from_matrices([[0.2, 0], [0.5, 0.3]], [[0, 1.2], [0, 0
 CASES = {
     "parity": (small("parity"), {"ages": [0, 4]}),
     "moves and litters": (frail(litter_sizes=[0.6, 0.4], female_share=0.8), {"ages": [1, 3], "birth_stage": "ill"}),
+    "Focal's stage": (frail(), {"ages": [1, 3], "focal_stage": "ill"}),
     "changing": (changing("poisson"), {"ages": [0, 2], "period": 2003}),
     "two sexes": (small_with_men("parity"), {"ages": [0, 3], "focal_sex": "male"}),
     "hidden stages": (
@@ -32,7 +33,7 @@ def tables():
     found = {}
     for name, (rates, asked) in CASES.items():
         expected = expected_kin(rates, kin="gd,gm,s", count="living,lost", **asked)
-        found[name, "exact"] = [expected.summary, expected.kinlessness()]
+        found[name, "exact"] = [expected.summary, expected.kinlessness(), expected.quantiles()]
         for engine in ("network", "population"):
             run = kinsim.simulate(rates, engine=engine, n=40, seed=1, kin=KIN, count=COUNTS, **asked)
             counted = run.pedigree.count_kin("s", ages=1)

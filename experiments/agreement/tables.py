@@ -19,7 +19,7 @@ from kinsim import defaults
 from kinsim.arrays import Flags, Floats, divide
 from kinsim.errors import InputError
 from kinsim.notes import Note
-from kinsim.questions import MODELS, Asked, ask, caswell_obstacle
+from kinsim.questions import MODELS, Asked, ask, caswell_obstacle, notes_on
 from kinsim.rates import Rates, Stage
 from kinsim.readers.sources import Source
 
@@ -281,7 +281,7 @@ class TableCheck:
         return self.agrees
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *map(str, self.question.notes())])
+        return "\n".join([self.verdict, *map(str, notes_on(self.question))])
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"

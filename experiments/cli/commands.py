@@ -23,6 +23,7 @@ from kinsim.answers.answer import distribution_frame, structure_frame
 from kinsim.answers.text import glance, text_table
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
+from kinsim.questions import notes_on
 from kinsim.readers.people import People
 from kinsim.simulation.engines import UnfinishedRun
 from kinsim.simulation.run import plan_run
@@ -118,7 +119,7 @@ def check(table: str, source: str | None, options: Options) -> int:
     show_rates(settings, rates)
     say(settings, result)
     verdict = {"agrees": result.agrees, "matches": list(result.matches), "slip": result.slip, "message": result.verdict}
-    assumptions = assumed(repr(rates).splitlines(), result.question.notes())
+    assumptions = assumed(repr(rates).splitlines(), notes_on(result.question))
     record = record_of("check", settings.given(), inputs, verdict=verdict, **assumptions, table=table_path)
     extras = {} if settings.no_report else {"report.html": text_file(lambda: report.check_report(result, record))}
     return _publish(settings, {"summary.csv": result.summary}, extras, record)

@@ -36,6 +36,8 @@ def show_rates(settings: Settings, rates: Rates) -> None:
 def show_further(settings: Settings, tables: Mapping[str, pl.DataFrame], people: People | None) -> None:
     """The main rows of those tables that answer a question of their own."""
     titles = {"by_focal_stage.csv": "Expected kin by Focal's stage, over all her ages in the stable population"}
+    if settings.population and people is None:
+        say(settings, "There are no totals, as the population lacks some of the sexes, ages or years of Focal.")
     if people is not None:
         titles["totals.csv"] = f"Totals for the people in {people.source}, at the ages asked for"
         sys.stderr.writelines(f"{note}\n" for note in people.warnings)

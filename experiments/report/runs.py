@@ -143,13 +143,10 @@ def _one_family(view: View, seed: int) -> FigureLayout | None:
         if families.family_size > _LARGEST_FAMILY or question.rates.measured_mothers_ages is not None:
             return None
         pedigree = pedigree_of(families)
-        seen = pedigree.count_kin("focal" if question.focal_stage is None else _focal_in_stage(view), ages=view.age)
+        in_stage = "" if question.focal_stage is None else f"[stage={question.label_of(question.focal_stage)}]"
+        seen = pedigree.count_kin(f"focal{in_stage}", ages=view.age)
         focals = pedigree.table.with_columns(size=pl.len().over("lineage")).join(seen.filter(pl.last() > 0), on="id")
         if len(focals):
             middle = focals["id"][int(np.argsort(focals["size"], kind="stable")[len(focals) // 2])]
             return figures.family_tree.layout(pedigree, middle, age=view.age)
     return None
-
-
-def _focal_in_stage(view: View) -> str:
-    return f"focal[stage={(view.question.states.labels or ())[view.question.focal_stage or 0]}]"

@@ -29,7 +29,7 @@ def title_of(question: Question, config: Mapping[str, Any]) -> str:
     population = population_of(rates.name, config)
     whom = question.focals_in_words
     if question.birth_stage is not None:
-        whom += f" born into stage {(question.states.labels or ())[question.birth_stage]}"
+        whom += f" born into stage {question.label_of(question.birth_stage)}"
     if question.focal_stage is not None:
         whom += f" in {question.focal_stage_in_words}"
     if len(question.ages) == 1:

@@ -59,7 +59,7 @@ def curves(
             label = ", ".join(form.format(part) for (_, form), part in zip(by, key, strict=True))
             colour, across = palette[places[0]], curve[x].to_numpy()
             if "upper" in curve.columns:  # a line, as the bands of two curves would merge
-                limit = f"{label}: 95% have no more"
+                limit = f"{label}, 95th percentile"
                 ax.step(across, curve["upper"], where="mid", color=colour, linewidth=0.8, linestyle=":", label=limit)
             style.line(
                 ax,

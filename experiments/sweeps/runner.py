@@ -1,11 +1,10 @@
 """Running a sweep, here or on a cluster, and going on with one that was interrupted."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,23 +14,20 @@ from experiments.agreement.comparison import require_alpha
 from experiments.cluster import ClusterError, cluster
 from experiments.config import Config, load_config
 from experiments.folders import add_extras, locked, new_folder, require_free, text_file, write_folder
-from experiments.records import assumed, hashes_of, record_of
+from experiments.records import hashes_of, record_of
 from experiments.results import Results, load
-from experiments.scenario import people_of, question_of
-from experiments.settings import Simulation
 from experiments.sweeps import pieces
-from experiments.sweeps.grid import Design, Scenario, design_of
+from experiments.sweeps.grid import Design, design_of
 from experiments.sweeps.pieces import Piece, Task
 from experiments.sweeps.store import Store
 from experiments.sweeps.tables import tables_of
-from kinsim.errors import InputError, listing
-from kinsim.progress import progress_bar
-from kinsim.rates import Rates
-from kinsim.simulation.run import plan_run, resolved_seed
+from experiments.sweeps.tasks import checked_assumptions, checked_tasks, task_of
+from kinsim.errors import InputError
+from kinsim.progress import bars_shown, progress_bar
+from kinsim.simulation.run import resolved_seed
 from kinsim.threads import first_finished
 
 _MOST_VERDICTS, _MOST_IN_FLIGHT = 5, 128
-_TRAJECTORIES_READ_FIRST = 20
 
 
 def sweep(
@@ -47,7 +43,8 @@ def sweep(
     Returns:
         The folder's results, with `summary`, `differences` and `agrees`.
     """
-    return run_sweep(load_config(config, options), progress, say=lambda text: None)
+    with bars_shown(progress):
+        return run_sweep(load_config(config, options), progress, say=lambda text: None)
 
 
 def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None]) -> Results:
@@ -55,7 +52,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
     require_alpha(settings.alpha)
     require_free(settings.out, overwrite=True)
     inputs = config.checked_hashes(path for scenario in design.scenarios for path in scenario.config.input_files())
-    assumptions = _checked_assumptions(design)
+    assumptions = checked_assumptions(design)
     store = Store(Path(settings.out or new_folder()))
     with locked(store.folder):
         earlier = store.record_to_resume(settings.overwrite)
@@ -87,8 +84,8 @@ def _run_scenarios(
     to_do = [index for index in range(len(scenarios)) if store.verdict(index) is None]
     done = f", of which {len(scenarios) - len(to_do)} are already done" if len(to_do) < len(scenarios) else ""
     say("\n".join([f"{len(scenarios)} scenarios{done}. The baseline is {scenarios[0].name}.", *record["assumptions"]]))
-    tasks = _checked_tasks(scenarios, to_do, seed)
-    baseline, alpha = _task(scenarios[0], seed), config.settings.alpha / len(scenarios)
+    tasks = checked_tasks(scenarios, to_do, seed)
+    baseline, alpha = task_of(scenarios[0], seed), config.settings.alpha / len(scenarios)
     with (
         _telling_what_is_kept(store, len(scenarios)),
         cluster(config.settings.scheduler) as executor,
@@ -110,79 +107,6 @@ def _telling_what_is_kept(store: Store, n_scenarios: int) -> Iterator[None]:
         n_done = sum(store.verdict(index) is not None for index in range(n_scenarios))
         error.add_note(f"{n_done} of {n_scenarios} scenarios are kept. To go on, give --out {store.folder}.")
         raise
-
-
-def _task(scenario: Scenario, seed: int) -> Task:
-    settings = scenario.config.settings
-    simulation = None if settings.analytic_only else {"seed": seed} | settings.given(Simulation)
-    question = question_of(settings)
-    return Task(question, simulation, people_of(settings, question), settings.trajectory is not None)
-
-
-def _checked_tasks(scenarios: Sequence[Scenario], indices: Iterable[int], seed: int) -> Iterator[tuple[int, Task]]:
-    """All trajectories of a group must have the years, ages and stages of its first."""
-    firsts = {scenario.group: scenario for scenario in reversed(scenarios)}
-    extent_of_first = cache(lambda group: _extent(_task(firsts[group], seed).question.rates))
-    for index in indices:
-        scenario = scenarios[index]
-        with _naming(scenario):
-            task = _task(scenario, seed)
-            if task.simulation is not None:
-                plan_run(task.question, **task.simulation)
-            if scenario is not firsts[scenario.group] and scenario.name != scenario.group:
-                _require_alike(
-                    _extent(task.question.rates), extent_of_first(scenario.group), firsts[scenario.group].name
-                )
-        yield index, task
-
-
-def _extent(rates: Rates) -> dict[str, str]:
-    return {
-        "years": listing(rates.years or ["none"]),
-        "ages": listing(rates.ages.tolist()),
-        "stages": listing(rates.stages or ["none"]),
-    }
-
-
-def _require_alike(extent: Mapping[str, str], of_first: Mapping[str, str], first_name: str) -> None:
-    for what, held in extent.items():
-        if held != of_first[what]:
-            raise InputError(
-                f"it has the {what} {held}, but {first_name} has {of_first[what]}. "
-                f"Give every trajectory the same {what}."
-            )
-
-
-@contextmanager
-def _naming(scenario: Scenario) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Scenario {scenario.name}: {error}") from None
-
-
-def _checked_assumptions(design: Design) -> dict[str, Any]:
-    """Find bad input in any scenario before the first is run. Returns the baseline's rates, and everyone's notes.
-
-    Of many trajectories only the first few are read now, as reading is most of their cost.
-    """
-    n_read, indices = Counter[str](), []
-    for index, scenario in enumerate(design.scenarios):
-        n_read[scenario.group] += 1
-        indices += [index] * (n_read[scenario.group] <= _TRAJECTORIES_READ_FIRST)
-    lines: list[str] = []
-    name = ""
-    scenarios_by_note: dict[str, list[str]] = {}
-    for index, (question, *_) in _checked_tasks(design.scenarios, indices, 0):
-        lines, name = lines or repr(question.rates).splitlines(), name or question.rates.name
-        lines += [f"  - {note}" for note in question.rates.all_notes() if note.is_warning]
-        for note in question.notes():
-            scenarios_by_note.setdefault(str(note), []).append(design.scenarios[index].name)
-    notes = (
-        note if len(names) == len(indices) else f"{note.removesuffix('.')} (in {listing(names, most=5)})."
-        for note, names in scenarios_by_note.items()
-    )
-    return assumed(dict.fromkeys(lines), notes) | {"population": name}
 
 
 def _computed(

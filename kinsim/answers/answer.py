@@ -12,7 +12,7 @@ from kinsim.arrays import Flags, Floats
 from kinsim.checks import as_list
 from kinsim.errors import InputError
 from kinsim.notes import Note
-from kinsim.questions import Question
+from kinsim.questions import Question, notes_on
 from kinsim.rates import Rates
 
 _ROUNDING = 1e-12
@@ -71,7 +71,7 @@ class Answer(ABC):
 
     def notes(self) -> list[Note]:
         """What a reader of the numbers must know: what they assume beyond the rates, and what is left out."""
-        return self.question.notes()
+        return notes_on(self.question)
 
     @cached_property
     def distribution(self) -> pl.DataFrame:

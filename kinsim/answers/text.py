@@ -29,8 +29,8 @@ def main_ages(ages: Sequence[int]) -> list[int]:
 
 
 def typical_age(ages: Sequence[int]) -> int:
-    """An age at which Focal has most kinds of kin: 50 for humans, and otherwise the middle of her life."""
-    middle = 50 if 60 <= max(ages) <= 130 or len(ages) < 5 else 0.45 * max(ages)
+    """An age at which Focal has most kinds of kin: 50 in a long life, and otherwise the middle of it."""
+    middle = 50 if max(ages) >= 60 or len(ages) < 5 else 0.45 * max(ages)
     return min(ages, key=lambda age: abs(age - middle))
 
 

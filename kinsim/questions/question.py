@@ -14,14 +14,13 @@ import polars as pl
 from kinsim import limits
 from kinsim.arrays import Flags, Floats, Integers
 from kinsim.errors import InputError, listing
-from kinsim.notes import Note
 from kinsim.questions.ages import focal_ages
 from kinsim.questions.survival import alive_by_stage
-from kinsim.rates import Process, Projection, Rates, States
+from kinsim.rates import Process, Projection, Rates, Stage, States
 from kinsim.rates.description import nouns
 from kinsim.rates.genealogy import Genealogy
 from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
-from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, Sibling, births_back, graph_of
+from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, births_back, graph_of
 
 
 class Marks(NamedTuple):
@@ -211,14 +210,14 @@ class Question:
                 slots = slots[np.argsort(self.slot_ages[slots], kind="stable")]
                 cohorts.append(FocalCohort(birth, self.slot_ages[slots], slots))
         if not cohorts:
-            nobody_born = self._nobody_born(set(self.slot_births))
+            nobody_born = self.nobody_born(set(self.slot_births))
             raise InputError(f"{nobody_born}, so there is no Focal. Choose another stage or year.")
         return cohorts
 
     @property
     def can_be_focal(self) -> Flags:
         """`[shown stage]`: whether someone born into it is a Focal."""
-        labels = None if self.birth_stage is None else [(self.states.labels or ())[self.birth_stage]]
+        labels = None if self.birth_stage is None else [self.label_of(self.birth_stage)]
         return self.rates.states.stages_named(labels, self.focal_sex)
 
     def newborn_focals(self, birth: int) -> Floats:
@@ -233,7 +232,7 @@ class Question:
     @property
     def is_seen_in(self) -> Flags:
         """`[shown stage]`: whether a Focal who is in it is seen."""
-        labels = None if self.focal_stage is None else [(self.states.labels or ())[self.focal_stage]]
+        labels = None if self.focal_stage is None else [self.label_of(self.focal_stage)]
         return self.rates.states.stages_named(labels)
 
     @cached_property
@@ -247,50 +246,20 @@ class Question:
         """`[slot]`: the share of newborn Focals who live to the slot's age, and are then in any stage that is asked."""
         return self.focals_by_stage @ self.is_seen_in
 
+    # In words
+
+    def label_of(self, stage: int) -> Stage:
+        return (self.states.labels or ())[stage]
+
     @property
     def focal_stage_in_words(self) -> str:
         """`parity 0` or `stage adult`."""
-        label = (self.states.labels or ())[self.focal_stage or 0]
-        return f"{'parity' if self.rates.shows_parity else 'stage'} {label}"
+        return f"{'parity' if self.rates.shows_parity else 'stage'} {self.label_of(self.focal_stage or 0)}"
 
-    def _nobody_born(self, birth_times: Collection[int]) -> str:
-        stage = "" if self.birth_stage is None else f" into stage {(self.states.labels or ())[self.birth_stage]}"
+    def nobody_born(self, birth_times: Collection[int]) -> str:
+        stage = "" if self.birth_stage is None else f" into stage {self.label_of(self.birth_stage)}"
         years = [int(self.rates.calendar.year_at(birth)) for birth in sorted(birth_times)]
         return f"Nobody is born{stage}" + (f" in {listing(years, most=8)}" if self.rates.is_changing else "")
-
-    def notes(self) -> list[Note]:
-        """What the answer assumes about fathers and outside the years of the rates, and which of its rows are empty."""
-        return self._notes_on_fathers() + self._notes_on_years() + self._notes_on_stage()
-
-    def _notes_on_stage(self) -> list[Note]:
-        if self.focal_stage is None:
-            return []
-        is_elsewhere = self.focals_by_stage.any(axis=1) & (self.chance_seen == 0)
-        if not (ages := np.unique(self.slot_ages[is_elsewhere] * self.rates.step).tolist()):
-            return []
-        when = f"age{'s' * (len(ages) > 1)} {listing(ages, most=8)}"
-        return [Note(f"No Focal is in {self.focal_stage_in_words} at {when}, so those rows are empty.")]
-
-    def _notes_on_fathers(self) -> list[Note]:
-        if all(kin.sibling == Sibling.ANY for kin in types_in(self.kin)):
-            return []
-        return [
-            Note(
-                "Fathers are drawn at random, so no two children share both parents. That suits many animals. "
-                "For people it gives no full siblings, and too many half-siblings."
-            )
-        ]
-
-    def _notes_on_years(self) -> list[Note]:
-        if not self.rates.is_changing or self.rates.years is None:
-            return []
-        first, last = self.rates.years[0], self.rates.years[-1]
-        notes = [Note(f"Before {first} the population is stable, at the rates of {first}.")]
-        if self.last_time + ("deaths" in self.counts) >= self.rates.n_periods:
-            notes.append(Note(f"The rates of {last} go on in the years after it."))
-        if empty := set(self.slot_births) - {cohort.birth for cohort in self.by_cohort}:
-            notes.append(Note(f"{self._nobody_born(empty)}, so those rows are empty."))
-        return notes
 
     @property
     def focal_in_words(self) -> str:

@@ -101,11 +101,10 @@ class StageMatrices(NamedTuple):
             self.n_stages,
         )
 
-    def over_states(self, period: int, next_age: Integers) -> sparse.csr_array:
-        """One period's matrix over (age, stage) states, where age class `a` leads to `next_age[a]`."""
-        size = len(next_age) * self.n_stages
-        rows = next_age[:, None] * self.n_stages + self.target
-        columns = np.arange(len(next_age))[:, None] * self.n_stages + self.source
-        values = self.values[period]
+    def over_states(self) -> sparse.csr_array:
+        """The first period's matrix over (age, stage) states, which leaves everyone's age as it is."""
+        values, size = self.values[0], self.values.shape[1] * self.n_stages
+        first_of_age = np.arange(0, size, self.n_stages)[:, None]
+        rows, columns = first_of_age + self.target, first_of_age + self.source
         used = values != 0
         return sparse.csr_array((values[used], (rows[used], columns[used])), shape=(size, size))

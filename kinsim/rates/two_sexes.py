@@ -121,7 +121,7 @@ class _Fatherhood:
             last_class_moves = self._childless.moves.with_values(
                 self._childless.moves.values.max(axis=0, keepdims=True)
             )
-            staying = last_class_moves.over_states(0, np.arange(inputs.n_ages))[-inputs.n_stages :, -inputs.n_stages :]
+            staying = last_class_moves.over_states()[-inputs.n_stages :, -inputs.n_stages :]
             self._matters[-1] = reachable(staying.T, is_fertile[-1])
 
     def factors(self, newborns: Floats, sons: Floats, growth: Floats) -> Floats:
@@ -152,7 +152,7 @@ class _Fatherhood:
         ageing = self._childless.step(period - 1).transition
         if self._inputs.by_parity:
             advancing = parity_transitions((factor * self._fertility_in(period)[None]).clip(max=1))
-            ageing = ageing @ advancing.over_states(0, np.arange(self._inputs.n_ages))
+            ageing = ageing @ advancing.over_states()
         return ageing
 
     def _factor(self, period: int, births: float, men: Floats) -> float:

@@ -14,8 +14,8 @@ from kinsim.rates import Stage
 from kinsim.rates.axes import require_size
 from kinsim.rates.description import LONG_LIFE
 from kinsim.readers.schedules import Key, Schedule, by_class
-from kinsim.readers.sources import last_years
 from kinsim.readers.table import Table, matching
+from kinsim.readers.years import last_years
 from kinsim.sexes import FEMALE
 
 

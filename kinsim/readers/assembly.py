@@ -22,9 +22,10 @@ from kinsim.readers.names import COUNTRY_COLUMNS, FERTILITY_UNITS, MORTALITY_UNI
 from kinsim.readers.patterns import read_pattern
 from kinsim.readers.people import read_population
 from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_settings, saved_step
-from kinsim.readers.sources import Source, TableOpener, in_year, is_path
+from kinsim.readers.sources import Source, TableOpener, is_path
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure
 from kinsim.readers.table import Table
+from kinsim.readers.years import in_year
 from kinsim.sexes import MALE
 
 _FORMS = (["rates"], ["mortality", "fertility"], ["matu", "matf"], ["matrix"])
@@ -140,9 +141,11 @@ def read_rates(
             year,
             country,
         )
-        others += (causes, cause_scale, population)
+        others += (causes, cause_scale, population, trajectory)
         if any(other is not None for other in others):
-            raise InputError("Matrices hold the whole model. Leave out other files, the year and the country.")
+            raise InputError(
+                "Matrices hold the whole model. Leave out other files, the year, the country and the trajectory."
+            )
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
         arguments["parity_pattern"], _ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
         built = read_stage_only(

@@ -12,8 +12,9 @@ from kinsim.readers.age_groups import Groups
 from kinsim.readers.alignment import Extent, latest
 from kinsim.readers.columns import unknown_numbers
 from kinsim.readers.schedules import Schedule, by_year_and_stage
-from kinsim.readers.sources import Source, TableOpener, in_year
+from kinsim.readers.sources import Source, TableOpener
 from kinsim.readers.table import Table
+from kinsim.readers.years import in_year
 
 _CAUSE_VALUES = ("mx", "deaths", "share", "qx", "value")
 _ALL_CAUSES = ("all", "all causes", "total")

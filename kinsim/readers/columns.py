@@ -15,8 +15,9 @@ from kinsim.readers.layouts import CONDITIONAL_RATE
 from kinsim.readers.mortality import read_mortality
 from kinsim.readers.names import FECUNDITY, FERTILITY_UNITS, MORTALITY_UNITS
 from kinsim.readers.schedules import Schedule, joined
-from kinsim.readers.sources import Source, TableOpener, in_year, is_path, years_of
+from kinsim.readers.sources import Source, TableOpener, is_path
 from kinsim.readers.table import Table
+from kinsim.readers.years import in_year, years_of
 from kinsim.sexes import FEMALE, MALE
 
 _UNITS = {"mortality": MORTALITY_UNITS, "fertility": FERTILITY_UNITS}

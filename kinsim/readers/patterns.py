@@ -10,7 +10,8 @@ from kinsim.notes import Note
 from kinsim.readers.alignment import Extent
 from kinsim.readers.layouts import CONDITIONAL_RATE
 from kinsim.readers.schedules import Schedule, by_year_and_stage
-from kinsim.readers.sources import Source, TableOpener, in_year, is_array
+from kinsim.readers.sources import Source, TableOpener, is_array
+from kinsim.readers.years import in_year
 
 _COLUMNS = (CONDITIONAL_RATE, "birth_probability", "value")
 

@@ -12,8 +12,9 @@ from kinsim.notes import Note
 from kinsim.readers.alignment import Extent
 from kinsim.readers.by_age import by_period, notes_on_years, schedule_of, value_column
 from kinsim.readers.schedules import by_year_and_stage
-from kinsim.readers.sources import Source, TableOpener, in_year, years_of
+from kinsim.readers.sources import Source, TableOpener
 from kinsim.readers.table import Table
+from kinsim.readers.years import in_year, years_of
 from kinsim.sexes import FEMALE, MALE
 
 _VALUES = ("population", "value")

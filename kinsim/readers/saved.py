@@ -15,8 +15,8 @@ from kinsim.rates import Rates, Stage, StageMatrices
 from kinsim.readers.alignment import Extent, latest, places_among
 from kinsim.readers.names import CAUSE_PREFIX, MATRIX_PREFIXES, PATTERN_PREFIX
 from kinsim.readers.schedules import Schedule
-from kinsim.readers.sources import years_of
 from kinsim.readers.table import Table
+from kinsim.readers.years import years_of
 from kinsim.sexes import FEMALE, MALE, SEXES
 
 FORMAT_VERSION = 2  # rates that need nothing of it are written as format 1

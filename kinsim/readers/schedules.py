@@ -15,8 +15,8 @@ from kinsim.rates import Stage
 from kinsim.rates.axes import require_size
 from kinsim.readers.age_groups import Groups, arrange, parse_ages
 from kinsim.readers.names import MORTALITY_UNITS
-from kinsim.readers.sources import last_years, years_of
 from kinsim.readers.table import Table
+from kinsim.readers.years import last_years, years_of
 
 Key = tuple[int | None, Stage | None]  # a year and a stage, each None where the table has none
 

@@ -1,4 +1,4 @@
-"""Opening an input as a tidy table, and choosing its sheet, country, sex and year."""
+"""Opening an input as a tidy table, and choosing its sheet, country, trajectory and sex."""
 
 import os
 from collections import Counter
@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from kinsim.arrays import Integers
 from kinsim.checks import as_list, numbers
 from kinsim.errors import InputError, listing
 from kinsim.readers import trajectories
@@ -19,7 +18,7 @@ from kinsim.readers.grids import ROW, Grid, grid_of_frame, read_bytes, sheets_of
 from kinsim.readers.large_files import lines_about
 from kinsim.readers.layouts import tidied
 from kinsim.readers.names import COUNTRY_COLUMNS, plain, sex_named
-from kinsim.readers.table import MISSING, Table, find_table, matching
+from kinsim.readers.table import Table, find_table, matching
 from kinsim.sexes import FEMALE, MALE, SEXES
 
 Source = str | os.PathLike[str] | Any  # or a frame, a mapping of columns or an array
@@ -223,45 +222,3 @@ def _of_sex(table: Table, sex: int) -> Table:
         text = f"{table.source} is for both sexes together. A {wanted} table suits the {people} better."
         return table.noting(text, is_warning=True)
     return table
-
-
-def years_of(table: Table) -> Integers:
-    """Each row's year. A span such as 1950-1955 counts as its first."""
-    if not (plain := table.cells["year"].cast(pl.Int16, strict=False)).has_nulls():
-        return plain.cast(pl.Int64).to_numpy()
-    text = table.cells["year"].str.extract(r"^(-?\d{1,5})(?:[.,]0+|\s*[-\u2013/]\s*\d{2,4})?$")
-    table.refuse(text.is_null(), "year", "Write a year as 1950, or a span as 1950-1955.")
-    return text.cast(pl.Int64).to_numpy()
-
-
-def last_years(table: Table) -> dict[int, int]:
-    """For each year, the last for which it holds: the end of its span, or else until the next at the usual spacing."""
-    if "year" not in table:
-        return {}
-    ends = table.cells["year"].str.extract(r"\d[-\u2013/ ]+(\d{4})$").cast(pl.Int64)
-    stated = dict(pl.DataFrame({"first": years_of(table), "last": ends}).unique("first").sort("first").iter_rows())
-    spacing = min(np.diff(list(stated)).tolist(), default=1)
-    following = [*list(stated)[1:], np.inf]
-    return {
-        first: int(min(max(last or 0, first + spacing - 1), after - 1))
-        for (first, last), after in zip(stated.items(), following, strict=True)
-    }
-
-
-def in_year(table: Table, column: str, year: int | None) -> Table:
-    """The rows of one year, or of all years that have any value in a column."""
-    if "year" not in table:
-        return table
-    years = years_of(table)
-    filled = ~table.cells[table.one_of([column], column)].fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
-    available = np.unique(years[filled] if filled.any() else years)
-    if year is None:
-        return table.with_cells(table.cells.filter(np.isin(years, available)))
-    if year not in available:
-        with suppress(IndexError):  # within a span, such as 1952 in 1950-1955
-            start = available[available < year][-1]
-            span = table.cells["year"].filter(years == start).str.extract(r"\d[-\u2013/ ]+(\d{4})$")[0]
-            if span and year <= int(span):
-                return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
-        raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")
-    return table.with_cells(table.cells.filter(years == year))

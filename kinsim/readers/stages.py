@@ -12,8 +12,9 @@ from kinsim.notes import Note
 from kinsim.rates import Stage, StageMatrices
 from kinsim.readers.age_groups import arrange, parse_ages
 from kinsim.readers.alignment import Extent
-from kinsim.readers.sources import Source, TableOpener, is_array, years_of
+from kinsim.readers.sources import Source, TableOpener, is_array
 from kinsim.readers.table import Table, matching
+from kinsim.readers.years import years_of
 
 ROUNDED_SUM = 0.002  # probabilities typed to three decimals may be this far from summing to 1
 

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from polars.testing import assert_frame_equal
 
 import experiments
 import kinsim
@@ -17,6 +18,7 @@ from experiments.sweeps.store import Store
 from kinsim.counting.tallies import Tallies
 from tests.browser import free_port
 from tests.experiments.test_sweeps import assert_same, finished_pieces
+from tests.experiments.test_trajectories import poisson_rates
 from tests.support import frail
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -136,3 +138,17 @@ def test_a_worker_without_this_kinsim_is_refused(cluster, cli, tmp_path, file, c
     cluster.add_workers(1, path=tmp_path / "site")
     status, _, err = cli("run", "-n", 100, "--scheduler", cluster.address)
     assert (status, message in err, "on every worker" in err) == (2, True, True)
+
+
+@pytest.mark.long
+def test_trajectories_and_totals_on_a_cluster_are_the_local_ones(cluster, tmp_path):
+    cluster.add_workers(1)
+    poisson_rates().write_csv(tmp_path / "draws.csv")
+    (tmp_path / "people.csv").write_text("age,population\n0-4,1000\n")
+    config = {"rates": tmp_path / "draws.csv", "population": tmp_path / "people.csv", "kin": "d,s"}
+    local, remote = (
+        experiments.sweep(config, out=tmp_path / name, analytic_only=True, no_report=True, scheduler=scheduler)
+        for name, scheduler in (("local", None), ("remote", cluster.address))
+    )
+    assert_frame_equal(remote.uncertainty, local.uncertainty)
+    assert_frame_equal(remote.totals, local.totals)

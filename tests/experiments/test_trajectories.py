@@ -11,6 +11,7 @@ import kinsim
 from experiments import figures
 from experiments.sweeps import pieces
 from kinsim.readers import large_files, trajectories
+from tests.support import frail
 
 LEVELS = np.array([0.6, 0.8, 1.0, 1.3, 1.9])
 ASKED = {"kin": "daughters", "ages": 3, "births": "poisson", "analytic_only": True, "no_report": True}
@@ -143,3 +144,28 @@ def test_ages_may_be_ranges(cli, text, ages):
         assert "a rising range such as 20..40" in outcome.err
     else:
         assert experiments.load("out").summary["age_focal"].to_list() == ages
+
+
+def test_the_year_can_be_that_of_the_population_alone_and_caswells_cohort_needs_no_totals(cli):
+    pl.DataFrame({"year": [2000] * 7 + [2001] * 7, "age": [*range(7)] * 2, "population": [1] * 7 + [2] * 7}).write_csv(
+        "people.csv"
+    )
+    common = (
+        "--rates",
+        "rates.csv",
+        "--population",
+        "people.csv",
+        "--kin",
+        "m",
+        "--no-report",
+        "--overwrite",
+        "--out",
+        "out",
+    )
+    kinsim.write_rates(frail(), "rates.csv")
+    assert "WARNING" not in cli("expect", *common, "--year", 2001).out
+    assert experiments.load("out").totals.select("people", "year").row(0) == (14, 2001)
+    dated = kinsim.Rates([[0.9] * 6 + [0]] * 2, daughters=[[0, 0.5, 0.5, 0, 0, 0, 0]] * 2, years=[2000, 2001])
+    kinsim.write_rates(dated, "rates.csv", overwrite=True)
+    assert "people.csv has no year 2002" in cli("expect", *common, "--cohort", 2000).err
+    assert "There are no totals" in cli("expect", *common, "--cohort", 2000, "--model", "caswell").out

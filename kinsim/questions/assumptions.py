@@ -1,0 +1,43 @@
+"""What an answer assumes beyond the rates, and which of its rows are empty."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kinsim.errors import listing
+from kinsim.notes import Note
+from kinsim.questions.question import Question
+from kinsim.vocabulary.kin import types_in
+from kinsim.vocabulary.kin_types import Sibling
+
+
+def notes_on(question: Question) -> list[Note]:
+    return [Note(text) for texts in (_on_fathers, _on_years, _on_stage) for text in texts(question)]
+
+
+def _on_fathers(question: Question) -> Iterator[str]:
+    if any(kin.sibling != Sibling.ANY for kin in types_in(question.kin)):
+        yield (
+            "Fathers are drawn at random, so no two children share both parents. That suits many animals. "
+            "For people it gives no full siblings, and too many half-siblings."
+        )
+
+
+def _on_years(question: Question) -> Iterator[str]:
+    rates = question.rates
+    if not rates.is_changing or rates.years is None:
+        return
+    yield f"Before {rates.years[0]} the population is stable, at the rates of {rates.years[0]}."
+    if question.last_time + ("deaths" in question.counts) >= rates.n_periods:
+        yield f"The rates of {rates.years[-1]} go on in the years after it."
+    if empty := set(question.slot_births) - {cohort.birth for cohort in question.by_cohort}:
+        yield f"{question.nobody_born(empty)}, so those rows are empty."
+
+
+def _on_stage(question: Question) -> Iterator[str]:
+    if question.focal_stage is None:
+        return
+    is_elsewhere = question.focals_by_stage.any(axis=1) & (question.chance_seen == 0)
+    if ages := np.unique(question.slot_ages[is_elsewhere] * question.rates.step).tolist():
+        when = f"age{'s' * (len(ages) > 1)} {listing(ages, most=8)}"
+        yield f"No Focal is in {question.focal_stage_in_words} at {when}, so those rows are empty."
