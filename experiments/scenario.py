@@ -49,7 +49,14 @@ def _read_without_population(arguments: dict[str, Any]) -> Rates:
 
 
 def question_of(settings: Settings) -> questions.Question:
-    return questions.ask(rates_of(settings, with_population=settings.model == "caswell"), asked_of(settings))
+    """If the question does not suit the rates, a warning about those may give the reason."""
+    rates = rates_of(settings, with_population=settings.model == "caswell")
+    try:
+        return questions.ask(rates, asked_of(settings))
+    except InputError as error:
+        raise type(error)(
+            " ".join([str(error), *(str(note) for note in rates.all_notes() if note.is_warning)])
+        ) from None
 
 
 def people_of(settings: Settings, question: questions.Question) -> People | None:

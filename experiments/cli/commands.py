@@ -62,7 +62,7 @@ def _save_run(config: Config, comparison: Comparison, people: People | None, inp
         "structure.parquet": comparison.structure,
     }
     tables |= (further := further_tables(comparison.expected, people, simulated))
-    show_further(settings, further, people)
+    show_further(settings, comparison.question, further, people)
     extras: dict[str, Callable[[Path], object]] = {}
     if settings.pedigree:
         extras["pedigree.parquet"] = lambda path: simulated.pedigree.save(path)
@@ -95,9 +95,9 @@ def expect(source: str | None, options: Options) -> int:
         tables["distribution.csv"] = distribution_frame(expected.question, expected=expected.probabilities)
     say(settings, expected)
     further = further_tables(expected, people)
-    show_further(settings, further, people)
     if settings.sensitivities:
         further["sensitivities.csv"] = usual_sensitivities(question, asked_of(settings))
+    show_further(settings, question, further, people)
     record = record_of(
         "expect", settings.given(), inputs, **assumed(repr(question.rates).splitlines(), expected.notes())
     )

@@ -11,6 +11,7 @@ from experiments.results import Results
 from experiments.settings import Settings
 from kinsim.answers.text import main_kin, readable, text_table
 from kinsim.notes import Note
+from kinsim.questions import Question
 from kinsim.rates import Rates
 from kinsim.readers.people import People
 
@@ -33,17 +34,29 @@ def show_rates(settings: Settings, rates: Rates) -> None:
     warn_if_quiet(settings, rates.all_notes())
 
 
-def show_further(settings: Settings, tables: Mapping[str, pl.DataFrame], people: People | None) -> None:
+def show_further(
+    settings: Settings, question: Question, tables: Mapping[str, pl.DataFrame], people: People | None
+) -> None:
     """The main rows of those tables that answer a question of their own."""
-    titles = {"by_focal_stage.csv": "Expected kin by Focal's stage, over all her ages in the stable population"}
+    titles = {
+        "by_focal_stage.csv": "Expected kin by Focal's stage, over all her ages in the stable population",
+        "sensitivities.csv": "The largest elasticities of the mean",
+    }
     if settings.population and people is None:
         say(settings, "There are no totals, as the population lacks some of the sexes, ages or years of Focal.")
     if people is not None:
-        titles["totals.csv"] = f"Totals for the people in {people.source}, at the ages asked for"
+        titles["totals.csv"] = (
+            f"Totals for the people in {people.source}, as {question.people_in_words} of the ages asked for"
+        )
         sys.stderr.writelines(f"{note}\n" for note in people.warnings)
     for name, rows in tables.items():
         main = rows.filter(pl.col("kin").is_in(main_kin(rows["kin"].unique(maintain_order=True).to_list())))
-        more = f"\nand {len(rows) - _MOST_ROWS} more rows in {name}" * (len(main) > _MOST_ROWS)
+        if name == "sensitivities.csv":
+            rank = pl.col("elasticity").abs().rank("ordinal", descending=True).over("kin", "count", "age_focal")
+            main = (
+                main.filter(measure="mean").filter(rank <= 3).drop("measure", "value").sort("kin", maintain_order=True)
+            )
+        more = f"\nand more rows in {name}" * (len(main) > _MOST_ROWS)
         say(settings, f"{titles[name]}\n{text_table(readable(main.head(_MOST_ROWS)))}{more}")
 
 

@@ -20,7 +20,6 @@ from experiments.report.titles import title_of, who_counts
 from kinsim.answers.text import main_kin, readable
 from kinsim.engines.network import Families
 from kinsim.errors import InputError
-from kinsim.rates.description import nouns
 from kinsim.simulation.result import pedigree_of
 from kinsim.vocabulary.kin import parse_kin
 
@@ -59,10 +58,7 @@ def run_report(
     question, further = result.question, further or {}
     findings = run_findings(result)
     if "totals.csv" in further:
-        is_one_sex = question.sex_was_chosen or question.rates.n_sexes == 1
-        findings += totals_findings(
-            further["totals.csv"], nouns(question.rates, question.focal_sex if is_one_sex else None)[1]
-        )
+        findings += totals_findings(further["totals.csv"], question.people_in_words)
     tables = {"The main figures": result._glance()}
     for name, title in _TABLES.items():
         if name in further:

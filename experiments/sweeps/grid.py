@@ -65,8 +65,8 @@ def design_of(config: Config) -> Design:
         sweep[TRAJECTORY] = trajectories
     if not (sweep or named):
         raise InputError(
-            f"{config.source}: there is nothing to sweep. Add a [sweep] table, such as tfr = [1.5, 2.0], "
-            "or [[scenarios]], or give rates that have a column trajectory."
+            "There is nothing to sweep. Give a config with a [sweep] table, such as tfr = [1.5, 2.0], "
+            "or [[scenarios]], or rates that have a column trajectory."
         )
     size = max(len(named), 1) * prod(map(len, sweep.values()))
     limits.require_at_most(size, MOST_SCENARIOS, f"{config.source}: scenarios", "Sweep fewer values.")

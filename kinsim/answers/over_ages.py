@@ -99,7 +99,7 @@ class MeasuresOverAges(Measures):
         """The `years` that a newborn Focal can expect to live with some of each of `has`, and none of `lacks`.
 
         That is the step times the sum, over ages, of the survival to the age and the `probability` there. The ages
-        are those of a whole life unless they are given. A period uses its own life table, as in Sullivan's method.
+        are those of a whole life unless they are given. A period uses its own life table.
         """
         question, estimate = self._event(has, lacks, count, self._whole_life() if ages is None else ages)
         years = Estimate.of_sums([estimate.summed(0, _by_life(question) * _survival(question) * self.rates.step)])

@@ -22,6 +22,8 @@ def focal_ages(rates: Rates, ages_in_years: Numbers | None, max_age: int | None)
         last = oldest if max_age is not None else min(oldest, _usual_last_age(rates.projection))
         return tuple(range(last + 1))
     possible = range(0, oldest * rates.step + 1, rates.step)
+    if isinstance(ages_in_years, str):
+        raise InputError(f"The ages must be numbers, such as [0, 30] or range(50, 101), not {ages_in_years!r}.")
     ages = sorted({whole_number(age, "An age") for age in as_list(ages_in_years)})
     if impossible := [age for age in ages if age not in possible] if ages else ["None"]:
         raise InputError(f"Focal cannot be seen at age {impossible[0]}. Choose from: {listing(possible)}.")

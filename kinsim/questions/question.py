@@ -269,6 +269,11 @@ class Question:
     def focals_in_words(self) -> str:
         return nouns(self.rates, self.focal_sex)[1]
 
+    @property
+    def people_in_words(self) -> str:
+        """Those whom a total counts."""
+        return self.focals_in_words if self.sex_was_chosen or self.rates.n_sexes == 1 else nouns(self.rates, None)[1]
+
     # Labelling an answer
 
     def rows(self, cells: Integers, slots: Integers, columns: Mapping[str, Any]) -> pl.DataFrame:

@@ -104,8 +104,13 @@ def cause_index(names: Sequence[str], name: str) -> int:
 def stage_index(stages: Sequence[Stage] | None, label: object, what: str = "stage") -> int:
     """The place of a stage among the labels. A number and its text are the same label."""
     if not stages:
-        raise InputError(f"The {what} {label!r} was given, but these rates have no stages.")
+        raise InputError(
+            f"The {what} {label!r} was given, but these rates have no stages. "
+            "For parities, give rates by parity or a --parity-pattern."
+        )
     names = [str(stage) for stage in stages]
+    if str(label) == f"{names[-1]}+":  # as the last parity is often written
+        return len(names) - 1
     if str(label) not in names:
         raise unknown(what, label, stages)
     return names.index(str(label))

@@ -55,7 +55,7 @@ def align(by_sex: Sequence[SexSchedules], moves: Collection[Table], asked_step: 
     n_ages_by_sex = [_common_ages(*by_sex[sex], survival[sex], fertility[sex], step) for sex in range(len(by_sex))]
     n_ages = _ages_of_both_sexes(by_sex, n_ages_by_sex, step)
     if n_ages > 1 and asked_step not in (None, step):
-        raise InputError(f"The ages are {step} years apart, so they cannot have that step. Leave out --step.")
+        raise InputError(f"The ages of these rates go in steps of {step}, not {asked_step}. Leave out --step.")
     step = asked_step or step
 
     limiting = [by_sex[FEMALE].fertile, *(deaths for deaths, _ in by_sex)]
@@ -182,7 +182,7 @@ def _common_stages(schedules: Sequence[Schedule]) -> list[Stage]:
 
 def _common_years(dated: Mapping[str, dict[int, int]], step: int) -> tuple[list[int], list[Note]]:
     """The years that all dated inputs cover. Each input maps its years to the last for which they hold."""
-    spans = "; ".join(f"{source} has {listing(list(years), 8)}" for source, years in dated.items())
+    spans = "; ".join(f"{listing(list(years), 8)} in {source}" for source, years in dated.items())
     first = max(min(years) for years in dated.values())
     last = min(max(max(years.values()) - step + 1, max(years)) for years in dated.values())
     last = min(last, max(max(years) for years in dated.values()))

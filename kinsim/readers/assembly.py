@@ -34,6 +34,7 @@ _MAY_HAVE_TRAJECTORIES = {  # with the columns that tell their sheet in a workbo
     **dict.fromkeys(("fertility", "male_fertility"), (*FERTILITY_UNITS, "value")),
     **dict.fromkeys(("transitions", "newborn_stages"), ("to",)),
     "causes": ("cause", "age"),
+    **dict.fromkeys(("matu", "matf", "matrix"), ()),
 }
 
 
@@ -141,11 +142,9 @@ def read_rates(
             year,
             country,
         )
-        others += (causes, cause_scale, population, trajectory)
+        others += (causes, cause_scale, population)
         if any(other is not None for other in others):
-            raise InputError(
-                "Matrices hold the whole model. Leave out other files, the year, the country and the trajectory."
-            )
+            raise InputError("Matrices hold the whole model. Leave out other files, the year and the country.")
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
         arguments["parity_pattern"], _ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
         built = read_stage_only(

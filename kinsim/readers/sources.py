@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -96,18 +97,21 @@ class TableOpener(NamedTuple):
 
     def matrix(self, source: Source, role: str) -> Table:
         """A table whose header holds labels, which no recogniser may take for years or sexes."""
-        return self._open(source, role, (), tidy=False)
+        table = self._open(source, role, (), tidy=False)
+        header = {name: cell for name, cell in table.header.items() if name != trajectories.COLUMN}
+        return replace(table, header=header, cells=table.cells.drop(trajectories.COLUMN, strict=False))
 
     def _open(self, source: Source, role: str, wanted: Sequence[str], tidy: bool) -> Table:
         if tidy and is_path(source) and (split := trajectories.split_file(Path(source), self.encoding)):
             return split.table(self.trajectory)
         table = self._whole(source, role, wanted, tidy)
-        return trajectories.one_trajectory(table, self.trajectory) if tidy else table
+        return trajectories.one_trajectory(table, self.trajectory)
 
     def trajectories_in(self, source: Source, role: str, wanted: Sequence[str]) -> list[str]:
-        if is_path(source) and (split := trajectories.split_file(Path(source), self.encoding)):
+        """A matrix has no `wanted` columns."""
+        if wanted and is_path(source) and (split := trajectories.split_file(Path(source), self.encoding)):
             return split.labels
-        return trajectories.labels_in(self._whole(source, role, wanted, tidy=True))
+        return trajectories.labels_in(self._whole(source, role, wanted, tidy=bool(wanted)))
 
     def _whole(self, source: Source, role: str, wanted: Sequence[str], tidy: bool) -> Table:
         if is_path(source):

@@ -169,3 +169,16 @@ def test_the_year_can_be_that_of_the_population_alone_and_caswells_cohort_needs_
     kinsim.write_rates(dated, "rates.csv", overwrite=True)
     assert "people.csv has no year 2002" in cli("expect", *common, "--cohort", 2000).err
     assert "There are no totals" in cli("expect", *common, "--cohort", 2000, "--model", "caswell").out
+
+
+def test_a_matrix_may_have_trajectories_too(cli):
+    Path("U.csv").write_text("stage,calf,adult\ncalf,0,0\nadult,0.5,0.6\n")
+    Path("F.csv").write_text(
+        "trajectory,stage,calf,adult\n" + "".join(f"{k},calf,0,0.{k}\n{k},adult,0,0\n" for k in (7, 9))
+    )
+    common = ("--kin", "d", "--count", "ever_born", "--ages", 2, "--no-report")
+    assert cli("sweep", "--matu", "U.csv", "--matf", "F.csv", *common, "--analytic-only", "--out", "out").status == 0
+    assert experiments.load("out").summary["expected_mean"].to_list() == pytest.approx([0.7, 0.9])
+    swapped = cli("expect", "--matu", "F.csv", "--matf", "U.csv", "--trajectory", 7, "--ages", 30)
+    assert "Focal cannot be seen at age 30" in swapped.err
+    assert "swapped" in swapped.err
