@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.timing import ROUNDS, Cost, Row, best, cost, draw, seconds
 
 
@@ -24,8 +26,8 @@ def commands() -> Iterator[Row]:
         run = partial(kinsim_command, "run", "--seed", "1", "--out", "run", "--overwrite")
         yield "first `kinsim run`, with compiling", f"{seconds(run):.1f} s", "30"
         yield "`kinsim run`, warm", str(cost(run, clock=time.perf_counter)), "1.4 x 10^9"
-        until_table = min(_until_the_table(environment, folder) for _ in range(ROUNDS))
-        yield "the same, until its table is printed", str(Cost(until_table, until_table / draw())), "7 x 10^8"
+        until_table, one_draw = np.min([(_until_the_table(environment, folder), draw()) for _ in range(ROUNDS)], axis=0)
+        yield "the same, until its table is printed", str(Cost(until_table, until_table / one_draw)), "7 x 10^8"
         yield "the size of its report", f"{Path(folder, 'run/report.html').stat().st_size / 1e6:.1f} MB", "3"
         (helping,) = best([partial(kinsim_command, "--help")], clock=time.perf_counter)
         yield "`kinsim --help`", f"{helping:.2f} s", "0.4"

@@ -107,7 +107,12 @@ def write_stacked(part: Callable[[int], pl.LazyFrame], n_parts: int, path: Path)
     schemas = dict.fromkeys(tuple(part(index).collect_schema().items()) for index in range(n_parts))
     empty = pl.concat([pl.DataFrame(schema=dict(schema)) for schema in schemas], how="diagonal_relaxed")
     with TemporaryDirectory(dir=path.parent) as folder:
-        paths = [Path(folder, f"{index}.parquet") for index in range(n_parts)]
-        for index, part_path in enumerate(paths):
-            pl.concat([empty, part(index).collect()], how="diagonal_relaxed").write_parquet(part_path)
+        paths: list[Path] = []
+        rows = empty
+        for index in range(n_parts):
+            rows = pl.concat([rows, part(index).collect()], how="diagonal_relaxed", rechunk=True)
+            if len(rows) >= _ROWS_IN_MEMORY or index == n_parts - 1:
+                paths.append(Path(folder, f"{index}.parquet"))
+                rows.write_parquet(paths[-1])
+                rows = empty
         pl.scan_parquet(paths, glob=False).sink_parquet(path, row_group_size=_ROWS_IN_MEMORY)
