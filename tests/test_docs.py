@@ -33,7 +33,13 @@ def run_command(cli, line):
     assert status == ("# exits with 1" in line), f"{line}\n{err}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name)
+def with_its_marks(page):
+    """The tutorials and the quickstart and two guides run whole commands at full size."""
+    is_long = page.parent.name == "tutorials" or page.stem in ("quickstart", "sweeps", "questions")
+    return pytest.param(page, marks=[pytest.mark.long] * is_long, id=name(page))
+
+
+@pytest.mark.parametrize("page", [with_its_marks(page) for page in PAGES if BLOCK.search(page.read_text())])
 def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # commands without a seed
     blocks, names = BLOCK.findall(page.read_text()), {}

@@ -210,6 +210,7 @@ def test_each_simulated_twin_is_within_its_error_where_survival_differs_by_stage
         assert_within_error(seen[value], exact[value], seen[error])
 
 
+@pytest.mark.long
 def test_the_error_of_a_total_over_ages_and_sexes_is_its_spread_over_seeds():
     people, rates = WITH_MEN.with_columns(population=100), small_with_men()
     runs = (kinsim.simulate(rates, n=400, seed=seed, kin="siblings", workers=1) for seed in range(100))

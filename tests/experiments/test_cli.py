@@ -250,7 +250,7 @@ def test_a_name_too_long_for_the_disk_is_bad_input(cli, rates):
 
 
 def test_repeated_options_add_up(cli, rates):
-    cli("expect", *rates, "--kin", "d", "--kin", "m,s", "--ages", 2, "--ages", 4, "--out", "run")
+    cli("expect", "--no-report", *rates, "--kin", "d", "--kin", "m,s", "--ages", 2, "--ages", 4, "--out", "run")
     assert len(experiments.load("run").summary) == 6
 
 

@@ -17,7 +17,7 @@ CARRIED = "The rates of 2005 go on"
 
 
 def test_every_finding_and_panel_about_one_of_several_cohorts_names_it():
-    comparison = compare(kinsim.simulate(changing(), n=2000, seed=1, cohort=[2001, 2003], kin="d,s,c"))
+    comparison = compare(kinsim.simulate(changing(), n=2000, seed=1, cohort=[2001, 2003], kin="d,s,d+s+m+c"))
     *about_the_first, across = run_findings(comparison)
     assert len(about_the_first) >= 3
     assert all(finding.startswith("Cohort 2001: ") for finding in about_the_first)

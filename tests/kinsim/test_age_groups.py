@@ -31,7 +31,7 @@ def grouped(*mortality, **fertility):
 
 
 def test_the_great_grandmothers_of_five_year_groups_are_those_of_single_years(cli):
-    command = ("expect", "--rates", shared("inputs/five_year_groups.csv"), "--kin", "ggm", "--ages", 0)
+    command = ("expect", "--no-report", "--rates", shared("inputs/five_year_groups.csv"), "--kin", "ggm", "--ages", 0)
     assert "split into single years" in cli(*command, "--out", "split").out
     assert load("split").summary["expected_mean"].item() == pytest.approx(0.363, abs=5e-4)
     assert "2.5 years too long" in cli(*command, "--step", 5, "--out", "kept").out

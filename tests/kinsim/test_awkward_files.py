@@ -144,8 +144,8 @@ def test_a_forecast_goes_on_where_the_observed_years_end(cli, tmp_path):
     years_of(ASFR, [2000, 2005, 2010], asfr=0.5).write_csv("forecast.csv")
     QX.write_csv("qx.csv")
     files = ["--mortality", "qx.csv", "--fertility", "observed.csv", "--fertility", "forecast.csv"]
-    assert cli("expect", *files, "--cohort", 2003, "--out", "first").status == 0
-    assert cli("expect", "first/run.json").status == 0
+    assert cli("expect", "--no-report", *files, "--cohort", 2003, "--out", "first").status == 0
+    assert cli("expect", "--no-report", "first/run.json").status == 0
     rates = read_rates(mortality=QX, fertility=["observed.csv", "forecast.csv"])
     assert rates.fertility[:, 1, 0].tolist() == [0.9] * 2 + [0.45] * 9
     assert read_rates(mortality=QX, fertility=["observed.csv", "forecast.csv"], year=2005) == rates.in_year(2005)

@@ -39,6 +39,7 @@ def test_changing_an_inlined_function_under_a_warm_cache_recompiles_its_kernel(t
     assert len(list(tmp_path.rglob("*.nbi"))) == 1
 
 
+@pytest.mark.long
 def test_a_cache_that_is_full_or_damaged_costs_only_a_compilation(toy, tmp_path):
     assert [toy(1), toy(2, FULL_DISK), toy(2)] == [(1, False), (2, False), (2, False)]
     for path in tmp_path.rglob("*.nb[ic]"):

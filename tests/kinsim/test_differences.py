@@ -132,6 +132,7 @@ def test_the_engines_serve_any_process_in_which_events_and_moves_both_change_the
 
 @pytest.mark.parametrize("engine", ENGINES_WITH_MESA_LONG)
 @pytest.mark.parametrize("make_rates", [spaced, spaced_with_men])
+@pytest.mark.long
 def test_every_engine_agrees_with_all_four_on(engine, make_rates):
     rates = make_rates(**ALL_FOUR)
     asked = {"kin": "d,m[parity=1],s", "max_age": 11} if engine == "mesa" else {"count": COUNTS}

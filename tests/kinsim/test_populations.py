@@ -83,6 +83,7 @@ def test_mesa_files_the_dead_in_the_same_stage_as_the_exact_model():
     assert_within_error(simulated["mean"], analytic.expected_kin(frail(), **asked).by_stage()["mean"], simulated["se"])
 
 
+@pytest.mark.long
 def test_lineage_errors_give_intervals_that_cover_the_exact_mean_95_times_in_100():
     rates, asked = small("parity"), {"kin": "daughters,mothers,sisters,cousins", "ages": [2, 4]}
     exact = analytic.expected_kin(rates, **asked).means
