@@ -1,5 +1,6 @@
 """Sending work to a Dask cluster, and noticing when the cluster can no longer do it."""
 
+import asyncio
 import pickle
 import sys
 import time
@@ -102,7 +103,8 @@ class _WatchedExecutor(Executor):
         except Exception as error:  # Dask has no one class for a lost scheduler
             raise self._lost(error) from None
         future.add_done_callback(lambda _: self._open.pop(future, None))
-        remote.add_done_callback(partial(self._settle, future))
+        # Dask has one thread for all callbacks. A fetch from a client that has just closed would block it for ever.
+        remote.add_done_callback(lambda done: Thread(target=self._settle, args=(future, done), daemon=True).start())
         if self._failure:
             raise self._failure
         return future
@@ -113,7 +115,7 @@ class _WatchedExecutor(Executor):
         with suppress(InvalidStateError):  # it was cancelled, or given up
             try:
                 future.set_result(self._result_of(remote.result(), "A Dask worker"))
-            except (KilledWorker, CancelledError, OSError) as error:
+            except (KilledWorker, CancelledError, asyncio.CancelledError, OSError) as error:
                 future.set_exception(self._lost(error))
             except Exception as error:
                 future.set_exception(error)
