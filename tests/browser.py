@@ -35,8 +35,12 @@ class Visit:
     def text(self, selector):
         return self.page.locator(selector).inner_text()
 
+    def shows(self, selector, text):
+        """Assert that an element comes to hold a text. The parts of a page are updated one by one, in any order."""
+        expect(self.page.locator(selector)).to_contain_text(text, use_inner_text=True, timeout=PATIENCE * 1000)
+
     def changing(self, selector, action):
-        """Do something, and return an element's text once that has changed."""
+        """Do something, and return an element's text once that has changed. No earlier change may be on its way."""
         before = self.text(selector)
         action()
         changed = "([selector, before]) => (document.querySelector(selector)?.innerText ?? before) !== before"

@@ -6,6 +6,7 @@ from threading import Event
 import ipyvuetify
 import pytest
 import solara
+from playwright.sync_api import expect
 
 from experiments.explore import lesson, tabs
 from experiments.explore.lesson import Focal, Settings
@@ -67,7 +68,8 @@ class Student:
     """Someone at the teaching page."""
 
     def __init__(self, visit):
-        self.page, self.text, self.changing, self.nudge = visit.page, visit.text, visit.changing, visit.nudge
+        self.page, self.text, self.shows = visit.page, visit.text, visit.shows
+        self.changing, self.nudge = visit.changing, visit.nudge
 
     def press(self, button, watching):
         return self.changing(watching, self.page.get_by_role("button", name=button, exact=True).click)
@@ -78,7 +80,9 @@ class Student:
 
     def open_tab(self, title):
         self.page.get_by_role("tab", name=title).click()
-        self.page.locator(TABS[title][0]).wait_for()
+        text, n_plots = TABS[title]
+        self.page.locator(text).wait_for()
+        expect(self.page.locator(".plot")).to_have_count(n_plots, timeout=PATIENCE * 1000)
 
     def switch_sexes(self):
         return self.changing(".drawn", self.page.get_by_text("Two sexes").click)
@@ -122,11 +126,10 @@ class TestTheTeachingPage:
     def test_each_tab_fits_a_laptop_screen_and_the_width_of_a_phone(self, student, two_sex):
         if two_sex:
             student.switch_sexes()
-        for title, (_, n_plots) in TABS.items():
+        for title in TABS:
             student.resize(*LAPTOP)
             student.open_tab(title)
             plots, (controls,) = student.boxes(".plot"), student.boxes(".controls")
-            assert len(plots) == n_plots
             assert 0 <= controls["y"] < controls["y"] + controls["height"] <= LAPTOP[1]
             for plot in plots:
                 assert controls["x"] + controls["width"] <= plot["x"] < plot["x"] + plot["width"] <= LAPTOP[0]
@@ -147,7 +150,7 @@ class TestTheTeachingPage:
         unequal = student.changing(".drawn", lambda: student.nudge("spread", "End"))
         poisson = student.press("Poisson", watching=".drawn")
         assert exact_mean(usual) < exact_mean(more_fertile) < exact_mean(unequal) < exact_mean(poisson)
-        assert "Poisson number of daughters" in student.text(".about-law")
+        student.shows(".about-law", "Poisson number of daughters")
         student.open_tab("One family")
         assert "age 41" in student.changing(".family", lambda: student.nudge("age"))
 
@@ -155,22 +158,25 @@ class TestTheTeachingPage:
         assert "living sisters" in student.text(".drawn")
         assert "living siblings" in student.switch_sexes()
         assert "Men differ" in student.press("Man", watching=".drawn")
-        assert student.text(".about-focal").startswith("Focal is the man whose kin we count")
+        student.shows(".about-focal", "Focal is the man whose kin we count")
 
         student.open_tab("A population")
         assert student.press("Step ten years", watching=".agents").startswith("Year 10:")
-        picked = student.changing(".picked", lambda: student.choose(".pick-age", 0))
-        youngest = youngest_after_ten_years(two_sex=True)
-        assert f" {youngest.record.id}, aged {youngest.age}," in picked
-        assert "Parents\t2\t0" in student.text(".kin")
+        everyone = living_after_ten_years(two_sex=True)
+        middle_aged = min(everyone, key=lambda person: abs(person.age - Focal().age))
+        student.shows(".picked", f" {middle_aged.record.id}, aged {middle_aged.age},")
+        student.choose(".pick-age", 0)
+        youngest = min(everyone, key=lambda person: person.age)
+        student.shows(".picked", f" {youngest.record.id}, aged {youngest.age},")
+        student.shows(".kin", "Parents\t2\t0")
         for noun, parent in (("Woman", youngest.mother), ("Man", youngest.father)):
-            assert f"{noun}\u00a0{parent.record.id}\u00a0({parent.age})" in student.text(".kin")
+            student.shows(".kin", f"{noun}\u00a0{parent.record.id}\u00a0({parent.age})")
 
 
-def youngest_after_ten_years(two_sex):
+def living_after_ten_years(two_sex):
     population = lesson.new_population(Settings(two_sex=two_sex), seed=1)
     lesson.advance(population, 10)
-    return min(population.agents, key=lambda person: person.age)
+    return list(population.agents)
 
 
 @contextmanager
@@ -192,7 +198,7 @@ def said(widgets, name):
 
 
 def test_with_one_sex_a_picked_woman_has_her_mother_named_and_stays_picked():
-    youngest = youngest_after_ten_years(two_sex=False)
+    youngest = min(living_after_ten_years(two_sex=False), key=lambda person: person.age)
     with rendered(tabs.Agents(Settings(), seed=1)) as widgets:
         press(widgets, "Step ten years")
         widgets.find(ipyvuetify.Select, label="Age").widget.v_model = youngest.age
