@@ -1,7 +1,7 @@
 """Moments, whole distributions and joint events, each from the generating function at a few points."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -20,10 +20,8 @@ from kinsim.vocabulary.kin_types import KinType
 TAIL = 1e-13  # the most probability that a distribution leaves beyond its last count
 NOISE = 1e-15  # the transform cannot tell a probability below this from 0
 _STEP = 1e-20
-_PROBES = np.array([1.2, 1.5, 2, 3, 6, 20])  # real points, at which the generating function bounds the tail
-# For a plain count, the points of its moments and of its chance of none, and the probes. They fill one block.
-_FIRST_POINTS = np.array([_STEP * (1j - _STEP / 2), -1, *(_PROBES - 1)])
-_SMALLEST_TRANSFORM = 2 * N_LANES
+_TINY_STEP = _STEP * (1j - _STEP / 2)  # for a plain count, the point that gives its moments
+_SMALLEST_TRANSFORM = 2 * (N_LANES - 1)  # half of its roots, with that point, fill one block
 
 Measure = Callable[[GeneratingFunction, MarkedFamily], Floats]
 
@@ -100,7 +98,7 @@ def _mean_and_square(value: Complexes) -> tuple[Floats, Floats]:
 
 def _profile(function: GeneratingFunction, family: MarkedFamily) -> Floats:
     """P(X = 0) = G(0), where every counted relative has the mark 1 + 1 * -1."""
-    at_tiny_step, at_zero = function.evaluate(family, _FIRST_POINTS[:2]).T
+    at_tiny_step, at_zero = function.evaluate(family, np.array([_TINY_STEP, -1])).T
     none = (1 + at_zero.real).clip(max=1)
     return np.stack([*_mean_and_square(at_tiny_step), np.where(none < NOISE, 0, none)], axis=-1)
 
@@ -111,26 +109,23 @@ def _distribution(function: GeneratingFunction, family: MarkedFamily) -> Floats:
     Probability beyond a transform of size K lowers its mean by at least K times that probability. So the gap to
     the true mean bounds the tail.
     """
-    with np.errstate(all="ignore"):  # a probe may overflow
-        first_values = function.evaluate(family, _FIRST_POINTS)
-    mean, mean_square = _mean_and_square(first_values[:, 0])
+    size = _SMALLEST_TRANSFORM
+    values = function.evaluate(family, np.append(_TINY_STEP, _roots_less_one(size)))
+    mean, mean_square = _mean_and_square(values[:, 0])
     has_focal, has_kin = ~np.isnan(mean), mean > 0
     if not has_kin.any():
         return np.where(has_focal, 1.0, np.nan)[:, None]
     _require_transform((mean_square[has_kin] / mean[has_kin]).max())  # some count is at least this large
 
-    size = _likely_size(1 + first_values[has_kin, 2:].real)
-    values = np.zeros((len(mean), size // 2 + 1), dtype=complex)  # the other half of the roots are their conjugates
-    new_roots = np.arange(1, size // 2 + 1)
+    values[:, 0] = 0  # at the root 1
     while True:
-        values[:, new_roots] = function.evaluate(family, np.expm1(-2j * np.pi * new_roots / size))
         probabilities = np.fft.irfft(values, size)
         if (mean - probabilities @ np.arange(size))[has_focal].max() <= TAIL * size:
             break
-        size *= 2
         _require_transform(size)
-        at_even_roots, values = values, np.zeros((len(mean), size // 2 + 1), dtype=complex)
-        values[:, ::2], new_roots = at_even_roots, np.arange(1, size // 2, 2)
+        size *= 2
+        at_even_roots, values = values, np.empty((len(mean), size // 2 + 1), dtype=complex)
+        values[:, ::2], values[:, 1::2] = at_even_roots, function.evaluate(family, _roots_less_one(size)[::2])
 
     probabilities[:, 0] += 1  # the values were those of the generating function minus 1
     probabilities[probabilities < NOISE * mean.clip(max=1)[:, None]] = 0
@@ -138,13 +133,10 @@ def _distribution(function: GeneratingFunction, family: MarkedFamily) -> Floats:
     return probabilities[:, : largest + 1].clip(max=1)
 
 
-def _likely_size(at_probes: Floats) -> int:
-    """From P(X >= K) <= G(s) / s^K, in whole blocks. Where every probe overflows, the doubling has to find it."""
-    with np.errstate(all="ignore"):
-        sizes = np.log(at_probes / TAIL) / np.log(_PROBES)
-    size = np.where(sizes > 0, sizes, np.inf).min(axis=1).max()
-    size = _SMALLEST_TRANSFORM * int(np.ceil(size / _SMALLEST_TRANSFORM)) if np.isfinite(size) else _SMALLEST_TRANSFORM
-    return min(size, limits.KIN_COUNT)
+@cache
+def _roots_less_one(size: int) -> Complexes:
+    """Half of the roots of unity, after 1 itself. The others are their conjugates."""
+    return np.expm1(-2j * np.pi * np.arange(1, size // 2 + 1) / size)
 
 
 def _require_transform(size: float) -> None:

@@ -133,7 +133,7 @@ class _AtPoints:
         around = AroundAncestor(
             at_birth=self._from_above(parents, parents_born),
             older=self._child_values(parents.older, Times(siblings_born.first, born.last)),
-            same_age=self._child_values(parents.same_age, born),
+            same_age=self._child_values(parents.same_age if seen.setting.has_litter_mates else (), born),
             future=self._future(parents, ancestors, born, Times(born.first, siblings_born.last)),
         )
         step_forwards(seen.rates, seen.population, ancestors, around, *born, seen.work(), passed_on)

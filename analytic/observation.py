@@ -63,6 +63,7 @@ class Setting:
             moves=process.moves,
             newborn=process.newborn,
         )
+        self.has_litter_mates = bool(mates.coefficients.any())
         self.is_seen = _in_lanes(np.tile(process.in_every_hidden_stage(question.is_seen_in), (process.n_ages, 1)))
         self.no_weight = np.zeros_like(self.is_seen)
         self._reporting = Reporting(question)

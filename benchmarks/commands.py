@@ -18,6 +18,7 @@ from benchmarks.timing import ROUNDS, Cost, Row, best, cost, draw, seconds
 def commands() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/compiled"}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
         def kinsim_command(*arguments: str) -> None:
             command = [sys.executable, "-m", "experiments", *arguments]

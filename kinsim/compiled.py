@@ -62,8 +62,9 @@ class _MachineCodeCache(FunctionCache):
         self._cache_file = IndexDataCacheFile(self.cache_path, file_name, self._digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without first loading the compiler's own registries, as numba does. That would cost every run 0.3 s."""
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged file can raise nearly anything when it is unpickled
             with suppress(OSError):
                 self.flush()

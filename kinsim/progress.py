@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from threading import RLock
 from typing import Any
 
 from kinsim.threads import is_in_a_worker
@@ -25,9 +27,19 @@ def status_line(text: str) -> Any:
 
 
 def _line(is_shown: bool | None, **options: Any) -> Any:
+    return _bar_class()(disable=None if is_shown is None else not is_shown, leave=False, **options)
+
+
+@cache
+def _bar_class() -> Any:
+    """With a lock for threads. tqdm's own is for processes too, and leaves a warning behind when one is stopped."""
     from tqdm.auto import tqdm  # here, so that `--help` does without it
 
-    return tqdm(disable=None if is_shown is None else not is_shown, leave=False, **options)
+    class Bar(tqdm):
+        pass
+
+    Bar.set_lock(RLock())
+    return Bar
 
 
 @contextmanager

@@ -148,23 +148,30 @@ class Comparison:
         return kin_by_age(self, **options)
 
     def _glance(self) -> pl.DataFrame:
-        simulated, expected = self.simulated, self.expected
-        caswell = (
-            expected.caswell_means if expected.model == "exact" and not np.isnan(expected.caswell_means).all() else None
-        )
-        columns = {"mean": simulated.means, "sd": np.sqrt(simulated.variances), "expected": expected.means}
-        return glance(self.question.frame(**columns, caswell=caswell))
+        return _main_rows(self.simulated, self.expected)
 
     def __bool__(self) -> bool:
         return self.agrees
 
     def __repr__(self) -> str:
-        table = text_table(self._glance())
-        return "\n".join([self.simulated._title(), table, *map(str, self.expected.notes()), "", self.verdict])
+        return "\n".join(
+            [main_table(self.simulated, self.expected), *map(str, self.expected.notes()), "", self.verdict]
+        )
 
     def _repr_html_(self) -> str:
         table = html_table(self._glance(), self.simulated._title(), self.expected.notes())
         return f"{table}<pre>{escape(self.verdict)}</pre>"
+
+
+def main_table(simulated: Simulation, expected: Expectation) -> str:
+    """The main kin at a few ages. It needs no exact distribution, so it can be shown before the verdict."""
+    return f"{simulated._title()}\n{text_table(_main_rows(simulated, expected))}"
+
+
+def _main_rows(simulated: Simulation, expected: Expectation) -> pl.DataFrame:
+    has_caswells = expected.model == "exact" and not np.isnan(expected.caswell_means).all()
+    columns = {"mean": simulated.means, "sd": np.sqrt(simulated.variances), "expected": expected.means}
+    return glance(simulated.question.frame(**columns, caswell=expected.caswell_means if has_caswells else None))
 
 
 def _aligned(simulated: Simulation, expected: Expectation | None) -> Expectation:

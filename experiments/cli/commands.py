@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import experiments
+import kinsim
 from analytic import Expectation
 from experiments import report
-from experiments.agreement.comparison import Comparison, compare, require_alpha
+from experiments.agreement.comparison import Comparison, compare, main_table, require_alpha
 from experiments.cli.printing import conclude, progress_of, say, show_further, show_rates, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
@@ -45,14 +46,22 @@ def run(source: str | None, options: Options) -> int:
         with cluster(settings.scheduler) as executor:
             simulated = plan.carry_out(progress_of(settings), executor=executor)
     except UnfinishedRun as error:
-        _save_run(config, compare(error.finished, expected, alpha=settings.alpha), people, inputs)
+        _judge_and_save(config, error.finished, expected, people, inputs)
         raise InputError(f"{error} The results of the first {error.finished.n:,} families are saved.") from None
-    return _save_run(config, compare(simulated, expected, alpha=settings.alpha), people, inputs)
+    return _judge_and_save(config, simulated, expected, people, inputs)
 
 
-def _save_run(config: Config, comparison: Comparison, people: People | None, inputs: Mapping[str, str]) -> int:
-    settings, simulated = config.settings, comparison.simulated
-    say(settings, comparison)
+def _judge_and_save(
+    config: Config,
+    simulated: kinsim.Simulation,
+    expected: Expectation,
+    people: People | None,
+    inputs: Mapping[str, str],
+) -> int:
+    settings = config.settings
+    say(settings, main_table(simulated, expected))
+    comparison = compare(simulated, expected, alpha=settings.alpha)
+    say(settings, "\n".join([*map(str, comparison.expected.notes()), comparison.verdict]))
     verdict = {"agrees": comparison.agrees, "alpha": comparison.alpha, "message": comparison.verdict}
     assumptions = assumed(repr(simulated.rates).splitlines(), comparison.expected.notes())
     record = record_of("run", _resolved(settings, comparison), inputs, verdict=verdict, **assumptions)
@@ -136,7 +145,8 @@ def count(path: str, end: int | None, options: Options) -> int:
     )
     say(settings, pedigree)
     warn_if_quiet(settings, pedigree.notes)
-    say(settings, text_table(glance(summary)))
+    whose = f"the {settings.focal_sex} Focals" if settings.given("focal_sex") else "all the Focals"
+    say(settings, f"Observed kin of {whose}\n{text_table(glance(summary))}")
     assumptions = assumed(repr(pedigree).splitlines()[:1], pedigree.notes)
     record = record_of("count", settings.given(), hashes_of([path]), **assumptions, pedigree=path, end=pedigree.end)
     return _publish(settings, {"summary.csv": summary, "distribution.csv": distribution}, {}, record)

@@ -30,7 +30,7 @@ class StructureCounter:
 
     def __init__(self, question: Question, n_times: int, rules: CountingRules, is_clustered: bool) -> None:
         n_types, states = len(question.types), question.states
-        self._n_ages, self._n_added = states.n_ages, 0
+        self._n_ages, self._n_added, self._has_flushed = states.n_ages, 0, False
         self._counts_living = bool({"living", "ever_born"} & set(question.counts))
         self._counts_dead = question.counts != ("living",)
         # The changes in the living are kept in 32 bits, to stay in the processor's cache, and flushed to the totals.
@@ -57,14 +57,14 @@ class StructureCounter:
     def _flush_living(self) -> None:
         _living_by_state(self._living_changes, self._living)
         self._living_changes.fill(0)
-        self._n_added = 0
+        self._n_added, self._has_flushed = 0, True
 
     @staticmethod
     def total(counters: Sequence["StructureCounter"], question: Question, times: Integers) -> Integers:
-        """`[cell, time, state]`."""
+        """`[cell, time, state]`. It uses up the counters."""
+        living = sum((counter._living for counter in counters[1:] if counter._has_flushed), start=counters[0]._living)
         for counter in counters:
-            counter._flush_living()
-        living = sum((counter._living for counter in counters[1:]), start=counters[0]._living)
+            _living_by_state(counter._living_changes, living)
         dead = np.sum([counter._dead_changes for counter in counters], axis=0).cumsum(axis=2)
         by_state = np.zeros((len(question.cells), len(times), question.states.size), dtype=np.int64)
         for cell, (count, weights) in enumerate(question.marks):

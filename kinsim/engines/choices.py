@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinsim.arrays import Floats, Integers, divide
-from kinsim.compiled import inlined
+from kinsim.compiled import inlined, unsigned
 from kinsim.engines.streams import search, uniform
 from kinsim.rates import StageMatrices
 
@@ -41,7 +41,7 @@ def cumulated(weights: Floats) -> Floats:
 
 @inlined
 def choose(choices: Choices, time: int, age: int, group: int, key: np.uint64, stream: int, counter: int) -> int:
-    place, stop = choices.start[group], choices.start[group + 1]
+    place, stop = choices.start[unsigned(group)], choices.start[unsigned(group + 1)]
     if stop - place > 1:
         place = search(choices.cumulative[time, age], place, stop, uniform(key, stream, counter))
-    return choices.outcome[place]
+    return choices.outcome[unsigned(place)]

@@ -31,7 +31,7 @@ class Hazards(NamedTuple):
             cumulative = np.minimum(-np.log1p(-chances.clip(0, 1)), CERTAIN).cumsum(axis=1)
         bins_per_unit = (N_BINS - 0.001) / cumulative[:, -1].clip(1e-30, _GUIDED)
         closed = np.pad(cumulative, [(0, 0), (1, 1)], constant_values=(0, np.inf))
-        return cls(closed, _guide(cumulative * bins_per_unit[:, None]), bins_per_unit)
+        return cls(np.ascontiguousarray(closed), _guide(cumulative * bins_per_unit[:, None]), bins_per_unit)
 
 
 def _guide(hazards_in_bins: Floats) -> Integers:

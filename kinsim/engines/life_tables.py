@@ -112,14 +112,14 @@ def ages_to_table(process: Process, longest_followed: int, oldest_focal: int) ->
 
 @inlined
 def cohort_of(tables: LifeTables, birth: int) -> int:
-    return min(max(birth - tables.first_cohort, 0), tables.n_cohorts - 1)
+    return unsigned(min(max(birth - tables.first_cohort, 0), tables.n_cohorts - 1))
 
 
 @inlined
 def period_and_age_class(tables: LifeTables, birth: int, age: int) -> tuple[int, int]:
     """Those of a person's step from this age."""
     n_periods, n_age_classes = tables.litter.shape[:2]
-    return min(max(birth + age + 1, 0), n_periods - 1), min(age, n_age_classes - 1)
+    return unsigned(min(max(birth + age + 1, 0), n_periods - 1)), unsigned(min(age, n_age_classes - 1))
 
 
 @inlined

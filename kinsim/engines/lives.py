@@ -77,9 +77,8 @@ def draw_life(
             new_stage, end_of_wait = _after_any_wait(tables, unsigned(tables.after_event[stage]), age)
             dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
             move_target = move_left + cumulative[moving, end_of_wait] if has_moves else 0.0
-            event_target = cumulative[bearing, unsigned(max(age + 1, end_of_wait))] + exponential(
-                key, streams.EVENT, n_events
-            )
+            next_chance = unsigned(max(age + 1, end_of_wait))
+            event_target = cumulative[bearing, next_chance] + exponential(key, streams.EVENT, n_events)
         else:
             period, age_class = period_and_age_class(tables, birth, step_age)
             new_stage = unsigned(choose(tables.moves, period, age_class, stage, key, streams.DESTINATION, n_moves))

@@ -34,8 +34,9 @@ from kinsim.rates.post_census import with_survival_changed
 from kinsim.vocabulary.kin_types import births_back
 from kinsim.workspace import Workspace
 
-_LIVES_PER_BATCH = 16_000  # so that a batch stays in a core's cache
-_LARGEST_BATCH = 1024
+# Enough to spread the cost of Python's part, and of fetching the tallies into the processor's cache
+_LIVES_PER_BATCH = 64_000
+_LARGEST_BATCH = 4096
 _PEDIGREE_BYTES_PER_LIFE = 200
 
 
@@ -112,8 +113,8 @@ class Families:
         self.end = question.last_time + 1  # the time up to which `whole_lives` follows everyone
         self.family_size = rough_family_size(question)
         limits.require_at_most(self.family_size, limits.FAMILY_SIZE, "People in one family", "Ask for closer kin.")
-        fitting_the_cache = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self.family_size, 1)))
-        self.batch_size = batch_size or min(fitting_the_cache, _LARGEST_BATCH)
+        usual_size = 2 ** round(np.log2(max(_LIVES_PER_BATCH / self.family_size, 1)))
+        self.batch_size = batch_size or min(usual_size, _LARGEST_BATCH)
         self._root_key, self._line = streams.root_key(seed), _line_of(question)
         self._shown_stage, self._causes = question.process.shown_stage, CauseTables(question.rates)
         births = [cohort.birth for cohort in question.by_cohort]

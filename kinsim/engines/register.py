@@ -7,7 +7,7 @@ import numpy as np
 
 from kinsim import limits
 from kinsim.arrays import Integers
-from kinsim.compiled import inlined, kernel
+from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.lives.records import LIFE, NOBODY, SPELL, Lives
 from kinsim.sexes import FEMALE
 from kinsim.threads import stop_if_abandoned
@@ -82,7 +82,7 @@ def set_start(register: Register, index: int, age: int, first_event_age: int, un
 def add_child(
     register: Register, key: np.uint64, parent: int, parents_sex: int, birth: int, stage: int, kin_type: int
 ) -> None:
-    child = register.people[min(register.n_used[PEOPLE], len(register.people) - 1)]
+    child = register.people[unsigned(min(register.n_used[PEOPLE], len(register.people) - 1))]
     enter(child, key, register.people[parent]["family"], birth, stage, kin_type)
     set_parent(child, parent, parents_sex)
     register.n_used[PEOPLE] += 1
@@ -91,7 +91,7 @@ def add_child(
 @inlined
 def add_spell(register: Register, stage: int, since: int, earlier_spell: int) -> int:
     """Returns its place."""
-    place = min(register.n_used[SPELLS], len(register.spells) - 1)
+    place = unsigned(min(register.n_used[SPELLS], len(register.spells) - 1))
     spell = register.spells[place]
     spell["stage"], spell["since"], spell["earlier_spell"] = register.shown_stage[stage], since, earlier_spell
     register.n_used[SPELLS] += 1

@@ -106,7 +106,7 @@ class Question:
 
     # The population that the question is about
 
-    @property
+    @cached_property
     def states(self) -> States:
         """Those by which kin are reported."""
         return self.rates.states_with_causes if self.tells_all_causes or self._names_a_cause else self.rates.states

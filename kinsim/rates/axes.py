@@ -104,6 +104,8 @@ class Axes(NamedTuple):
         size = n_periods * n_ages * len(matrices.source) * 48
         limits.require_memory(size, f"The {name}", "Use fewer periods or stages.")
         matrices = matrices.spread(n_periods, n_ages)
+        if values is None:
+            return matrices
         is_no_probability = ~(matrices.values >= 0)
         if (has_such := matrices.total(1.0 * is_no_probability, matrices.source) > 0).any():
             raise InputError(f"{name} from {self.place(has_such)[1]} are not all probabilities, from 0 to 1.")
