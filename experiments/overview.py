@@ -30,10 +30,8 @@ def overview_of(
     summary, differences = (
         pl.scan_parquet(folder / f"{name}.parquet", glob=False) for name in ("sweep", "differences")
     )
-    baseline = summary.filter(pl.col("scenario") == summary.head(1).collect()["scenario"][0]).collect()
-    count = count or baseline["count"][0]
-    names = kin or main_kin(baseline["kin"].unique(maintain_order=True).to_list(), most=6)
-    age = typical_age(baseline["age_focal"].unique().sort().to_list()) if age is None else age
+    baseline = _first_scenario(summary)
+    names, count, age = _main_choices(baseline, kin, count, age)
     wanted = pl.col("kin").is_in(names) & (pl.col("count") == count) & (pl.col("age_focal") == age)
     n_rows_of_all_years = summary.filter(wanted).select(pl.len()).collect().item()
     first = {"subset": ["scenario", "kin"], "keep": "first", "maintain_order": True}
@@ -58,9 +56,8 @@ class Slice(NamedTuple):
 
 def slice_of(table: pl.LazyFrame, kin: list[str] | None, count: str | None, age: int | None) -> Slice:
     """Across the years at one age, if a scenario has several, and otherwise across the ages."""
-    first = table.filter(pl.col("scenario") == table.head(1).collect()["scenario"][0]).collect()
-    count, ages = count or first["count"][0], first["age_focal"].unique().sort().to_list()
-    names = kin or main_kin(first["kin"].unique(maintain_order=True).to_list(), most=6)
+    first = _first_scenario(table)
+    names, count, age = _main_choices(first, kin, count, age)
     table = table.filter(pl.col("kin").is_in(names), count=count)
     if "cohort" not in first.columns or first["cohort"].is_null().all():
         return Slice(table.collect(), count, "age_focal", "")
@@ -68,8 +65,20 @@ def slice_of(table: pl.LazyFrame, kin: list[str] | None, count: str | None, age:
     if first[kind].n_unique() == 1:
         rows = table.collect()
         return Slice(rows, count, "age_focal", f", {kind} {first[kind][0]}" if rows[kind].n_unique() == 1 else "")
-    age = typical_age(ages) if age is None else age
     return Slice(table.filter(age_focal=age).collect(), count, kind, f" at age {age}")
+
+
+def _first_scenario(table: pl.LazyFrame) -> pl.DataFrame:
+    return table.filter(scenario=table.head(1).collect()["scenario"][0]).collect()
+
+
+def _main_choices(
+    rows: pl.DataFrame, kin: list[str] | None, count: str | None, age: int | None
+) -> tuple[list[str], str, int]:
+    """The kin, the count and the age to show, where they were not chosen."""
+    names = kin or main_kin(rows["kin"].unique(maintain_order=True).to_list(), most=6)
+    age = typical_age(rows["age_focal"].unique().sort().to_list()) if age is None else age
+    return names, count or rows["count"][0], age
 
 
 def _name_of_cohort(rows: pl.DataFrame, has_others: bool) -> str:

@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from experiments.explore import lesson, words
 from experiments.explore.lesson import Draws, Focal
 from experiments.figures import style
 from experiments.figures.families import family_tree
 from experiments.figures.layout import Panel
+from experiments.figures.spread import draw_histogram
 from experiments.report.page import picture
 from kinsim.abm.model import Population
 from kinsim.arrays import Floats
@@ -21,23 +21,12 @@ _MARGINS = (0.7, 0.78, 0.15, 0.3)  # left, bottom, right, top
 _TREE_MARGINS = (1.5, 0.98, 0.1, 0.3)
 _POINTS_PER_INCH = 72
 _TREE_LABEL_POINTS = (6.0, 9.0)  # the smallest and the largest
-_RARE = 0.01  # the histogram ends where the exact shares fall below this part of the largest
 
 
 def histogram(draws: Draws, exact: Floats | None, focal: Focal, kin: str) -> str:
     def draw(ax: Axes) -> None:
         drawn = np.bincount(draws.counts) / len(draws.counts)
-        style.bars(ax, np.arange(len(drawn)), drawn, width=0.8, label="Families drawn")
-        largest = max(len(drawn) - 1, 2)
-        if exact is not None:
-            largest = max(largest, int(np.flatnonzero(exact > _RARE * exact.max())[-1]))
-            possible = np.flatnonzero(exact[: largest + 1])
-            size = 4.5 if largest < 30 else 2
-            ax.plot(possible, exact[possible], "D", color=style.INK, markersize=size, label="Exact distribution")
-        ax.set_xlim(-0.7, largest + 0.7)
-        ax.set_ylim(bottom=0)
-        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
-        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+        draw_histogram(ax, {"Families drawn": drawn, "Exact distribution": exact})
 
     living = f"Living {words.kin_title(kin).lower()} at age {focal.age}"
     return _picture(Panel("The histogram settles", draw, living, f"Share of {words.BY_SEX[focal.sex].many}"), _TALL)

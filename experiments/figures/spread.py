@@ -1,5 +1,6 @@
 """Figures of how the number of kin differs between Focals."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -75,11 +76,9 @@ def trend(
     return layouts[measure](View(result, kin, count, age=age, across_years=True))
 
 
-def _draw_histogram(ax: Axes, observed: Floats | None, expected: Floats | None) -> None:
-    """The first of these is drawn as bars, and a second as diamonds."""
-    series = {
-        name: np.nan_to_num(each) for name, each in (("Simulated", observed), ("Exact", expected)) if each is not None
-    }
+def draw_histogram(ax: Axes, shares_by_label: Mapping[str, Floats | None]) -> None:
+    """The first distribution that is given is drawn as bars, and a second as diamonds."""
+    series = {label: np.nan_to_num(shares) for label, shares in shares_by_label.items() if shares is not None}
     last = max(int(np.flatnonzero(each > 0.01 * each.max()).max(initial=0)) for each in series.values())
     counts = np.arange(max(last + 2, 3))
     (label, heights), *others = ((name, widened(each, len(counts))[counts]) for name, each in series.items())
@@ -108,7 +107,7 @@ def histograms(
 
     def draw(cell: int, ax: Axes) -> None:
         exact = expected.probabilities[cell, slot] if expected and expected.has_distributions else None
-        _draw_histogram(ax, simulated.probabilities[cell, slot] if simulated else None, exact)
+        draw_histogram(ax, {"Simulated": simulated.probabilities[cell, slot] if simulated else None, "Exact": exact})
 
     cells = view.few(VARIED, lambda cell: view.answer.means[cell, slot] > 0.005) if view.with_spread else {}
     title = f"How many {COUNT_LABELS[view.count].lower()} {view.focals} have at age {view.age}{view.when}"

@@ -197,11 +197,8 @@ def _common_years(dated: Mapping[str, dict[int, int]], step: int) -> tuple[list[
                     f"{source} has no rates for {years[earlier] + 1}. "
                     f"Fill the gap, or choose one --year from: {listing(list(years))}."
                 )
-        if (
-            spacing := max(
-                (later - earlier for earlier, later in pairwise(years) if later <= years[earlier] + 1), default=step
-            )
-        ) != step:
+        spacings = [later - earlier for earlier, later in pairwise(years) if later <= years[earlier] + 1]
+        if (spacing := max(spacings, default=step)) != step:
             notes.append(f"{source}: its years are {spacing} apart, so each step takes the latest year so far.")
     if len({(min(years), max(years)) for years in dated.values()}) > 1:
         notes.append(f"Only the years in common are used, {first} to {last}: {spans}.")

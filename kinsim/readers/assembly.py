@@ -133,17 +133,8 @@ def read_rates(
     arguments |= _without_none(father_age_gap=father_age_gap, birth_interval=birth_interval)
     arguments |= _without_none(fertility_spread=fertility_spread, heritability=heritability)
     if matu is not None or matrix is not None:
-        others: tuple[Any, ...] = (
-            transitions,
-            newborn_stages,
-            mothers_ages,
-            male_mortality,
-            male_fertility,
-            year,
-            country,
-        )
-        others += (causes, cause_scale, population)
-        if any(other is not None for other in others):
+        other_files = (transitions, newborn_stages, mothers_ages, male_mortality, male_fertility, causes, population)
+        if any(other is not None for other in (*other_files, cause_scale, year, country)):
             raise InputError("Matrices hold the whole model. Leave out other files, the year and the country.")
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
         arguments["parity_pattern"], _ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
@@ -193,9 +184,8 @@ def read_rates(
     notes += _unused(None if is_path(parity_pattern) else country, year, tables)
     if trajectory is not None and causes is None and not any("trajectory" in table for table in tables):
         notes.append(warning(f"No input has trajectories, so the trajectory {trajectory} chooses nothing."))
-    return build_rates(by_sex, aligned, arguments | {"notes": list(dict.fromkeys(notes))}, reading).scaled(
-        causes=cause_scale
-    )
+    arguments["notes"] = list(dict.fromkeys(notes))
+    return build_rates(by_sex, aligned, arguments, reading).scaled(causes=cause_scale)
 
 
 def _is_split_by_default(mortality: Column, fertility: Column) -> bool:

@@ -20,15 +20,8 @@ from kinsim.readers.names import (
 from kinsim.readers.table import Table, ages_across
 from kinsim.vocabulary.ages import parse_age
 
-_KEYS = (
-    "year",
-    "sex",
-    "stage",
-    "parity",
-    "variant",
-    "trajectory",
-    *COUNTRY_COLUMNS,
-)  # with the age, these tell rows apart
+# With the age, these tell rows apart.
+_KEYS = ("year", "sex", "stage", "parity", "variant", "trajectory", *COUNTRY_COLUMNS)
 _AMBIGUOUS_IF_REPEATED = {
     "age",
     "year",
