@@ -56,7 +56,7 @@ class Setting:
             event=process.event,
             survival=process.survival,
             children=process.children,
-            stage_after_event=process.after_event,
+            stage_after_event=process.after_event.copy(),  # a read-only one would be compiled apart
             sex=process.sex_of_stage,
             litter=litter,
             mates=mates,

@@ -34,8 +34,8 @@ def run_command(cli, line):
 
 
 def with_its_marks(page):
-    """The tutorials and the quickstart and two guides run whole commands at full size."""
-    is_long = page.parent.name == "tutorials" or page.stem in ("quickstart", "sweeps", "questions")
+    """Most pages run whole commands at full size."""
+    is_long = page.stem not in ("README", "python")
     return pytest.param(page, marks=[pytest.mark.long] * is_long, id=name(page))
 
 

@@ -47,6 +47,7 @@ def test_each_simulated_measure_is_within_its_error_of_the_exact_one(simulated, 
         assert_within_error(seen[value], exact[value], seen[error])
 
 
+@pytest.mark.long
 def test_the_errors_of_derived_measures_are_the_spread_over_seeds():
     rows = pl.concat(
         kinsim.simulate(RATES, n=1500, seed=seed, kin="sisters,nieces", ages=4, workers=1)

@@ -75,6 +75,7 @@ def test_a_wrong_variance_is_found_beside_right_means():
     assert "the variance is" in check_table(table, RATES).verdict
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("columns", [["n"], ["se"], ["n", "variance"], ["n", "se", "variance"]])
 @pytest.mark.parametrize("model", ["exact", "caswell"])
 def test_a_simulated_table_is_judged_within_its_sampling_error(model, columns):
@@ -101,6 +102,7 @@ def test_the_assertion_passes_a_right_table_and_explains_a_wrong_one():
         assert_matches(table.with_columns(pl.col("mean") * 1.001), RATES)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["exact", "caswell"])
 @pytest.mark.parametrize(
     ("rounded", "wording"),

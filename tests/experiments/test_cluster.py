@@ -124,6 +124,7 @@ def test_losing_the_only_worker_ends_the_wait_and_keeps_what_is_finished(cluster
     assert saved.summary["mean"].equals(kinsim.simulate(frail(), n=n, seed=1).summary["mean"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("file", "content", "message"),
     [

@@ -42,6 +42,7 @@ def assert_readable(fig):
     assert not any(one.padded(-1).overlaps(other) for one, other in combinations(boxes, 2))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "rates", [small("parity"), frail(), small(), STAGE_ONLY], ids=["parity", "stages", "ages", "stage-only"]
 )
@@ -82,6 +83,7 @@ def test_a_family_tree_has_a_lifeline_for_everyone_born_and_a_cross_for_each_dea
     assert len(crosses.get_xdata()) == (family.table["death"] <= 4).sum()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rates", "options"),
     [

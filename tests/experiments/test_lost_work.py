@@ -43,6 +43,7 @@ def test_ctrl_c_stops_a_command(arguments, tmp_path):
     assert interrupt([*KINSIM, *arguments, "-n", "1e9"], tmp_path) == (130, "")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("call", LONG_CALLS.values(), ids=LONG_CALLS)
 def test_ctrl_c_stops_a_python_call_and_its_threads(call, tmp_path):
     setup = "import analytic, kinsim; rates = kinsim.model_rates(tfr=3)"

@@ -1,5 +1,6 @@
 """In a real Jupyter kernel."""
 
+import pytest
 from jupyter_client.manager import start_new_kernel
 
 CELLS = {
@@ -10,6 +11,7 @@ CELLS = {
 }
 
 
+@pytest.mark.long
 def test_a_figure_is_shown_once_whether_or_not_it_is_the_value_of_its_cell(tmp_path):
     manager, client = start_new_kernel(cwd=tmp_path)
     try:

@@ -129,6 +129,7 @@ def fail_after(monkeypatch, n_pieces):
     monkeypatch.setattr(pl.DataFrame, "write_parquet", filling)
 
 
+@pytest.mark.long
 def test_after_a_full_disk_only_the_unfinished_pieces_are_run(config, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         fail_after(patch, 5)
@@ -143,6 +144,7 @@ def test_after_a_full_disk_only_the_unfinished_pieces_are_run(config, tmp_path, 
     assert len(computed) == len(SCALES) - 5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("finished", [False, True])
 def test_a_changed_config_or_input_is_noticed_and_never_mixed(config, tmp_path, monkeypatch, finished):
     with monkeypatch.context() as patch:
@@ -160,6 +162,7 @@ def test_a_changed_config_or_input_is_noticed_and_never_mixed(config, tmp_path, 
     assert_same(sweep(config, tmp_path / "out", n=500, overwrite=True), sweep(config, tmp_path / "fresh", n=500))
 
 
+@pytest.mark.long
 def test_a_sweep_is_repeated_from_its_record(config, tmp_path):
     first = experiments.sweep(config, out=tmp_path / "first", n=300)
     assert_same(experiments.sweep(tmp_path / "first/run.json", out=tmp_path / "second", no_report=True), first)
@@ -192,6 +195,7 @@ def test_a_range_can_have_fractions(tmp_path):
     assert sweep(config, tmp_path, analytic_only=True).summary["tfr"].to_list() == [1.1, 1.2, 1.3, 1.4]
 
 
+@pytest.mark.long
 def test_a_finished_sweep_that_lost_a_file_is_repeated_on_request(config, tmp_path):
     first = sweep(config, tmp_path / "out", n=100).differences
     (tmp_path / "out/differences.parquet").unlink()

@@ -107,6 +107,7 @@ def test_a_cell_without_variance_must_be_exactly_right():
     assert not compare(with_tallies(simulated, histogram=np.array([[[1, N - 1]]]))).agrees
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("engine", "model", "n"), [("network", "exact", 5), ("network", "caswell", 5), ("population", "exact", 100)]
 )

@@ -117,6 +117,7 @@ def test_the_compiled_engines_agree_on_any_model(model, engine):
     assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=10_000, seed=1, **asked), alpha=1e-4))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("engine", ENGINES_WITH_MESA_LONG)
 @given(seed=st.integers(0, 2**32))
 def test_the_engines_serve_any_process_in_which_events_and_moves_both_change_the_stage(engine, seed):

@@ -32,6 +32,7 @@ def test_the_kernels_stay_in_bounds_and_give_the_same_tables(mode, tmp_path):
             assert_frame_equal(table, checked_table, rel_tol=1e-11, abs_tol=1e-14)
 
 
+@pytest.mark.long
 @MODES
 def test_that_an_index_out_of_bounds_would_be_caught(mode):
     spans = "numpy.array([(0, 0, 0, 2)], dtype=SPAN)"

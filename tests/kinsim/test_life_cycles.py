@@ -45,6 +45,7 @@ def test_a_spawners_rates_are_shown_and_its_kin_expected(cli):
     assert cli("expect", *files, "--kin", "mothers").status == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["exact", "caswell"])
 def test_mothers_who_are_thousands_of_steps_old_leave_the_right_living_kin(model):
     rates = two_stages(0.002, 0.9, 0.4)

@@ -67,6 +67,7 @@ def test_a_minimum_interval_spaces_births_and_compare_measures_the_shortfall():
     assert sisters["mean"] < 0.5 * sisters["expected_mean"]
 
 
+@pytest.mark.long
 def test_inherited_fertility_ties_daughters_to_sisters_and_compare_sees_it():
     class Faithful(kinsim.InheritingWoman):
         heritability = 0.7

@@ -99,6 +99,7 @@ def test_awkward_life_cycles_agree(rates, model):
     assert_agrees(compare(kinsim.simulate(rates, n=30_000, seed=1, count=COUNTS, max_age=8, model=model)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("when", [{"cohort": [2003, 1999]}, {"period": [2002, 2008]}])
 @pytest.mark.parametrize("law", LAWS)
 def test_lists_of_cohorts_and_periods_agree_and_are_labelled(law, when):

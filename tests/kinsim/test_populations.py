@@ -48,6 +48,7 @@ def test_one_cohort_of_changing_real_rates_agrees(case, engine, n):
     assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=n, seed=1, **asked)))
 
 
+@pytest.mark.long
 @BOTH
 @pytest.mark.parametrize("when", [{"cohort": 2002}, {"period": [2003, 2007]}])
 @pytest.mark.parametrize("law", LAWS)

@@ -103,6 +103,7 @@ def without_the_factor(rates, factor):
     return wrong
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("engine", ["population", "mesa"])
 @pytest.mark.parametrize("law", ["parity", "poisson"])
 def test_every_child_in_a_population_has_a_father_who_was_alive(engine, law):
