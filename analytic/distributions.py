@@ -1,8 +1,9 @@
 """Moments, whole distributions and joint events, each from the generating function at a few points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache
-from itertools import combinations, product
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ NOISE = 1e-15  # the transform cannot tell a probability below this from 0
 _STEP = 1e-20
 _TINY_STEP = _STEP * (1j - _STEP / 2)  # for a plain count, the point that gives its moments
 _SMALLEST_TRANSFORM = 2 * (N_LANES - 1)  # half of its roots, with that point, fill one block
+_GROUPS_PER_CORE = 4
 
 Measure = Callable[[GeneratingFunction, MarkedFamily], Floats]
 
@@ -64,27 +66,42 @@ def _for_each(question: Question, marks: Sequence[Marks], measure: Measure) -> F
         types_by_count.setdefault(counted, []).extend(weights)
     settings = {count: Setting(question, count, types) for count, types in types_by_count.items()}
     groups = [(count, slots) for count in settings for slots in slots_seen_together(question, count)]
-    pairs = product(range(len(groups)), reversed(range(len(marks))))  # the last sets are often the largest
-    tasks = [(group, place) for group, place in pairs if marks[place].counted == groups[group][0]]
     families = [marked_family(weights, question.rates.n_sexes) for _, weights in marks]
+    tasks = list(_tasks([count for count, _ in groups], marks))
 
     @lru_cache(maxsize=available_cores())
     def function_of(group: int) -> GeneratingFunction:
         count, slots = groups[group]
         return GeneratingFunction(Observation(settings[count], slots))
 
-    def measured(task: tuple[int, int]) -> Floats:
-        return measure(function_of(task[0]), families[task[1]])
+    def measured(task: _Task) -> list[Floats]:
+        function = function_of(task.group)
+        return [measure(function, families[place]) for place in task.places]
 
     result = np.full((len(marks), question.n_slots, 1), np.nan)
     with progress_bar(len(tasks), "Exact results") as bar:
-        for (group, place), values in zip(tasks, in_threads(measured, tasks, available_cores()), strict=True):
-            width = values.shape[-1]
+        for (group, places), by_place in zip(tasks, in_threads(measured, tasks, available_cores()), strict=True):
+            width = max(values.shape[-1] for values in by_place)
             limits.require_memory(16 * result[..., 0].size * width, "The distributions", "Ask for fewer kin or ages.")
             result = widened(result, width)
-            result[place, groups[group][1], :width] = values
+            for place, values in zip(places, by_place, strict=True):
+                result[place, groups[group][1], : values.shape[-1]] = values
             bar.update()
     return np.where(np.isnan(result[..., :1]), np.nan, result)
+
+
+class _Task(NamedTuple):
+    group: int  # of slots that are seen together
+    places: list[int]  # among the marks
+
+
+def _tasks(count_of_group: Sequence[str], marks: Sequence[Marks]) -> Iterator[_Task]:
+    """Threads that share a group get in each other's way, so they do that only where the groups are few."""
+    has_many_groups = len(count_of_group) >= _GROUPS_PER_CORE * available_cores()
+    for group, count in enumerate(count_of_group):
+        places = [place for place, number in enumerate(marks) if number.counted == count]
+        places.reverse()  # the last sets are often the largest
+        yield from [_Task(group, places)] if has_many_groups else (_Task(group, [place]) for place in places)
 
 
 def _moments(function: GeneratingFunction, family: MarkedFamily) -> Floats:

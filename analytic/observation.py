@@ -91,11 +91,9 @@ class Setting:
         return _in_lanes(if_alive.reshape(self.shape)), if_dead
 
     def scratch(self, name: str, *shape: int) -> Complexes:
-        """An array of values that this thread uses again and again. No value straddles two lines of the cache."""
+        """An array of values that this thread uses again and again."""
         size = N_LANES * prod(shape)
-        array = _THREADS.workspace.array(name, complex, size + N_LANES)
-        first = -array.__array_interface__["data"][0] % BYTES_PER_VALUE // array.itemsize
-        return array[first : first + size].reshape(*shape, N_LANES)
+        return _THREADS.workspace.array(name, complex, size)[:size].reshape(*shape, N_LANES)
 
 
 def _in_lanes(values: np.ndarray) -> Complexes:

@@ -8,6 +8,7 @@ import numpy as np
 from kinsim.arrays import Integers
 
 TOO_SHORT = -1
+_CACHE_LINE = 64  # bytes
 
 
 class Workspace:
@@ -19,7 +20,7 @@ class Workspace:
     def array(self, name: str, dtype: np.dtype | type, size: int) -> np.ndarray:
         """An array of at least this size. It holds whatever was last put in it."""
         if name not in self._arrays or len(self._arrays[name]) < size:
-            self._arrays[name] = np.empty(size + size // 4, dtype=dtype)
+            self._arrays[name] = _aligned(np.dtype(dtype), size + size // 4)
         return self._arrays[name]
 
     def zeros(self, name: str, n_rows: int, n_columns: int) -> Integers:
@@ -33,6 +34,13 @@ class Workspace:
         while (n_used := fill(array)) == TOO_SHORT:
             array = self.array(name, dtype, 2 * len(array) + 16)
         return array[:n_used]
+
+
+def _aligned(dtype: np.dtype, size: int) -> np.ndarray:
+    """An empty array that starts on a line of the processor's cache, so that no vector straddles two."""
+    memory = np.empty(size * dtype.itemsize + _CACHE_LINE, dtype=np.uint8)
+    first = -memory.ctypes.data % _CACHE_LINE
+    return memory[first : first + size * dtype.itemsize].view(dtype)
 
 
 class WorkspaceByThread(local):
