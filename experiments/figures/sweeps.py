@@ -136,8 +136,9 @@ def sweep_curves(
         raise unknown("measure", measure, _CURVES)
     chosen = slice_of(pl.scan_parquet(results.folder / "sweep.parquet", glob=False), kin, count, age)
     _, _, expected, axis = _MEASURES[measure]
-    names = chosen.rows["scenario"].unique(maintain_order=True).to_list()
-    names = names[:: -(-len(names) // _MOST_SCENARIOS)]
+    all_names = chosen.rows["scenario"].unique(maintain_order=True).to_list()
+    names = all_names[:: -(-len(all_names) // _MOST_SCENARIOS)]
+    shown = "each scenario" if names == all_names else f"{len(names)} of the {len(all_names)} scenarios"
 
     def draw(part: pl.DataFrame, ax: Axes) -> None:
         for name, colour in zip(names, style.colours(len(names)), strict=True):
@@ -149,4 +150,4 @@ def sweep_curves(
 
     parts = [part for part in chosen.by_kin() if part[chosen.across].n_unique() > 1 and part[expected].count()]
     panels = [Panel(words(part["kin"][0]), partial(draw, part), axis_of(chosen), axis) for part in parts]
-    return FigureLayout(f"{axis} in each scenario: {COUNT_LABELS[chosen.counted].lower()}{chosen.when}", panels)
+    return FigureLayout(f"{axis} in {shown}: {COUNT_LABELS[chosen.counted].lower()}{chosen.when}", panels)

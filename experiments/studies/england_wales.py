@@ -56,8 +56,9 @@ def _sisters(study: CaseStudy, case: str, rates: Rates, cohort: int | None) -> C
     at_home = by_cluster.filter(kin=_YOUNGER, age_focal=60, stage_kin=HOME)
     share = at_home.select("expected_share", "share", "share_se").row(0)
     study.headline("share of younger sisters in Focal's cluster of birth, at age 60", case, *share)
+    opening = "With constant rates" if cohort is None else f"In the cohort of {cohort}"
     study.findings.append(
-        f"With {case}, {share[0]:.0%} of the living younger sisters of a woman of 60 who was born in "
+        f"{opening}, {share[0]:.0%} of the living younger sisters of a woman of 60 who was born in "
         f"cluster {HOME} are in that cluster."
     )
     return run
@@ -70,8 +71,11 @@ def _staying(study: CaseStudy, table: str, rates: Rates, home: int, **when: obje
 
 
 def _figures(study: CaseStudy, rates: Rates) -> None:
+    named = rates.replace(stages=[f"Cluster {stage}" for stage in rates.stages or ()])
+
     def stacked(name: str, title: str, rows: pl.DataFrame, heading: str, x: str = "age_focal") -> None:
-        study.figure(name, layers(f"{title}; Focal born in cluster {HOME}", rows, rates, heading, x, "mean", _NUMBER))
+        rows = rows.with_columns(stage_kin=pl.format("Cluster {}", "stage_kin"))
+        study.figure(name, layers(f"{title}; Focal born in cluster {HOME}", rows, named, heading, x, "mean", _NUMBER))
 
     constant, changing = (study.table("sisters_by_cluster").filter(case=case) for case in (_CONSTANT, _CHANGING))
     at_20, by_period = study.table("older_sisters_at_20"), study.table("younger_sisters_by_period")
@@ -86,5 +90,7 @@ def _figures(study: CaseStudy, rates: Rates) -> None:
     rows = study.table("staying_by_cohort").filter(pl.col("kin") != _YOUNGER)
     title, by = "Figure 12. Younger sisters in Focal's cluster of birth, by cohort", [("cohort", "Cohort {}")]
     study.figure("figure_12", curves(title, rows, "Born in cluster {birth_stage}", "age_focal", "mean", _NUMBER, by))
-    title, by = "The spread between women, which the paper does not give", [("case", "With {}")]
-    study.figure("spread", curves(title, study.table("sisters"), "{kin}", "age_focal", "mean", "Number of kin", by))
+    title, by = "The spread between women, which the paper does not give", [("case", "{}")]
+    rows = study.table("sisters").drop("upper")  # sisters are so few that the 95th percentile is 1 at most ages
+    rows = rows.with_columns(pl.col("case").replace({_CONSTANT: "Constant rates", _CHANGING: f"Cohort {COHORT}"}))
+    study.figure("spread", curves(title, rows, "{kin}", "age_focal", "variance", "Variance between women", by))

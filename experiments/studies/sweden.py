@@ -98,22 +98,24 @@ def _findings(distances: pl.DataFrame, means: pl.DataFrame) -> list[str]:
             for model, each in zip(MODELS, by_model, strict=True)
         )
 
-    def against(kin: Sequence[str], cohort: int) -> str:
+    def against(name: str, kin: Sequence[str], cohort: int) -> str:
         rows = means.filter(pl.col("kin").is_in(kin), model=WITH_PATTERN, cohort=cohort)
-        return f"{rows['expected'].sum():.2f} with the parity pattern, against {rows['registers'].sum():.2f} counted"
+        expected, counted = rows["expected"].sum(), rows["registers"].sum()
+        return f"With the pattern, those born in {cohort} have {expected:.2f} {name}. The registers count {counted:.2f}"
 
-    aunts_and_uncles = ["Maternal aunts and uncles", "Paternal aunts and uncles"]
+    siblings = against("siblings through their mother", ["Siblings through the mother"], 1985)
+    cousins = against("cousins", ["Maternal cousins", "Paternal cousins"], 1985)
+    aunts_and_uncles = against("aunts and uncles", ["Maternal aunts and uncles", "Paternal aunts and uncles"], 1960)
     return [
-        *(f"{series.label}, total variation distance: {ranges(series.label)}." for series in DISTRIBUTIONS),
+        "Three models have the same rates by age. Each is judged by its total variation distance from the registers: "
+        "the share of people who would need another number of kin for the two to agree. The ranges are over cohorts.",
+        *(f"{series.label}: {ranges(series.label)}." for series in DISTRIBUTIONS),
         "The model misses men's children more than women's. Men borrow the women's parity pattern, though more men "
         "stay childless, and their own rates start only in 1968.",
-        f"Those born in 1985 have siblings through their mother: {against(['Siblings through the mother'], 1985)}. "
-        "The registers' distribution also counts the father's other children, which the model's siblings leave out.",
-        f"The same cohort has cousins: {against(['Maternal cousins', 'Paternal cousins'], 1985)}. The registers count "
-        "cousins, aunts, uncles, nieces and nephews through half-siblings on both sides. The model also lends the "
-        "parity pattern of 1970 to all earlier years, which it may not suit.",
-        f"Those born in 1960 have aunts and uncles: {against(aunts_and_uncles, 1960)}. That gap is the registers': "
-        "they lack the parents of early cohorts and of immigrants, and all kin through them. "
+        f"{siblings}. Their distribution also holds the father's other children, which the model's siblings leave out.",
+        f"{cousins}. They include cousins, aunts, uncles, nieces and nephews through half-siblings on both sides. "
+        "The model also lends the parity pattern of 1970 to all earlier years, which it may not suit.",
+        f"{aunts_and_uncles}, as they lack the parents of early cohorts and of immigrants, and all kin through them. "
         "For the same reason they count too few grandparents of the youngest cohorts.",
     ]
 
@@ -148,11 +150,14 @@ def _draw_means(rows: pl.DataFrame, ax: Axes) -> None:
 
 def _draw_distribution(rows: pl.DataFrame, ax: Axes) -> None:
     counted = rows.filter(model=BY_AGE)
-    fewest, places = counted["fewest"].to_list(), np.arange(len(counted))
+    fewest = counted["fewest"].to_list()
+    classes = [str(first) if stop == first + 1 else f"{first}-{stop - 1}" for first, stop in pairwise(fewest)]
+    classes.append(f"{fewest[-1]}+")
+    room = np.array([max(1, 0.45 * len(label)) for label in classes])  # so that long labels do not touch
+    places = room.cumsum() - room / 2
     ax.bar(places, counted["registers"], width=0.8, color="0.85", label="Registers")
     for place, (model, shares) in enumerate(_by_model(rows).items()):
         marks: dict[str, Any] = {"color": style.PALETTE[place], "markersize": 4, "label": model}
         ax.plot(places + 0.22 * (place - 1), shares["expected"], style.MARKERS[place], **marks)
-    classes = [str(first) if stop == first + 1 else f"{first}-{stop - 1}" for first, stop in pairwise(fewest)]
-    ax.set_xticks(places, [*classes, f"{fewest[-1]}+"])
+    ax.set_xticks(places, classes)
     as_percent(ax)
