@@ -129,9 +129,10 @@ def as_ids(values: pl.Series, dtype: pl.DataType) -> pl.Series:
 
 
 def _ids(text: pl.Series) -> pl.Series:
-    """Whole numbers, if writing them so changes none."""
-    numbers = text.cast(pl.Int64, strict=False)
-    return numbers if numbers.cast(pl.String).equals(text) else text
+    """Whole numbers, if all are written plainly, or all as `1.0`."""
+    numbers = text.str.strip_suffix(".0").cast(pl.Int64, strict=False)
+    written = numbers.cast(pl.String)
+    return numbers if text.equals(written) or text.equals(written + ".0") else text
 
 
 def _parent_ids(table: pl.DataFrame, parent: str, source: str) -> pl.Series:
@@ -214,10 +215,11 @@ def _years(table: pl.DataFrame, name: str, source: str, are_days: bool) -> pl.Se
         text = text.str.replace(r"^(?:[01]?\d\.|[0-3]?\d[0-3]\d)((?:1[5-9]|20)\d\d)$", "$1")
     years = text.str.replace(r"^(-?\d+),(\d{1,2})$", "$1.$2").cast(pl.Float64, strict=False)
     if are_days:
-        years = (years.cast(pl.Int32) - 25569).cast(pl.Date).dt.year().cast(pl.Float64)  # 25569 is 1 January 1970
+        days = years.cast(pl.Int32, strict=False) - 25569  # since 1 January 1970
+        years = days.cast(pl.Date).dt.year().cast(pl.Float64)
     in_dates = text.str.replace(r"[T ]\d?\d:\d\d.*", "").str.extract_all(r"\d{3,}")
     in_dates = in_dates.list.first().set((in_dates.list.len() != 1).fill_null(True), None).str.extract(r"^(\d{4})$")
-    years = years.fill_null(in_dates.cast(pl.Float64)).set(~is_given, None)
+    years = years.fill_null(in_dates.cast(pl.Float64, strict=False)).set(~is_given, None)
     wrong = is_given & ~(years.abs() < _LATEST).fill_null(False)
     refuse(table, wrong, f"has the {name} {{{name}!r}}. Give a year, or a date as 1950-12-31", source)
     return years.floor().cast(pl.Int64)

@@ -14,7 +14,7 @@ def years_of(table: Table) -> Integers:
     """Each row's year. A span such as 1950-1955 counts as its first."""
     if not (plain := table.cells["year"].cast(pl.Int16, strict=False)).has_nulls():
         return plain.cast(pl.Int64).to_numpy()
-    text = table.cells["year"].str.extract(r"^(-?\d{1,5})(?:[.,]0+|\s*[-\u2013/]\s*\d{2,4})?$")
+    text = table.cells["year"].str.extract(r"^(-?[0-9]{1,5})(?:[.,]0+|\s*[-\u2013/]\s*[0-9]{2,4})?$")
     table.refuse(text.is_null(), "year", "Write a year as 1950, or a span as 1950-1955.")
     return text.cast(pl.Int64).to_numpy()
 
@@ -23,7 +23,7 @@ def last_years(table: Table) -> dict[int, int]:
     """For each year, the last for which it holds: the end of its span, or else until the next at the usual spacing."""
     if "year" not in table:
         return {}
-    ends = table.cells["year"].str.extract(r"\d[-\u2013/ ]+(\d{4})$").cast(pl.Int64)
+    ends = table.cells["year"].str.extract(r"\d[-\u2013/ ]+([0-9]{4})$").cast(pl.Int64)
     stated = dict(pl.DataFrame({"first": years_of(table), "last": ends}).unique("first").sort("first").iter_rows())
     spacing = min(np.diff(list(stated)).tolist(), default=1)
     following = [*list(stated)[1:], np.inf]
@@ -45,7 +45,7 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
     if year not in available:
         with suppress(IndexError):  # within a span, such as 1952 in 1950-1955
             start = available[available < year][-1]
-            span = table.cells["year"].filter(years == start).str.extract(r"\d[-\u2013/ ]+(\d{4})$")[0]
+            span = table.cells["year"].filter(years == start).str.extract(r"\d[-\u2013/ ]+([0-9]{4})$")[0]
             if span and year <= int(span):
                 return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
         raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")

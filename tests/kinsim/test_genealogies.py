@@ -156,3 +156,21 @@ def test_a_pedigree_says_what_it_lacks_for_the_kin_of_men(tmp_path):
     assert "nobody has a known father" in repr(loaded(tmp_path, PLAIN.replace("father", "bull")))
     with pytest.raises(InputError, match="nobody in this pedigree is male"):
         loaded(tmp_path, "id,dam,sire,born,died\nA,,X,1990,\nB,A,X,1995,\n").count_kin("paternal_half_siblings")
+
+
+def test_ids_written_as_floats_are_whole_numbers_unless_that_would_merge_two(tmp_path):
+    table = loaded(tmp_path, "id,mother,birth,death\n1.0,,1950,\n2.0,1,1975,\n").table
+    assert table.select("id", "mother").rows() == [(1, None), (2, 1)]
+    table = loaded(tmp_path, "id,mother,birth,death\n1.0,,1950,\n1,1.0,1975,\n").table
+    assert table.select("id", "mother").rows() == [("1.0", None), ("1", "1.0")]
+
+
+def test_a_year_in_other_digits_is_refused_by_its_row(tmp_path):
+    with pytest.raises(InputError, match="row 2: woman 1 has the birth"):
+        loaded(tmp_path, "id,mother,birth,death\n1,,\uff11\uff19\uff15\uff10,\n2,1,1975,\n")
+
+
+@pytest.mark.parametrize("death", ["1e12", "inf"])
+def test_a_number_that_is_no_spreadsheet_date_is_refused_by_its_row(tmp_path, death):
+    with pytest.raises(InputError, match="row 2: woman 1 has the death"):
+        loaded(tmp_path, f"id,mother,birth,death\n1,,18000,{death}\n2,1,28000,\n")

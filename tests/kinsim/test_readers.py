@@ -406,3 +406,10 @@ def test_years_lived_are_not_read_as_survivors():
 def test_a_first_year_without_births_is_refused():
     with pytest.raises(InputError, match="Nobody is born in the first period"):
         read_rates(mortality=SURVIVAL, fertility=np.outer(ASFR, [0, 1]), years=[2000, 2001])
+
+
+@pytest.mark.parametrize("year", ["\uff11\uff19\uff15\uff10", "1950-\uff11\uff19\uff15\uff14"])
+def test_a_year_in_other_digits_is_refused_by_its_row(year):
+    table = {"year": [year] * 3, "age": [0, 1, 2], "survival": [0.9, 0.5, 0], "asfr": [0, 1, 1]}
+    with pytest.raises(InputError, match=r"row .*Write a year as 1950"):
+        read_rates(table)
