@@ -139,7 +139,7 @@ def _distribution(function: GeneratingFunction, family: MarkedFamily) -> Floats:
         probabilities = np.fft.irfft(values, size)
         if (mean - probabilities @ np.arange(size))[has_focal].max() <= TAIL * size:
             break
-        _require_transform(size)
+        _require_transform(size)  # the tail goes beyond it
         size *= 2
         at_even_roots, values = values, np.empty((len(mean), size // 2 + 1), dtype=complex)
         values[:, ::2], values[:, 1::2] = at_even_roots, function.evaluate(family, _roots_less_one(size)[::2])

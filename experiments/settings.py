@@ -1,7 +1,8 @@
 """Every setting, once: its type, default and help. Each is a config key and, with hyphens, a command-line option.
 
 A group's docstring is its heading in `--help`. `experiments.scenario` passes each group on, by name, to the Python
-calls that its comment names. So a new setting is a field here, and an argument of each of those calls.
+calls that its comment names. So a new setting is a field here, and an argument of each of those calls. Each command in
+`experiments.cli.app` lists the groups that it takes as options, or single keys of `Running` and `Output`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -116,7 +117,7 @@ class Scales(Group):  # for `kinsim.read_rates` and, with model schedules, for `
     mortality_scale: Number = setting("Multiply the hazard of death by this.", 1.0)
 
 
-class Time(Group):
+class Time(Group):  # `year` is for `kinsim.read_rates`, and the others go with the question
     """Time"""
 
     year: Integer = setting("Hold this year's rates constant.")
@@ -158,7 +159,7 @@ class Running(Group):  # for the commands themselves
     scheduler: Text = setting("The address of a Dask scheduler to do the work.")
 
 
-class Output(Group):
+class Output(Group):  # for the commands themselves
     """Output"""
 
     out: OutputPath = setting("Where to write, if not to a new folder under runs/.")

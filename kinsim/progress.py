@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from threading import RLock
 from typing import Any
 
 from kinsim.threads import is_in_a_worker
@@ -32,13 +31,14 @@ def _line(is_shown: bool | None, **options: Any) -> Any:
 
 @cache
 def _bar_class() -> Any:
-    """With a lock for threads. tqdm's own is for processes too, and leaves a warning behind when one is stopped."""
+    """With tqdm's lock for threads alone. Its lock for processes leaves a warning behind when one is stopped."""
     from tqdm.auto import tqdm  # here, so that `--help` does without it
+    from tqdm.std import TqdmDefaultWriteLock
 
     class Bar(tqdm):
         pass
 
-    Bar.set_lock(RLock())
+    Bar.set_lock(TqdmDefaultWriteLock.th_lock)
     return Bar
 
 

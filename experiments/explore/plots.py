@@ -26,7 +26,7 @@ _TREE_LABEL_POINTS = (6.0, 9.0)  # the smallest and the largest
 def histogram(draws: Draws, exact: Floats | None, focal: Focal, kin: str) -> str:
     def draw(ax: Axes) -> None:
         drawn = np.bincount(draws.counts) / len(draws.counts)
-        draw_histogram(ax, {"Families drawn": drawn, "Exact distribution": exact})
+        draw_histogram(ax, {"Families drawn": drawn, "Exact distribution": exact}, reaching=len(drawn) - 1)
 
     living = f"Living {words.kin_title(kin).lower()} at age {focal.age}"
     return _picture(Panel("The histogram settles", draw, living, f"Share of {words.BY_SEX[focal.sex].many}"), _TALL)

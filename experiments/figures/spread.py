@@ -76,11 +76,14 @@ def trend(
     return layouts[measure](View(result, kin, count, age=age, across_years=True))
 
 
-def draw_histogram(ax: Axes, shares_by_label: Mapping[str, Floats | None]) -> None:
-    """The first distribution that is given is drawn as bars, and a second as diamonds."""
+def draw_histogram(ax: Axes, shares_by_label: Mapping[str, Floats | None], reaching: int = 0) -> None:
+    """The first distribution that is given is drawn as bars, and a second as diamonds.
+
+    The axis ends where the shares become too small to see, but not before the count `reaching`.
+    """
     series = {label: np.nan_to_num(shares) for label, shares in shares_by_label.items() if shares is not None}
     last = max(int(np.flatnonzero(each > 0.01 * each.max()).max(initial=0)) for each in series.values())
-    counts = np.arange(max(last + 2, 3))
+    counts = np.arange(max(last + 2, reaching + 1, 3))
     (label, heights), *others = ((name, widened(each, len(counts))[counts]) for name, each in series.items())
     style.bars(ax, counts, heights, width=0.8, label=label)
     for label, heights in others:

@@ -17,7 +17,8 @@ from kinsim.engines.register import PEOPLE, Register, enter, registered, set_sta
 from kinsim.lives.records import Lives
 from kinsim.progress import progress_bar
 from kinsim.questions import Question
-from kinsim.rates.two_sexes import ONE_CHILD_AT_MOST, no_fertile_man
+from kinsim.rates.birth_laws import ONE_CHILD_AT_MOST
+from kinsim.rates.two_sexes import no_fertile_man
 from kinsim.threads import in_threads
 from kinsim.vocabulary.kin_types import Side
 from kinsim.workspace import WorkspaceByThread

@@ -59,6 +59,8 @@ BIRTH_LAWS: dict[str, Callable[[Fertility], Births]] = {
     "poisson": _poisson,
     "litter": _litter,
 }
+# Only these can follow a parity pattern. Under them men have the women's law, and under any other the Poisson.
+ONE_CHILD_AT_MOST = ("parity", "bernoulli")
 
 
 def births_of_either_sex(law: str, fertility: Fertility) -> Births:

@@ -13,7 +13,7 @@ from kinsim.checks import numbers, shares, whole_number
 from kinsim.errors import InputError, listing, unknown
 from kinsim.notes import Note
 from kinsim.rates.axes import SUM_TOLERANCE, Axes
-from kinsim.rates.birth_laws import BIRTH_LAWS
+from kinsim.rates.birth_laws import BIRTH_LAWS, ONE_CHILD_AT_MOST
 from kinsim.rates.causes import ByCause, Causes
 from kinsim.rates.differences import Differences, Traits
 from kinsim.rates.sex_rates import MenAsGiven, SexRates, later_fertility
@@ -96,7 +96,7 @@ class RateInputs:
         self.census, self.share_who_can_bear = census, self._share_who_can_bear(census)
         self._births_asked = births
         self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
-        if parity_pattern is not None and self.births in ("poisson", "litter"):
+        if parity_pattern is not None and self.births not in ONE_CHILD_AT_MOST:
             raise InputError(
                 f"A parity pattern needs one birth at a time, but the law is {self.births}. Leave out the pattern, "
                 "or use --births bernoulli on rates by single years of age."

@@ -18,6 +18,7 @@ from scipy.sparse import linalg
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.checks import ROUNDING
 from kinsim.errors import InputError
+from kinsim.rates.birth_laws import ONE_CHILD_AT_MOST
 from kinsim.rates.inputs import RateInputs
 from kinsim.rates.life_cycle import parity_transitions, process_of_one_sex
 from kinsim.rates.litters import Births, LittersBySex
@@ -27,8 +28,6 @@ from kinsim.rates.projection import Projection
 from kinsim.rates.sex_rates import SexRates
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.sexes import FEMALE, MALE
-
-ONE_CHILD_AT_MOST = ("parity", "bernoulli")  # under these laws men have the women's; under any other, Poisson
 
 
 class TwoSexes(NamedTuple):
