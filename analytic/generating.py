@@ -13,6 +13,7 @@ from analytic.marked_family import Ancestor, Branch, Branches, MarkedFamily
 from analytic.observation import NO_EVENTS, ONE_BLOCK, Observation, Times, no_times, unmarked
 from analytic.recursions import AfterEvent, AroundAncestor, Generation, step_forwards
 from kinsim.arrays import Complexes, Flags
+from kinsim.threads import with_idle_threads
 
 _WORKING_BYTES = 2e7
 _SETS_OF_POINTS_KEPT = 8
@@ -35,8 +36,8 @@ class GeneratingFunction:
         """`[slot, point]`: E[product of (1 + weight * factor) over Focal's kin] - 1, for each point's factor."""
         whole_blocks = np.concatenate([factors, np.zeros(-len(factors) % N_LANES, dtype=complex)])
         at_once = N_LANES * max(1, int(_WORKING_BYTES / self._observation.bytes_per_block))
-        parts = (whole_blocks[first : first + at_once] for first in range(0, len(factors), at_once))
-        values = np.concatenate([self._at_points(part.tobytes()).value_of_focal(family) for part in parts])
+        parts = [whole_blocks[first : first + at_once].tobytes() for first in range(0, len(factors), at_once)]
+        values = np.concatenate(with_idle_threads(lambda part: self._at_points(part).value_of_focal(family), parts))
         return values.swapaxes(0, 1).reshape(len(self._observation.births), -1)[:, : len(factors)]
 
 

@@ -6,9 +6,10 @@ wait here is longer than a moment, and Python looks for the signal between them.
 
 import os
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
+from functools import partial
 from threading import Event, local
 from typing import TypeVar
 
@@ -50,13 +51,28 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item], n_threa
     if is_in_a_worker():
         yield from map(work, items)
         return
-    abandoned = Event()
-    pool = ThreadPoolExecutor(n_threads, initializer=setattr, initargs=(_this_thread, "abandoned", abandoned))
+
+    def join_the_pool() -> None:
+        _this_thread.pool, _this_thread.abandoned = pool, abandoned
+
+    pool, abandoned = ThreadPoolExecutor(n_threads, initializer=join_the_pool), Event()
     try:
         yield from results_in_order(pool.submit(copy_context().run, work, item) for item in items)
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def with_idle_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """Like `map`, within work under `in_threads`. Threads that have run out of their own work take some items."""
+    if len(items) < 2 or not is_in_a_worker():
+        return list(map(work, items))
+    jobs = [partial(work, item) for item in items]
+    offers = [_this_thread.pool.submit(lambda place: jobs[place](), place) for place in range(len(jobs))]
+    not_taken = {place: jobs[place]() for place, offer in enumerate(offers) if offer.cancel()}
+    results = [not_taken[place] if place in not_taken else offer.result() for place, offer in enumerate(offers)]
+    jobs.clear()  # a cancelled offer stays in the queue, where it must not keep the work's arrays alive
+    return results
 
 
 def is_in_a_worker() -> bool:
