@@ -9,6 +9,8 @@ from kinsim.arrays import Integers
 from kinsim.errors import InputError, listing
 from kinsim.readers.table import MISSING, Table
 
+_END_OF_SPAN = r"\d[-\u2013/ ]+([0-9]{4})$"  # 1955, in 1950-1955
+
 
 def years_of(table: Table) -> Integers:
     """Each row's year. A span such as 1950-1955 counts as its first."""
@@ -23,7 +25,7 @@ def last_years(table: Table) -> dict[int, int]:
     """For each year, the last for which it holds: the end of its span, or else until the next at the usual spacing."""
     if "year" not in table:
         return {}
-    ends = table.cells["year"].str.extract(r"\d[-\u2013/ ]+([0-9]{4})$").cast(pl.Int64)
+    ends = table.cells["year"].str.extract(_END_OF_SPAN).cast(pl.Int64)
     stated = dict(pl.DataFrame({"first": years_of(table), "last": ends}).unique("first").sort("first").iter_rows())
     spacing = min(np.diff(list(stated)).tolist(), default=1)
     following = [*list(stated)[1:], np.inf]
@@ -45,7 +47,7 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
     if year not in available:
         with suppress(IndexError):  # within a span, such as 1952 in 1950-1955
             start = available[available < year][-1]
-            span = table.cells["year"].filter(years == start).str.extract(r"\d[-\u2013/ ]+([0-9]{4})$")[0]
+            span = table.cells["year"].filter(years == start).str.extract(_END_OF_SPAN)[0]
             if span and year <= int(span):
                 return table.with_cells(table.cells.filter(years == start).with_columns(year=pl.lit(str(year))))
         raise InputError(f"{table.source} has no year {year}. Choose from: {listing(available.tolist())}.")
