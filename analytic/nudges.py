@@ -78,8 +78,7 @@ def _of_mortality(rates: Rates, sex: int, place: Place) -> Nudge:
     survival = own.survival if place.stage is not None and not is_in_columns else own.survival_of_step
 
     def arguments(changed: SexRates) -> Changes:
-        changed = changes.with_fertility_of_survivors(rates, changed) if sex == FEMALE else changed
-        return changes.with_rates_of(rates, sex, changed)
+        return changes.with_rates_of(rates, sex, changes.with_fertility_of_survivors(rates, sex, changed))
 
     def added(size: float) -> Changes:
         factors = np.exp(-size * cells)

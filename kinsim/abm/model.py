@@ -143,7 +143,7 @@ class Population(mesa.Model):
     def _give_fathers(self, newborns: Sequence[Person], men: Sequence[Man]) -> None:
         """In proportion to fertility. Evenly spaced points on a shuffled line of men give each one child at most."""
         order = self.rng.permutation(len(men))
-        cumulative = np.array([man.fertility() for man in men])[order].cumsum()
+        cumulative = np.array([self._weight_as_father(man) for man in men])[order].cumsum()
         if not cumulative.any():
             raise no_fertile_man(self.rates, self.now)
         if self.rates.births in ONE_CHILD_AT_MOST:
@@ -154,6 +154,11 @@ class Population(mesa.Model):
         for child, place in zip(newborns, drawn.tolist(), strict=True):
             father = child.mother.choose_father(men[place]) if child.mother else men[place]
             father.become_father(child)
+
+    def _weight_as_father(self, man: Man) -> float:
+        """Where only survivors father, that share of the men do so, each with more children."""
+        share = self.rates_at(man.age, man.stage, MALE).share_who_can_bear
+        return man.fertility() / share if share == 1 or self.rng.random() < share else 0.0
 
     def register_life(self, woman: Person) -> Record:
         """Start the record of a founder or a newborn, of either sex."""

@@ -20,6 +20,7 @@ class StateRates(NamedTuple):
     survival: float
     newborn_sex: Chances
     children: float  # the mean number
+    share_who_can_bear: float  # below 1 where only those who survive the step have children
 
     @classmethod
     def of(cls, process: Process, period: int, age: int, sex: int, stage: int) -> "StateRates":
@@ -36,6 +37,7 @@ class StateRates(NamedTuple):
             survival=float(process.survival_on_arrival[place]),
             newborn_sex=dict(enumerate((by_sex.sum(axis=1) / (by_sex.sum() or 1)).tolist())) if len(by_sex) > 1 else {},
             children=float(process.children[place]),
+            share_who_can_bear=float(process.share_who_can_bear[place]),
         )
 
 

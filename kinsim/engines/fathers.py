@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Floats, Integers
+from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.engines import streams
 from kinsim.engines.choices import Choices, choose
@@ -27,7 +27,8 @@ ALL_HAVE_FATHERS = NEVER
 class FatherTables(NamedTuple):
     """One step of a man's life. Arrays are `[period, age class, stage]`."""
 
-    fertility: Floats
+    fertility: Floats  # of those who can father
+    share_who_can_father: Floats
     survival: Floats
     moves: Choices  # staying included
     too_old: int  # the age in steps from which no man is a father
@@ -37,7 +38,10 @@ class FatherTables(NamedTuple):
     def of(cls, process: Process, is_one_child_at_most: bool) -> "FatherTables":
         too_old = NEVER if process.is_fertile_for_ever else process.fertile_ages.stop
         moves = Choices.from_columns(process.moves)
-        return cls(process.children, process.survival, moves, too_old, is_one_child_at_most)
+        can_father = np.array(process.share_who_can_bear)
+        return cls(
+            divide(process.children, can_father), can_father, process.survival, moves, too_old, is_one_child_at_most
+        )
 
 
 class _Men(NamedTuple):
@@ -127,13 +131,17 @@ def _draw_fathers(
 def _line_up(
     tables: LifeTables, fathers: FatherTables, register: Register, men: _Men, n_men: int, time: int, key: np.uint64
 ) -> int:
-    """Put each man who is fertile in the step up to this time at a random place in the line. Returns their number."""
+    """Put each man who is fertile in the step up to this time at a random place in the line. Returns their number.
+
+    Where only survivors father, that share of the men stand in line, so that their children come in larger litters.
+    """
     n_fertile = 0
     for index in men.places[:n_men]:
         man = register.people[index]
         period, age_class = period_and_age_class(tables, man["birth"], time - 1 - man["birth"])
         fertility = fathers.fertility[unsigned(period), unsigned(age_class), man["stage"]]
-        if fertility > 0:
+        can_father = fathers.share_who_can_father[unsigned(period), unsigned(age_class), man["stage"]]
+        if fertility > 0 and (can_father == 1 or uniform(key, streams.DEATH, index) < can_father):
             place = unsigned(uniform(key, streams.SIDE, n_fertile) * (n_fertile + 1))
             men.in_line[n_fertile], men.cumulative[n_fertile] = men.in_line[place], men.cumulative[place]
             men.in_line[place], men.cumulative[place] = index, fertility

@@ -48,9 +48,9 @@ def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: Arra
     require_scales(on_fertility, on_hazard)
     if (on_fertility == 1).all() and (on_hazard == 1).all():
         return {}
-    changes = _women_scaled(inputs, on_fertility, on_hazard)
+    changes = _sex_scaled(inputs, FEMALE, on_fertility, on_hazard)
     if inputs.men is not None:  # whatever men take from the women's rates follows of itself
-        of_men = with_rates_of(inputs, MALE, scaled_rates(inputs.men, on_fertility, on_hazard))
+        of_men = _sex_scaled(inputs, MALE, on_fertility, on_hazard)
         was_given = inputs.men_as_given._asdict()
         changes |= {name: value for name, value in of_men.items() if value is not None and was_given[name] is not None}
     return changes
@@ -61,24 +61,29 @@ def causes_scaled(inputs: RateInputs, factors: Mapping[str, float]) -> Changes:
     if inputs.causes is None:
         raise InputError("There are no causes of death to scale. Give --causes.")
     causes, on_hazard = inputs.causes.scaled(factors)
-    changes = _women_scaled(inputs, 1.0, on_hazard[:, :, FEMALE, None]) | {"causes": causes.of_sex(FEMALE)}
+    changes = _sex_scaled(inputs, FEMALE, 1.0, on_hazard[:, :, FEMALE, None]) | {"causes": causes.of_sex(FEMALE)}
     if inputs.men is not None:
-        of_men = with_rates_of(inputs, MALE, scaled_rates(inputs.men, 1.0, on_hazard[:, :, MALE, None]))
+        of_men = _sex_scaled(inputs, MALE, 1.0, on_hazard[:, :, MALE, None])
         changes |= {name: of_men[name] for name in ("male_survival", "male_transitions")}
+        if inputs.men_as_given.male_fertility is not None:
+            changes["male_fertility"] = of_men["male_fertility"]
         changes["male_causes"] = causes.of_sex(MALE)
     return changes
 
 
-def _women_scaled(inputs: RateInputs, on_fertility: Floats | float, on_hazard: Floats) -> Changes:
-    women = scaled_rates(inputs.women, on_fertility, on_hazard)
-    return with_rates_of(inputs, FEMALE, with_fertility_of_survivors(inputs, women))
+def _sex_scaled(inputs: RateInputs, sex: int, on_fertility: Floats | float, on_hazard: Floats) -> Changes:
+    own = scaled_rates(inputs.by_sex[sex], on_fertility, on_hazard)
+    changes = with_rates_of(inputs, sex, with_fertility_of_survivors(inputs, sex, own))
+    if np.all(on_fertility == 1):  # mortality has no bearing on the default law, which can stay a default
+        changes.pop("births", None)
+    return changes
 
 
-def with_fertility_of_survivors(inputs: RateInputs, women: SexRates) -> SexRates:
-    """For women whose survival has been changed. With births at the end of the step, F changes in proportion."""
+def with_fertility_of_survivors(inputs: RateInputs, sex: int, rates: SexRates) -> SexRates:
+    """For one sex, whose survival has been changed. With births at the end of the step, F changes in proportion."""
     if inputs.census != "post":
-        return women
-    return women._replace(fertility=women.fertility * women.survival_of_step / inputs.share_who_can_bear)
+        return rates
+    return rates._replace(fertility=rates.fertility * rates.survival_of_step / inputs.share_who_can_bear(sex))
 
 
 def scaled_rates(rates: SexRates, on_fertility: Floats | float, on_hazard: Floats | float) -> SexRates:

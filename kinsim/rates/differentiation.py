@@ -80,10 +80,9 @@ class _Splitting:
 
         self._laws = (inputs.births, law_of_men(inputs))[: plain.n_sexes]
         self._is_of_sex = [np.repeat(plain.sex_of_stage == sex, traits.size) for sex in range(plain.n_sexes)]
-        # With births at the end of the step, the levels are those of the women who survive it.
-        can_bear = np.ones((n_periods, plain.n_ages, plain.n_stages))
-        can_bear[..., : inputs.n_stages] = inputs.share_who_can_bear[np.minimum(periods, inputs.n_periods - 1)]
-        self._can_bear = can_bear
+        # With births at the end of the step, the levels are for those who survive it.
+        can_bear = np.concatenate([inputs.share_who_can_bear(sex) for sex in range(plain.n_sexes)], axis=-1)
+        self._can_bear = can_bear = can_bear[np.minimum(periods, inputs.n_periods - 1)]
         self._given = plain.by_sex(plain.children[periods] / can_bear)  # [period, age, sex, plain stage of that sex]
         self._share = np.ones(n_periods) if plain.n_sexes > 1 else inputs.female_share[periods]
         self._per_event = [self._children_per_event(sex) for sex in range(plain.n_sexes)]

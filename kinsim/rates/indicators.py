@@ -18,13 +18,13 @@ def steps_lived(projection: Projection, sex: int = FEMALE) -> float:
     return _lifetime_total(projection, sex, process.step(-1).transition, np.ones(process.survival.shape[1:])) - 0.5
 
 
-def children_of_a_survivor(projection: Projection) -> float:
+def children_of_a_survivor(projection: Projection, share_who_can_bear: Floats) -> float:
     """The children of a woman who survives the fertile ages. Infinite if those never end."""
     process = projection.process
     survival = np.ones_like(process.survival)
     survival[:, -1] = process.survival[:, -1] > 0
     without_deaths = replace(process, survival=survival).step(-1).transition
-    return _lifetime_total(projection, FEMALE, without_deaths, process.children[0])
+    return _lifetime_total(projection, FEMALE, without_deaths, process.children[0] / share_who_can_bear[0])
 
 
 def parents_of_newborns(projection: Projection, sex: int = FEMALE) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from kinsim import defaults, limits
 from kinsim.arrays import Flags, Floats, frozen
-from kinsim.checks import numbers, shares, whole_number
+from kinsim.checks import ROUNDING, numbers, shares, whole_number
 from kinsim.errors import InputError, listing, unknown
 from kinsim.notes import Note
 from kinsim.rates.axes import SUM_TOLERANCE, Axes
@@ -78,6 +78,7 @@ class RateInputs:
         self.starting_structure = axes.by_stage(starting_structure, "starting_structure")
         self.measured_mothers_ages = axes.by_age(mothers_ages, "mothers_ages")
         self.women = SexRates(self.survival, self.fertility, self.transitions)
+        self.census = self._checked_census(census)
         self.men_as_given = MenAsGiven(male_survival, male_fertility, male_transitions, father_age_gap)
         has_men = two_sex or any(value is not None for value in self.men_as_given)
         self.men = self._checked_men() if has_men else None
@@ -93,8 +94,7 @@ class RateInputs:
         self.notes = tuple(note if isinstance(note, Note) else Note(note) for note in notes)
         self.causes = self._checked_causes(causes, male_causes)
         self.population = None if population is None else self._checked_population(population)
-        self.census, self.share_who_can_bear = census, self._share_who_can_bear(census)
-        self._births_asked = births
+        self.births_asked = births
         self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
         if parity_pattern is not None and self.births not in ONE_CHILD_AT_MOST:
             raise InputError(
@@ -137,23 +137,28 @@ class RateInputs:
             )
         return frozen(np.broadcast_to(counts, shape))
 
-    def _share_who_can_bear(self, census: str) -> Floats:
-        """Of the women alive at the start of a step: all of them or, with births at its end, those who survive it."""
+    def _checked_census(self, census: str) -> str:
         if census not in CENSUSES:
             raise unknown("census", census, CENSUSES)
         if census == "pre":
-            return np.ones(self.axes.shape)
+            return census
         if self.by_parity:
             raise InputError(
                 "Rates by parity have their births before the deaths. Leave out --census post, "
                 "or give rates by age alone, as --no-parity-progression does for the model schedules."
             )
-        survival = self.women.survival_of_step
-        if (bears_without_surviving := (self.fertility > 0) & (survival == 0)).any():
+        if (bears_without_surviving := (self.fertility > 0) & (self.women.survival_of_step == 0)).any():
             raise InputError(
                 f"With --census post only survivors give birth, but at {self.axes.place(bears_without_surviving)[1]} "
                 "there is fertility and no survival. Use --census pre, or correct the rates."
             )
+        return census
+
+    def share_who_can_bear(self, sex: int) -> Floats:
+        """Of those alive at the start of a step: all of them or, with births at its end, those who survive it."""
+        if self.census == "pre":
+            return np.ones(self.axes.shape)
+        survival = (self.women if sex == FEMALE else self.by_sex[sex]).survival_of_step
         return np.where(survival > 0, survival, 1.0)
 
     def _checked_men(self) -> SexRates:
@@ -162,13 +167,18 @@ class RateInputs:
             raise InputError("Two sexes need some sons. Give a --female-share below 1.")
         if fertility is not None and gap:
             raise InputError("--father-age-gap moves the women's fertility, but men have their own. Leave it out.")
-        men = self.women._replace(fertility=later_fertility(self.women, gap or 0, self.step))
+        men = self.women
         if survival is not None:
             men = men._replace(survival=axes.rate(survival, "male_survival", most=1))
-        if fertility is not None:
-            men = men._replace(fertility=axes.rate(fertility, "male_fertility", most=np.inf))
         if transitions is not None:
             men = men._replace(transitions=_stage_matrices(axes, transitions, None, self.by_parity)[0])
+        can_father = men.survival_of_step if self.census == "post" else np.ones(axes.shape)
+        if fertility is None:  # those who can father have the rates of the women who can bear
+            bearing = self.women._replace(fertility=self.fertility / self.share_who_can_bear(FEMALE))
+            fertility = later_fertility(bearing, gap or 0, self.step) * can_father
+        else:
+            fertility = axes.rate(fertility, "male_fertility", most=np.inf) * (can_father > 0)
+        men = men._replace(fertility=frozen(fertility))
         self.men_as_given = self._as_arguments(men)
         return men
 
@@ -198,8 +208,12 @@ class RateInputs:
         if self.by_parity:
             return "parity"
         sons_count = self.men is not None or self.people_differ
-        children = self.in_children(self.fertility) if sons_count else self.in_daughters(self.fertility)
-        return "bernoulli" if self.step == 1 and (children / self.share_who_can_bear).max() <= 1 else "poisson"
+        return "bernoulli" if self.step == 1 and self.peak_fertility(sons_count) <= 1 + ROUNDING else "poisson"
+
+    def peak_fertility(self, with_sons: bool) -> float:
+        """The most daughters, or children, that a woman who can bear has in a step on average."""
+        children = self.in_children(self.fertility) if with_sons else self.in_daughters(self.fertility)
+        return float((children / self.share_who_can_bear(FEMALE)).max())
 
     def _checked_birth_law(self, births: str) -> str:
         if births not in BIRTH_LAWS:
@@ -224,7 +238,7 @@ class RateInputs:
             "by_parity": self.by_parity,
             "years": self.years,
             "step": self.step,
-            "births": self._births_asked,
+            "births": self.births_asked,
             "female_share": self.female_share,
             "litter_sizes": self.litter_sizes,
             "starting_structure": self.starting_structure,

@@ -22,10 +22,10 @@ def process_of_one_sex(
 ) -> Process:
     """For as many periods as `children` has. After the last of the inputs, that one's other rates go on.
 
-    With births at the end of the step, a woman's event is given that she survives. `post_census` completes that.
+    With births at the end of the step, an event is given survival. `post_census` completes that.
     """
     periods, axes = np.minimum(np.arange(len(children)), inputs.n_periods - 1), inputs.axes.lasting(len(children))
-    rates, can_bear = inputs.by_sex[sex], inputs.share_who_can_bear[periods] if sex == FEMALE else 1.0
+    rates, can_bear = inputs.by_sex[sex], inputs.share_who_can_bear(sex)[periods]
     share_followed = np.broadcast_to(share_followed, children.shape)
     litter_sizes = np.ones(1) if inputs.litter_sizes is None else inputs.litter_sizes
     event, litters = BIRTH_LAWS[law](Fertility(children / can_bear, share_followed, litter_sizes))

@@ -42,6 +42,7 @@ class Process:
     survival_on_arrival: Floats
     n_sexes: int
     n_hidden: int  # each stage that results show is this many stages in a row
+    share_who_can_bear: Floats  # below 1 where only those who survive the step have an event
 
     @classmethod
     def of(
@@ -68,6 +69,7 @@ class Process:
             survival_on_arrival=survival_on_arrival,
             n_sexes=n_sexes,
             n_hidden=n_hidden,
+            share_who_can_bear=np.broadcast_to(1.0, children.shape),
         )
 
     @property

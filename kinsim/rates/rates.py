@@ -201,7 +201,8 @@ class Rates(RateInputs):
     @cached_property
     def tfr(self) -> float:
         """Births of both sexes to a woman who survives the fertile ages. Infinite if those never end."""
-        return float(indicators.children_of_a_survivor(self._of_women) / self.female_share[0])
+        daughters = indicators.children_of_a_survivor(self._of_women, self.share_who_can_bear(FEMALE))
+        return float(daughters / self.female_share[0])
 
     @property
     def stable_structure(self) -> pl.DataFrame:
@@ -251,8 +252,9 @@ class Rates(RateInputs):
         if self.men is not None:
             figures[-1] += f" (men {indicators.steps_lived(self.plain, MALE) * self.step:.1f})"
         if not self.process.is_fertile_for_ever:
-            mean_ages = [indicators.mean_age_of_parents(self.plain, sex) * self.step for sex in range(self.n_sexes)]
-            mean_ages[FEMALE] += self.step / 2 * (self.census == "post")  # they give birth at the end of the step
+            later = 0.5 * (self.census == "post")  # births then come at the end of the step, and not in its middle
+            in_steps = [indicators.mean_age_of_parents(self.plain, sex) + later for sex in range(self.n_sexes)]
+            mean_ages = np.array(in_steps) * self.step
             figures += [f"TFR {self.tfr:.2f}", f"mean age of mothers {mean_ages[FEMALE]:.1f}"]
             figures[-1] += "" if self.men is None else f" (fathers {mean_ages[MALE]:.1f})"
         intrinsic_rate = np.log(self.growth_rate) / self.step

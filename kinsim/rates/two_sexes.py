@@ -109,7 +109,7 @@ class _Fatherhood:
 
     def __init__(self, inputs: RateInputs, men: SexRates) -> None:
         self._inputs, self._fertility = inputs, inputs.in_children(men.fertility)
-        self.law = law_of_men(inputs)
+        self.law, self._can_father = law_of_men(inputs), inputs.share_who_can_bear(MALE)
         self._needs_probabilities = self.law != "poisson" or inputs.by_parity
         self._childless = process_of_one_sex(inputs, MALE, "bernoulli", np.zeros_like(self._fertility))
         # Men who can never again be fathers have no bearing on the factor, and may outlast a shrinking population.
@@ -138,7 +138,7 @@ class _Fatherhood:
     def children(self, factors: Floats, periods: Floats) -> Floats:
         """`[period, age, stage]`. A probability can be above 1 only in a state that no man is in."""
         children = factors[:, None, None] * self._fertility[periods]
-        return children.clip(max=1) if self._needs_probabilities else children
+        return children.clip(max=self._can_father[periods]) if self._needs_probabilities else children
 
     def _fertility_in(self, period: int) -> Floats:
         return self._fertility[min(period, self._inputs.n_periods - 1)]
@@ -195,7 +195,7 @@ class _Fatherhood:
         return low if low == high else optimize.brentq(lambda f: needed(f) - f, low, high, xtol=1e-15, rtol=1e-15)
 
     def _require_probabilities(self, period: int, factor: float, men: Floats) -> None:
-        chances = factor * self._fertility_in(period)
+        chances = factor * self._fertility_in(period) / self._can_father[min(period, self._inputs.n_periods - 1)]
         too_high = (chances > 1 + ROUNDING) & (men.reshape(chances.shape) > 0)
         if self._needs_probabilities and too_high.any():
             flags = np.zeros((period + 1, *chances.shape), dtype=bool)

@@ -15,6 +15,7 @@ from tests.support import (
     frail,
     models,
     models_with_men,
+    shared,
     small,
     small_with_men,
 )
@@ -30,12 +31,12 @@ def post_census_models(draw):
 
 
 @given(post_census_models())
-def test_the_population_is_the_same_and_every_mother_is_alive_at_her_childs_birth(model):
+def test_the_population_is_the_same_and_every_parent_is_alive_at_the_childs_birth(model):
     before, after, when = model
     (people, growth), (split_people, split_growth) = (rates.projection_until(6).path(0, 6) for rates in (before, after))
     np.testing.assert_allclose(after.process.shown(split_people), people, atol=1e-9)
     np.testing.assert_allclose(split_growth, growth, rtol=1e-9)
-    assert expected_kin(after, kin="mothers", ages=0, **when).means.item() == pytest.approx(1, abs=1e-9)
+    assert expected_kin(after, kin="m", ages=0, **when).means.item() == pytest.approx(after.n_sexes, abs=1e-9)
 
 
 @given(post_census_models())
@@ -75,3 +76,33 @@ def test_more_mortality_keeps_the_fertility_of_survivors_in_a_sensitivity():
     rows = sensitivities(rates, kin="daughters", ages=2, at=[0, 1]).filter(measure="mean", rate="mortality")
     np.testing.assert_allclose(rows["derivative"], [-1.5 * 0.4, 0], atol=1e-6)
     assert "mean age of mothers 1.4" in repr(rates)
+
+
+LX_AND_MX = {"x": [0, 1, 2], "lx": [1, 0.5, 0.25], "mx": [0, 1, 2]}
+
+
+def with_both_sexes(source):
+    with pytest.warns(kinsim.InputWarning, match="Men have the women's mortality"):
+        return kinsim.read_rates(source, two_sex=True, female_share=0.5)
+
+
+def test_both_sexes_breed_after_the_deaths_of_the_step():
+    rates = with_both_sexes(shared("inputs/animals/lx_mx_both_sexes.csv"))
+    kin = "mothers,fathers,same_age_siblings,same_age_paternal_half_siblings"
+    np.testing.assert_allclose(expected_kin(rates, kin=kin, ages=0).means.ravel(), [1, 1, 3, 3])
+    assert rates.tfr == pytest.approx(6)
+
+
+@pytest.mark.parametrize("engine", ENGINES_WITH_MESA_LONG)
+def test_every_engine_gives_the_litters_of_the_fathers_who_survive(engine):
+    asked = {"kin": "fathers,children,paternal_half_siblings", "count": "living,ever_born", "focal_sex": "male"}
+    n = 3_000 if engine == "mesa" else 50_000
+    assert_agrees(compare(kinsim.simulate(with_both_sexes(LX_AND_MX), engine=engine, n=n, seed=4, **asked)))
+
+
+@pytest.mark.parametrize("men", [{}, {"male_fertility": [0.1, 0.3, 0.4, 0.5, 0.5, 0.4, 0.1, 0.1, 0.1]}])
+def test_more_mortality_keeps_the_fertility_of_the_men_who_survive(men):
+    rates = small_with_men("poisson", census="post", **men | ({"father_age_gap": None} if men else {}))
+    before, after = (each.men.fertility / each.share_who_can_bear(1) for each in (rates, rates.scaled(mortality=1.2)))
+    np.testing.assert_allclose(after, before)
+    assert rates.men.fertility[0, -1] == 0  # nobody survives that age
