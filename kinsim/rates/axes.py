@@ -113,7 +113,12 @@ class Axes(NamedTuple):
         wrong = (sums > 1 + SUM_TOLERANCE) | ((not may_lose) & (sums < 1 - SUM_TOLERANCE))
         if wrong.any():
             index, place = self.place(wrong)
-            raise InputError(f"{name} from {place} sum to {sums[index]:.7g}, not 1. Are they [to, from]?")
+            fault = f"{name} from {place} sum to {sums[index]:.7g}"
+            if may_lose and matrices.total(matrices.values, matrices.target).max() > 1 + SUM_TOLERANCE:
+                raise InputError(f"{fault}, so survival is above 1. Correct that column.")
+            if may_lose:  # transposed, they would fit
+                raise InputError(f"{fault}, so survival is above 1. Correct that column, or are they not [to, from]?")
+            raise InputError(f"{fault}, not 1. Are they [to, from]?")
         rounded = (np.abs(sums - 1) > ROUNDING) & ((not may_lose) | (sums > 1))
         return matrices.with_values(matrices.values / np.where(rounded, sums, 1.0)[:, :, matrices.source])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kinsim.arrays import Floats
+from kinsim.checks import ROUNDING
 from kinsim.errors import listing
 from kinsim.notes import Note, warning
 from kinsim.rates import indicators
@@ -52,6 +53,12 @@ def notes_on_differences(inputs: RateInputs, births_lost: Floats) -> Iterator[No
         yield Note("The rates are by parity already, so the parity pattern changes nothing.")
     if differences.heritability and not differences.fertility_spread:
         yield Note("The heritability changes nothing without a --fertility-spread.")
+    fits_without = inputs.n_sexes == inputs.step == 1 and inputs.peak_fertility(with_sons=False) <= 1 + ROUNDING
+    if inputs.births_asked is None and inputs.births == "poisson" and fits_without:
+        yield Note(
+            "With a spread or an interval, the births of sons count too, which changes the default birth law from "
+            "bernoulli to poisson. To see what the differences alone do, give --births poisson with and without them."
+        )
     if births_lost.max() > 1e-9:
         when = f", in {inputs.years[int(births_lost.argmax())]}" if inputs.years and inputs.n_periods > 1 else ""
         yield Note(

@@ -232,3 +232,12 @@ def test_the_options_can_be_swept_and_survive_kinsim_rates_out(cli, tmp_path):
     rows = pl.read_parquet("swept/sweep.parquet")
     assert np.ptp(rows["expected_mean"].to_numpy()) < 1e-9
     assert rows["expected_variance"].n_unique() == 4
+
+
+@pytest.mark.parametrize("difference", [{"fertility_spread": 0.3}, {"birth_interval": 2}])
+def test_a_difference_that_changes_the_default_law_says_so(difference):
+    plain = kinsim.Rates([0.9, 0.9, 0.9, 0.9, 0], daughters=[0, 0.1, 0, 0.7, 0])
+    differing = plain.replace(**difference)
+    assert (plain.births, differing.births) == ("bernoulli", "poisson")
+    assert "from bernoulli to poisson" in repr(differing.scaled(mortality=1.1))
+    assert "from bernoulli" not in repr(plain.replace(births="poisson", **difference))
