@@ -1,14 +1,17 @@
-"""Writing a folder of results, whole or not at all, without losing anything that was there."""
+"""Writing a folder of results: one run at a time, whole or not at all, and without losing what was there."""
 
+import errno
 import json
 import os
 import shutil
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import polars as pl
 
@@ -17,7 +20,10 @@ from kinsim.errors import InputError
 from kinsim.files import replacing, write_csv, write_error
 
 UNFINISHED_SWEEP = "sweep.unfinished"
+_RUNS = Path("runs")
 _LOCK = ".lock"
+_NO_LOCKS_ON_THIS_DISK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_LOCK_ATTEMPTS = 5
 _USUAL_TABLES = ("summary.csv", "distribution.csv", "structure.parquet", "sweep.parquet", "differences.parquet")
 _USUAL_FILES = (RECORD, "report.html", "pedigree.parquet", "totals.csv", "uncertainty.csv", *_USUAL_TABLES)
 
@@ -38,23 +44,95 @@ def holds_results(folder: Path) -> bool:
     return any(os.path.lexists(folder / name) for name in _USUAL_FILES)
 
 
+class _KeptLocks(NamedTuple):
+    folders: set[Path]
+    releases: ExitStack
+
+
+_kept_locks: ContextVar[_KeptLocks | None] = ContextVar("kept_locks", default=None)
+
+
+@contextmanager
+def keeping_locks() -> Iterator[None]:
+    """Within this, a folder that is once locked stays so. A command then has it from `require_free` to its end."""
+    with ExitStack() as releases:
+        releases.callback(_kept_locks.reset, _kept_locks.set(_KeptLocks(set(), releases)))
+        yield
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Keep other writers out of a folder. The system frees the lock however the process ends."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / _LOCK)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(f"Another sweep is writing to {folder}. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise write_error(folder, error) from None
-    try:
+    """Keep other writers out of a folder. If it had to be made, and nothing is put in it, it is removed again."""
+    with ExitStack() as releases:
+        kept = _kept_locks.get() or _KeptLocks(set(), releases)
+        if folder.resolve() not in kept.folders:
+            try:
+                _lock(folder, kept.releases)
+            except OSError as error:
+                raise write_error(folder, error) from None
+            kept.folders.add(folder.resolve())
         yield
-    finally:
-        lock.release()
+
+
+def _lock(folder: Path, releases: ExitStack) -> None:
+    """The system frees the lock however the process ends, so a file that a killed run left is no obstacle."""
+    path, remedy = folder / _LOCK, "Wait for it, or choose another --out."
+    for _ in range(_LOCK_ATTEMPTS):
+        with suppress(FileNotFoundError), ExitStack() as attempt:  # a run that just ended took its lock or folder away
+            _make(folder, releases)
+            try:
+                file, is_new = attempt.enter_context(path.open("xb")), True
+            except FileExistsError:
+                file, is_new = attempt.enter_context(path.open("ab")), False
+            try:
+                _ask_system_to_lock(file)
+            except (BlockingIOError, PermissionError):
+                break
+            except OSError as error:
+                if error.errno not in _NO_LOCKS_ON_THIS_DISK:
+                    raise
+                if not is_new:  # there, the file itself has to serve as the lock
+                    remedy += f" If none is running, delete {path}."
+                    break
+            if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                attempt.pop_all()
+                releases.callback(_unlock, file, path)
+                return
+    raise InputError(f"Another run is writing to {folder}. {remedy}")
+
+
+def _ask_system_to_lock(file: BinaryIO) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _unlock(file: BinaryIO, path: Path) -> None:
+    """The file goes while it is still locked, or it might by then be the next run's."""
+    with file, suppress(OSError):
+        if sys.platform == "win32":  # which removes no file that anyone has open
+            file.close()
+        if path.stat().st_size == 0:  # otherwise it is the user's own
+            path.unlink()
+
+
+def _make(folder: Path, afterwards: ExitStack) -> None:
+    """Make a folder and those above it. Those that were made here are removed afterwards, if they are empty."""
+    for path in (*reversed(folder.parents), folder):
+        if not path.is_dir():
+            with suppress(FileExistsError):
+                path.mkdir()
+                afterwards.callback(_remove_if_empty, path)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def remove(path: Path) -> None:
@@ -62,7 +140,7 @@ def remove(path: Path) -> None:
 
 
 def require_free(out: str | Path | None, overwrite: bool) -> None:
-    """Refuse, before any work is done, a place where results could not go."""
+    """Refuse, before any work is done, a place where results could not go, or to which another run is writing."""
     if out is None:
         return
     nearest = next(path for path in (Path(out), *Path(out).absolute().parents) if os.path.lexists(path))
@@ -70,15 +148,16 @@ def require_free(out: str | Path | None, overwrite: bool) -> None:
         raise InputError(f"{nearest} is not a folder. Choose another --out.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} cannot be written. Choose another --out.")
-    if not overwrite and (holds_results(Path(out)) or os.path.lexists(Path(out, UNFINISHED_SWEEP))):
-        raise InputError(f"{out} holds earlier results. Choose another --out, or replace them with --overwrite.")
+    with locked(Path(out)):
+        if not overwrite and (holds_results(Path(out)) or os.path.lexists(Path(out, UNFINISHED_SWEEP))):
+            raise InputError(f"{out} holds earlier results. Choose another --out, or replace them with --overwrite.")
 
 
 def new_folder() -> Path:
     """An empty folder under `runs/`, named after the time."""
     stamp = datetime.now().strftime("%Y-%m-%d_%H%M%S")
     for attempt in count(1):
-        folder = Path("runs") / (stamp if attempt == 1 else f"{stamp}_{attempt}")
+        folder = _RUNS / (stamp if attempt == 1 else f"{stamp}_{attempt}")
         try:
             folder.mkdir(parents=True)
             return folder
@@ -92,11 +171,7 @@ def new_folder() -> Path:
 @contextmanager
 def _staging(folder: Path) -> Iterator[Path]:
     """A hidden folder on the same disk, which leaves no trace."""
-    staging = (
-        folder / f".partial-{os.getpid()}"
-        if folder.is_dir()
-        else folder.with_name(f".{folder.name}.partial-{os.getpid()}")
-    )
+    staging = folder / f".partial-{os.getpid()}"
     try:
         staging.mkdir(parents=True, exist_ok=True)
         yield staging
@@ -109,17 +184,27 @@ def _staging(folder: Path) -> Iterator[Path]:
 def publish(
     out: str | Path | None, files: Mapping[str, Content], extras: Extras, record: Mapping[str, Any], overwrite: bool
 ) -> Path:
-    """Put results in a folder, by default a new one, unless a sweep is running there."""
-    require_free(out, overwrite)
-    folder = new_folder() if out is None else Path(out)
-    try:
-        with locked(folder) if os.path.lexists(folder / _LOCK) else nullcontext():
+    """Put results in a folder, by default a new one, unless another run is writing there."""
+    with _chosen_or_new(out) as folder:
+        require_free(folder, overwrite)
+        with locked(folder):
             write_folder(folder, files, record, overwrite, to_follow=extras)
             add_extras(folder, extras)
-    finally:
-        if out is None and not any(folder.iterdir()):
-            folder.rmdir()
     return folder
+
+
+@contextmanager
+def _chosen_or_new(out: str | Path | None) -> Iterator[Path]:
+    """A new folder is removed if it stays empty."""
+    if out is not None:
+        yield Path(out)
+        return
+    with ExitStack() as afterwards:
+        if not _RUNS.exists():
+            afterwards.callback(_remove_if_empty, _RUNS)
+        afterwards.callback(_remove_if_empty, folder := new_folder())
+        with keeping_locks():  # only this long, or the lock's file would keep the folder from being empty
+            yield folder
 
 
 def add_extras(folder: Path, extras: Extras) -> None:
@@ -155,14 +240,11 @@ def write_folder(
     overwrite: bool,
     to_follow: Iterable[str] = (),
 ) -> None:
-    """Write every file aside, then move them all into place, with `run.json` last."""
+    """Write every file aside, then move them all into place, with `run.json` last. The folder must be `locked`."""
     everything = {**files, RECORD: _as_json({**record, "files": list(files)})}
     with _staging(folder) as staging:
         for name, content in everything.items():
             _write(content, staging / name)
-        if not folder.is_dir():
-            staging.rename(folder)
-            return
         earlier, inputs = earlier_files(folder), {Path(path).resolve() for path in record["inputs"]}
         for path in [*earlier, *(folder / name for name in (*everything, *to_follow))]:
             if path.resolve() in inputs:

@@ -12,7 +12,7 @@ from experiments.agreement.comparison import Comparison, compare, main_table, re
 from experiments.cli.printing import conclude, progress_of, say, show_further, show_rates, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
-from experiments.folders import Content, Extras, publish, require_free, text_file
+from experiments.folders import Content, Extras, keeping_locks, publish, require_free, text_file
 from experiments.further_tables import further_tables, usual_sensitivities
 from experiments.observed import kin_tables
 from experiments.overview import overview
@@ -32,6 +32,7 @@ from kinsim.simulation.run import plan_run
 Options = Mapping[str, Any]
 
 
+@keeping_locks()
 def run(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
     settings, question = config.settings, question_of(config.settings)
@@ -89,6 +90,7 @@ def _resolved(settings: Settings, comparison: Comparison) -> dict[str, Any]:
     return resolved | settings.given() | {"n": simulated.n, "seed": simulated.seed}
 
 
+@keeping_locks()
 def expect(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
     settings, question = config.settings, question_of(config.settings)
@@ -114,6 +116,7 @@ def expect(source: str | None, options: Options) -> int:
     return _publish(settings, tables | further, {} if settings.no_report else {"report.html": page}, record)
 
 
+@keeping_locks()
 def check(table: str, source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
     table_path = str(Path(table).absolute())
@@ -134,6 +137,7 @@ def check(table: str, source: str | None, options: Options) -> int:
     return _publish(settings, {"summary.csv": result.summary}, extras, record)
 
 
+@keeping_locks()
 def count(path: str, end: int | None, options: Options) -> int:
     settings, path = Settings.checked(options, Origin(Path(), "")), str(Path(path).absolute())
     require_free(settings.out, settings.overwrite)
@@ -152,6 +156,7 @@ def count(path: str, end: int | None, options: Options) -> int:
     return _publish(settings, {"summary.csv": summary, "distribution.csv": distribution}, {}, record)
 
 
+@keeping_locks()
 def sweep(source: str | None, options: Options) -> int:
     from experiments.sweeps.runner import run_sweep
 
@@ -163,6 +168,7 @@ def sweep(source: str | None, options: Options) -> int:
     return conclude(settings, results)
 
 
+@keeping_locks()
 def study(name: str, data: str | None, options: Options) -> int:
     settings = Settings.checked(options, Origin(Path(), ""))
     choices = settings.given("out", "overwrite", "n", "seed", "workers", "alpha")

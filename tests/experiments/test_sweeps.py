@@ -169,7 +169,7 @@ def test_a_sweep_is_repeated_from_its_record(config, tmp_path):
 
 
 def test_two_sweeps_cannot_write_to_one_folder(config, tmp_path):
-    with locked(tmp_path / "out"), pytest.raises(InputError, match="Another sweep"):
+    with locked(tmp_path / "out"), pytest.raises(InputError, match="Another run"):
         sweep(config, tmp_path / "out", overwrite=True)
 
 
@@ -207,4 +207,4 @@ def test_a_finished_sweep_that_lost_a_file_is_repeated_on_request(config, tmp_pa
 def test_no_other_command_writes_to_the_folder_of_a_running_sweep(cli):
     with locked(Path("out")):
         status, _, err = cli("expect", "--kin", "d", "--out", "out", "--overwrite")
-    assert (status, "Another sweep" in err) == (2, True)
+    assert (status, "Another run" in err) == (2, True)
