@@ -6,16 +6,19 @@ where a debugger can follow it. The tests use both.
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import llvmlite
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import cpu_target
 from numba.extending import overload
 
 from kinsim.progress import status_line
@@ -41,16 +44,27 @@ def _digest_of_sources(*packages: Path) -> str:
     return digest.hexdigest()[:12]
 
 
+@cache
+def _digest_of_machine() -> str:
+    """Of the system, the processor with its features, and the versions of the compiler and of Python."""
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    versions = (numba.__version__, llvmlite.__version__, sys.implementation.cache_tag)
+    return hashlib.sha256(repr((processor, versions)).encode()).hexdigest()[:12]
+
+
 def _package_of(function: Callable[..., Any]) -> Path:
     depth = function.__module__.count(".")
     return Path(inspect.getfile(function)).parents[max(depth - 1, 0)]
 
 
 class _MachineCodeCache(FunctionCache):
-    """numba's cache, with its files named after all the sources that a kernel can draw on.
+    """numba's cache, with its files named after the kind of machine and all the sources that a kernel can draw on.
 
     numba itself watches only the kernel's own file, though the machine code also holds helpers, constants and record
-    layouts from other files. A cache that cannot be read or written costs a compilation, and nothing else.
+    layouts from other files. It also numbers the files of all processors in one series, so two machines that share a
+    disk can each write the file that the other then loads. Here each kind of machine reads and removes only its own.
+
+    A cache that cannot be read or written costs a compilation, and nothing else.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -58,7 +72,7 @@ class _MachineCodeCache(FunctionCache):
         self._digest = _digest_of_sources(Path(__file__).parent, _package_of(function))
         self._kernel_name = self._impl.filename_base.partition("-")[0]
         checks = "-checked" if numba.config.BOUNDSCHECK else ""
-        file_name = f"{self._impl.filename_base}-{self._digest}{checks}"
+        file_name = f"{self._impl.filename_base}-{_digest_of_machine()}-{self._digest}{checks}"
         self._cache_file = IndexDataCacheFile(self.cache_path, file_name, self._digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -72,9 +86,9 @@ class _MachineCodeCache(FunctionCache):
 
     def save_overload(self, signature: Any, machine_code: Any) -> None:
         with suppress(Exception):
-            for path in Path(self.cache_path).glob(f"{self._kernel_name}-*.nb[ic]"):
+            for path in Path(self.cache_path).glob(f"{self._kernel_name}-*-{_digest_of_machine()}-*.nb[ic]"):
                 if self._digest not in path.name:
-                    path.unlink()
+                    path.unlink(missing_ok=True)
             super().save_overload(signature, machine_code)
 
 

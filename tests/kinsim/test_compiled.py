@@ -13,6 +13,10 @@ def refuse(*_):
     raise OSError(28, "No space left on device")
 IndexDataCacheFile._save_data = refuse
 """
+OTHER_MACHINES = {
+    "processor": "import os; os.environ['NUMBA_CPU_NAME'] = 'generic'\n",
+    "numba": "import numba; numba.__version__ += '.1'\n",
+}
 
 
 @pytest.fixture
@@ -37,6 +41,16 @@ def toy(tmp_path):
 def test_changing_an_inlined_function_under_a_warm_cache_recompiles_its_kernel(toy, tmp_path):
     assert [toy(1), toy(1), toy(2)] == [(1, False), (1, True), (2, False)]
     assert len(list(tmp_path.rglob("*.nbi"))) == 1
+
+
+@pytest.mark.parametrize("other", OTHER_MACHINES.values(), ids=OTHER_MACHINES)
+def test_machines_that_share_a_cache_leave_each_others_files_alone(toy, tmp_path, other):
+    assert toy(1) == (1, False)
+    own = {path: path.read_bytes() for path in tmp_path.rglob("*.nb[ic]")}
+    assert [toy(1, other), toy(2, other)] == [(1, False), (2, False)]
+    assert {path: path.read_bytes() for path in own} == own
+    assert len(list(tmp_path.rglob("*.nbi"))) == 2
+    assert toy(1) == (1, True)
 
 
 @pytest.mark.long
