@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from experiments.agreement.rounding import rounding_of
-from experiments.agreement.table_years import one_time
+from experiments.agreement.table_years import arranged_by, one_time
 from kinsim.errors import InputError
 from kinsim.notes import Note
 from kinsim.rates import Rates
@@ -17,15 +17,16 @@ from kinsim.readers.table import Table
 from kinsim.vocabulary.ages import parse_age
 from kinsim.vocabulary.kin import parse_counts, parse_kin
 
-# DemoKin's columns: the count that each holds, and the steps to add to its age. Its cumulative deaths include
-# those of the coming step.
+# DemoKin's columns, and the count that each holds. One is no count of kinsim's, but a running sum of `count_dead`.
+_SUM = "sum of deaths"
 _DEMOKIN = {
-    "count_living": ("living", 0),
-    "count_dead": ("deaths", 0),
-    "count_cum_dead": ("lost", 1),
-    "living": ("living", 0),
-    "dead": ("deaths", 0),
+    "count_living": "living",
+    "count_dead": "deaths",
+    "count_cum_dead": _SUM,
+    "living": "living",
+    "dead": "deaths",
 }
+_DIGITS_LOST = 1e-12  # in adding up numbers that R wrote to 15 digits
 _OPTIONAL = ("variance", "n", "se")
 
 
@@ -44,16 +45,23 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> KinTa
     """For the cohort or period in `times`, or else the table's own, or the rates' year."""
     table = TableOpener().table(source, "kin", ["kin"])
     value = table.one_of(["mean", *_DEMOKIN], "the mean number of kin")
+    summed_by = arranged_by(table) if rates.is_changing else "cohort"
     table, time, notes = one_time(table, rates, times, is_demokins=value != "mean")
-    return KinTable(_rows(table, value, rates, is_period="period" in time), time, notes)
+    rows = _rows(table, value, rates)
+    if value != "mean":
+        rows = _without_unwritten_deaths(rows, rates, notes)
+        sums = _sums_beside_deaths(rows, rates.step)
+        counts = _sums_as_counts(sums, summed_by, "period" if "period" in time else "cohort", rates.step, notes)
+        rows = pl.concat([rows.filter(pl.col("count") != _SUM), counts.select(rows.columns)])
+    return KinTable(rows, time, notes)
 
 
-def _rows(table: Table, value: str, rates: Rates, is_period: bool) -> pl.DataFrame:
+def _rows(table: Table, value: str, rates: Rates) -> pl.DataFrame:
     ages = _parsed(table, table.one_of(["age_focal", "age"], "Focal's age"), _age)
     by_cause = {name: int(match[1]) for name in table.cells.columns if (match := DEAD_BY_CAUSE.fullmatch(name))}
     frames = []
     for column in ["mean"] if value == "mean" else [name for name in (*_DEMOKIN, *by_cause) if name in table]:
-        count, later = _DEMOKIN.get(column, ("deaths" if column in by_cause else "living", 0))
+        count = _DEMOKIN.get(column, "deaths" if column in by_cause else "living")
         keys = {"kin": _kin_names(table, rates, by_cause.get(column)), "age_focal": ages}
         counts = (
             _parsed(table, "count", lambda text: parse_counts([text])[0])
@@ -62,9 +70,6 @@ def _rows(table: Table, value: str, rates: Rates, is_period: bool) -> pl.DataFra
         )
         numbers = {"mean": table.numbers(column, missing_allowed=True)}
         rounding, wording = rounding_of(numbers["mean"])
-        if later and is_period and "count_dead" in table:  # a step later is another period, so take that step off
-            deaths, later = table.numbers("count_dead", missing_allowed=True), 0
-            numbers["mean"], rounding = numbers["mean"] - deaths, rounding + rounding_of(deaths).errors
         for name in _OPTIONAL:
             numbers[name] = (
                 table.numbers(name, missing_allowed=True)
@@ -78,7 +83,7 @@ def _rows(table: Table, value: str, rates: Rates, is_period: bool) -> pl.DataFra
         numbers["mean_rounding"] = rounding
         numbers["variance_rounding"] = rounding_of(numbers["variance"]).errors
         frame = pl.DataFrame(keys | {"count": counts, "rounded_to": wording} | numbers, nan_to_null=True)
-        frames.append(frame.with_columns(pl.col("age_focal") + later * rates.step, row=table.cells["row"]))
+        frames.append(frame.with_columns(row=table.cells["row"]))
     rows = pl.concat(frames).drop_nulls("mean")
     if any(column in table for column in ("age_kin", "stage_kin")):
         rows = rows.group_by("kin", "count", "age_focal", maintain_order=True).agg(
@@ -93,6 +98,77 @@ def _rows(table: Table, value: str, rates: Rates, is_period: bool) -> pl.DataFra
             "is there twice. Keep the rows of one scenario."
         )
     return rows.drop("row")
+
+
+def _without_unwritten_deaths(rows: pl.DataFrame, rates: Rates, notes: list[Note]) -> pl.DataFrame:
+    """DemoKin has no step after the last age. For the deaths in it, some versions write NA and others 0."""
+    last = int(rates.ages[-1])
+    is_unwritten = (pl.col("age_focal") == last) & (pl.col("count") != "living")
+    added = _sums_beside_deaths(rows, rates.step).filter(is_unwritten)["added"].drop_nulls()
+    deaths = pl.concat([rows.filter(is_unwritten, count="deaths")["mean"], added])
+    if deaths.is_empty() or (deaths != 0).any():
+        return rows
+    notes.append(Note(f"The deaths at the last age, {last}, were not judged: all are 0, as DemoKin 1.0.3 writes them."))
+    return rows.filter(~is_unwritten)
+
+
+def _sums_beside_deaths(rows: pl.DataFrame, step: int) -> pl.DataFrame:
+    """The rows of `count_cum_dead`, each with the `deaths` at its age, and what it `added` to the age before."""
+    deaths = rows.filter(count="deaths").select("kin", "age_focal", deaths="mean", deaths_rounding="mean_rounding")
+    sums = rows.filter(count=_SUM)
+    before = sums.select("kin", pl.col("age_focal") + step, before="mean", before_rounding="mean_rounding")
+    for other in (deaths, before):
+        sums = sums.join(other, on=["kin", "age_focal"], how="left", maintain_order="left")
+    return sums.with_columns(
+        added=pl.when(age_focal=0).then("mean").otherwise(pl.col("mean") - pl.col("before")),
+        added_rounding=pl.col("mean_rounding") + pl.col("before_rounding").fill_null(0),
+    )
+
+
+def _sums_as_counts(
+    sums: pl.DataFrame, summed_by: str | None, judged_by: str, step: int, notes: list[Note]
+) -> pl.DataFrame:
+    """`count_cum_dead` as rows of `lost` or `deaths`. The notes say what became of any that are not `lost`."""
+    if summed_by == judged_by == "period":
+        if len(sums):
+            notes.append(
+                Note(
+                    "For a period, count_cum_dead adds up the deaths at all ages of Focal in that one year, and is not "
+                    "`lost`. What it adds at each age was judged as `deaths`."
+                )
+            )
+        counts, reason = sums.drop_nulls("added"), "the table lacks the age before"
+        n_judged, gap = len(counts), (pl.col("added") - pl.col("deaths")).abs()
+        is_repeat = gap <= pl.col("added_rounding") + pl.col("deaths_rounding") + _DIGITS_LOST
+        counts = counts.filter(~is_repeat.fill_null(False))  # the others say what count_dead says
+        counts = counts.with_columns(count=pl.lit("deaths"), mean="added", mean_rounding="added_rounding")
+    else:
+        counts, reason = _sums_as_lost(sums, summed_by, judged_by, step)
+        n_judged = len(counts)
+    if n_judged < len(sums):
+        notes.append(Note(f"count_cum_dead was not judged in {len(sums) - n_judged:,} of its rows, as {reason}."))
+    return counts
+
+
+def _sums_as_lost(sums: pl.DataFrame, summed_by: str | None, judged_by: str, step: int) -> tuple[pl.DataFrame, str]:
+    """Those that can be had, and why no more. Along a cohort, the sum is `lost` with the deaths of the coming step."""
+    sums = sums.with_columns(count=pl.lit("lost"))
+    if summed_by != "cohort":
+        return sums.clear(), "it is `lost` only in a table that DemoKin made with output_cohort"
+    if judged_by == "period":  # a step later is another period, so take that step off
+        rounding = pl.col("mean_rounding") + pl.col("deaths_rounding")
+        lost = sums.drop_nulls("deaths").with_columns(pl.col("mean") - pl.col("deaths"), mean_rounding=rounding)
+        return lost, "a period's `lost` needs count_dead beside it"
+
+    def running_sum(values: pl.Expr) -> pl.Expr:
+        return values.cum_sum().over("kin", order_by="age_focal")
+
+    # With output_age_focal, DemoKin chooses the ages first, and adds up the deaths at only those.
+    lacks_ages = running_sum(pl.col("age_focal").is_not_null()) <= pl.col("age_focal") // step
+    slack = pl.col("mean_rounding") + running_sum(pl.col("deaths_rounding")) + _DIGITS_LOST
+    is_of_own_rows = ((pl.col("mean") - running_sum(pl.col("deaths"))).abs() <= slack).fill_null(False)
+    lost = sums.filter(~(lacks_ages & is_of_own_rows.all()))
+    return lost.with_columns(pl.col("age_focal") + step), "it adds up the deaths at only the ages that the table has"
 
 
 def _kin_names(table: Table, rates: Rates, cause: int | None) -> list[object]:

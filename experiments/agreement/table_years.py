@@ -12,6 +12,8 @@ from kinsim.notes import Note
 from kinsim.rates import Rates
 from kinsim.readers.table import Table
 
+_COLUMNS = {"cohort": "cohort", "period": "year"}
+
 
 def one_time(
     table: Table, rates: Rates, asked: dict[str, int], is_demokins: bool
@@ -42,10 +44,19 @@ def one_time(
     return table, {kind: year - rates.step}, [note]
 
 
+def arranged_by(table: Table) -> str | None:
+    """Whether each series of ages in the table is of one `cohort` or one `period`. None if it could be either."""
+    labels = _labels(table)
+    single = [kind for kind, years in labels.items() if len(_held(years)) == 1]
+    stated = [
+        kind for kind, name in _COLUMNS.items() if name in table and _held(table.numbers(name, missing_allowed=True))
+    ]
+    return next((kinds[0] for kinds in (single, stated) if len(kinds) == 1), None) if labels else "cohort"
+
+
 def _labels(table: Table) -> dict[str, Floats]:
     """Each row's `cohort` and `period`, where the table has them. Either gives the other, with Focal's age."""
-    columns = {"cohort": "cohort", "period": "year"}
-    labels = {kind: table.numbers(name, missing_allowed=True) for kind, name in columns.items() if name in table}
+    labels = {kind: table.numbers(name, missing_allowed=True) for kind, name in _COLUMNS.items() if name in table}
     labels = {kind: years for kind, years in labels.items() if _held(years)}
     if len(labels) == 1 and "age_focal" in table:
         ages = table.cells["age_focal"].cast(float, strict=False).to_numpy()

@@ -9,6 +9,7 @@ from tests.support import COUNTS, changing, shared, small, sweden
 VALUES = ["count_living", "count_dead", "count_cum_dead"]
 SIDES = {"os": "ys", "nos": "nys", "oa": "ya", "coa": "cya"}
 RATES = kinsim.model_rates()
+BY_YEAR = kinsim.Rates(changing().survival[..., 0], asfr=changing().fertility[..., 0], years=range(2000, 2006))
 
 
 @pytest.fixture
@@ -152,3 +153,86 @@ def test_a_standard_error_of_zero_excuses_nothing(errors):
     table = right.with_columns(se=pl.Series(errors, dtype=float))
     assert check_table(table, small()).agrees
     assert not check_table(table.with_columns(pl.col("mean") * pl.Series([1.3, 1])), small()).agrees
+
+
+def people(name):
+    return shared(f"inputs/people/{name}.csv")
+
+
+def check_demokins(table, mortality, **when):
+    return check_table(table, kinsim.read_rates(mortality=people(mortality), fertility=people("asfr")), **when)
+
+
+def read_demokins(name):
+    return pl.read_csv(people(name), null_values="NA", infer_schema_length=None).drop("")
+
+
+def plus(column, amount, *where, **equal):
+    return pl.col(column) + pl.when(*where, **equal).then(amount).otherwise(0)
+
+
+@pytest.mark.parametrize(
+    ("table", "mortality", "options", "note"),
+    [
+        ("demokin_two_periods", "qx_years", ["--period", 2020], "What it adds at each age was judged as `deaths`"),
+        ("demokin_2025_constant", "qx", [], "The deaths at the last age, 100, were not judged"),
+    ],
+)
+def test_demokins_own_conventions_are_allowed_for_with_a_note(cli, table, mortality, options, note):
+    files = ["--mortality", people(mortality), "--fertility", people("asfr")]
+    status, out, _ = cli("check", people(table), *files, *options, "--tolerance", 1e-10, "--no-report")
+    assert (status, "matches Caswell's model" in out, note in out) == (0, True, True)
+
+
+@pytest.mark.parametrize("columns", [VALUES, ["count_cum_dead"]], ids=["all columns", "the sum alone"])
+def test_a_fault_in_any_column_of_a_period_is_caught(columns):
+    table = read_demokins("demokin_two_periods").select("kin", "age_focal", "year", *columns)
+    right = check_demokins(table, "qx_years", period=2020)
+    assert (right.matches, len(right.summary.filter(count="deaths"))) == (("caswell",), 100)
+    for column in columns:
+        for ages in (pl.col("age_focal") == 40, pl.col("age_focal") >= 0):
+            assert not check_demokins(table.with_columns(plus(column, 1e-5, ages)), "qx_years", period=2020).agrees
+
+
+@pytest.mark.parametrize("columns", [VALUES, ["count_dead"], ["count_cum_dead"]], ids="+".join)
+def test_only_zeros_at_the_very_last_age_are_excused(columns):
+    table = read_demokins("demokin_2025_constant").select("kin", "age_focal", *columns)
+    assert check_demokins(table, "qx").agrees
+    if "count_dead" in columns:
+        assert not check_demokins(table.with_columns(plus("count_dead", 0.01, age_focal=100, kin="d")), "qx").agrees
+        shorter = table.filter(pl.col("age_focal") <= 90)
+        assert not check_demokins(shorter.with_columns(plus("count_dead", -pl.col("count_dead"), age_focal=90)), "qx")
+    for column in columns:
+        assert not check_demokins(table.with_columns(plus(column, 1e-5, age_focal=99)), "qx").agrees
+
+
+def kin_summary(by, **when):
+    """As DemoKin makes it, with the deaths added up over the rows of each `year` or each `cohort`."""
+    summary = expected_kin(BY_YEAR, model="caswell", kin="d,m", count="living,deaths", max_age=4, **when).summary
+    table = summary.pivot("count", index=["kin", "age_focal", "cohort", "period"], values="mean").select(
+        "kin", "age_focal", pl.col("cohort") + 1, year=pl.col("period") + 1, count_living="living", count_dead="deaths"
+    )
+    table = table.with_columns(count_cum_dead=pl.col("count_dead").cum_sum().over("kin", *by))
+    return table.select("kin", "age_focal", *by, *VALUES)
+
+
+@pytest.mark.parametrize(
+    ("by", "made_for", "judged_for", "has_lost"),
+    [
+        (["cohort"], {"cohort": range(1999, 2004)}, {"period": 2004}, True),
+        (["year"], {"period": range(2000, 2005)}, {"cohort": 2001}, False),
+        (["year", "cohort"], {"period": range(2000, 2005)}, {"cohort": 2001}, False),
+        (["year", "cohort"], {"period": range(2000, 2005)}, {"period": 2004}, False),
+    ],
+)
+def test_the_sum_of_deaths_is_lost_kin_only_where_it_follows_a_cohort(by, made_for, judged_for, has_lost):
+    check = check_table(kin_summary(by, **made_for), BY_YEAR, **judged_for)
+    assert check.agrees, check.verdict
+    assert ("lost" in check.summary["count"], "was not judged" in check.verdict) == (has_lost, not has_lost)
+
+
+def test_a_sum_over_chosen_ages_is_left_out_and_a_whole_sum_at_those_ages_is_judged():
+    chosen = read_demokins("demokin_2025_constant").filter(pl.col("age_focal").is_in([30, 60]))
+    assert check_demokins(chosen, "qx").summary.filter(count="lost")["agrees"].to_list() == [True] * 4
+    check = check_demokins(chosen.with_columns(count_cum_dead=pl.col("count_dead").cum_sum().over("kin")), "qx")
+    assert (check.agrees, "not judged in 4 of its rows" in check.verdict) == (True, True)
