@@ -6,6 +6,7 @@ Focal's birth are a parent's kin u - 1 steps up at the age of that birth, k(0) =
 With changing rates the same two equations step through time, from the constant-rate solution of the first year.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -173,7 +174,9 @@ class _Recursion:
         for slot, time in enumerate(seen.tolist()):
             slots_by_time[max(time, _BEFORE_THE_FIRST_STEP)].append(slot)
 
-        means = np.zeros((len(question.counts), len(self._types), question.n_slots, question.states.size))
+        shape = (len(question.counts), len(self._types), question.n_slots, question.states.size)
+        limits.require_memory(8 * math.prod(shape), "Caswell's model", "Ask for closer kin, or fewer ages or years.")
+        means = np.zeros(shape)
         last_birth, oldest_parent = question.slot_births.max(), self._oldest_parent()
         for time in range(_BEFORE_THE_FIRST_STEP, max(slots_by_time) + 1):
             step = rates.step(time)

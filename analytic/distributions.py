@@ -87,7 +87,8 @@ def _for_each(question: Question, marks: Sequence[Marks], measure: Measure) -> F
             for place, values in zip(places, by_place, strict=True):
                 result[place, groups[group][1], : values.shape[-1]] = values
             bar.update()
-    return np.where(np.isnan(result[..., :1]), np.nan, result)
+    result[np.isnan(result[..., 0])] = np.nan
+    return result
 
 
 class _Task(NamedTuple):

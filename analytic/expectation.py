@@ -12,6 +12,7 @@ import polars as pl
 from analytic import distributions
 from analytic.caswell import caswell_means
 from analytic.means import Means, exact_means
+from kinsim.answers.answer import Part, parts_of
 from kinsim.answers.estimates import Estimate
 from kinsim.answers.over_ages import MeasuresOverAges
 from kinsim.answers.text import glance
@@ -48,13 +49,16 @@ class Expectation(MeasuresOverAges):
     def has_variances(self) -> bool:
         return self.model == "exact"
 
-    @cached_property
-    def by_state(self) -> Floats:
-        return np.array([self._by_state(self.question, marks) for marks in self.question.marks])
+    def _by_state_in(self, part: Part) -> Floats:
+        cells, slots = part
+        return np.array([self._by_state(self.question, marks, slots) for marks in self.question.marks[cells]])
 
     @cached_property
     def means(self) -> Floats:
-        return self.by_state.sum(axis=-1)
+        means = np.empty((len(self.question.cells), self.question.n_slots))
+        for part in parts_of(self.question, self.question.states.size):
+            means[part] = self._by_state_in(part).sum(axis=-1)
+        return means
 
     @cached_property
     def variances(self) -> Floats:
@@ -136,11 +140,11 @@ class Expectation(MeasuresOverAges):
         columns = (self._profile[0], self.variances, self.variances * np.nan, self.chances_of_none)
         return dict(zip(_EXPECTED_COLUMNS, columns, strict=True))
 
-    def _by_state(self, question: Question, marks: Marks) -> Floats:
+    def _by_state(self, question: Question, marks: Marks, slots: slice = slice(None)) -> Floats:
         known = self._known.setdefault((question.ages, question.states), {})
         if any((kin, marks.counted) not in known for kin in marks.weights):
             known |= self._means_by_type(question)
-        return np.sum([known[kin, marks.counted] * weights for kin, weights in marks.weights.items()], axis=0)
+        return np.sum([known[kin, marks.counted][slots] * weights for kin, weights in marks.weights.items()], axis=0)
 
     def _means_by_type(self, question: Question) -> Means:
         return (exact_means if self.model == "exact" else caswell_means)(question, question.types)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from datetime import datetime
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -27,7 +27,7 @@ _LOCK_ATTEMPTS = 5
 _USUAL_TABLES = ("summary.csv", "distribution.csv", "structure.parquet", "sweep.parquet", "differences.parquet")
 _USUAL_FILES = (RECORD, "report.html", "pedigree.parquet", "totals.csv", "uncertainty.csv", *_USUAL_TABLES)
 
-Content = pl.DataFrame | str | Callable[[Path], object]
+Content = pl.DataFrame | Iterator[pl.DataFrame] | str | Callable[[Path], object]  # a large table comes in parts
 Extras = Mapping[str, Callable[[Path], object]]  # files that are made once the tables are safe
 
 
@@ -262,9 +262,32 @@ def write_folder(
 def _write(content: Content, path: Path) -> None:
     if isinstance(content, str):
         path.write_text(content, encoding="utf-8")
-    elif not isinstance(content, pl.DataFrame):
-        content(path)
-    elif path.suffix == ".csv":
-        write_csv(content, path)
+    elif isinstance(content, pl.DataFrame):
+        _write_table(iter([content]), path)
+    elif isinstance(content, Iterator):
+        _write_table(content, path)
     else:
-        content.write_parquet(path)
+        content(path)
+
+
+def _write_table(parts: Iterator[pl.DataFrame], path: Path) -> None:
+    """One part below the other, with only a few in memory at a time."""
+    first = next(parts)
+    if path.suffix == ".csv":
+        with path.open("wb") as file:
+            write_csv(first, file)
+            for part in parts:
+                write_csv(part, file, header=False)
+    elif (second := next(parts, None)) is None:
+        first.write_parquet(path)
+    else:
+        from pyarrow.parquet import ParquetWriter  # polars cannot add to a file
+
+        schema = first.to_arrow().schema
+        repeating = [name for name, kind in first.schema.items() if not kind.is_float()]
+        with (
+            path.open("wb") as file,
+            ParquetWriter(file, schema, compression="zstd", use_dictionary=repeating) as writer,
+        ):
+            for part in chain([first, second], parts):
+                writer.write_table(part.to_arrow())

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import polars as pl
 
@@ -39,9 +39,9 @@ def write_error(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} cannot be written: {reason}. Free some space, or choose another --out.")
 
 
-def write_csv(frame: pl.DataFrame, path: Path) -> None:
+def write_csv(frame: pl.DataFrame, file: Path | BinaryIO, header: bool = True) -> None:
     """Write with full precision, and with an apostrophe before any text that a spreadsheet would run."""
-    frame.with_columns(pl.col(pl.String).str.replace(f"^({_FORMULA})", "'$1")).write_csv(path)
+    frame.with_columns(pl.col(pl.String).str.replace(f"^({_FORMULA})", "'$1")).write_csv(file, include_header=header)
 
 
 def unguarded_columns(frame: pl.DataFrame) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """A simulation beside its expectation."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from html import escape
@@ -10,18 +11,21 @@ import polars as pl
 
 from analytic import Expectation
 from experiments.agreement.populations import judge_of
+from experiments.agreement.verdict import judged
 from experiments.wording import MODEL_NAMES, describe_failures, of_cohort, plural_words
-from kinsim import defaults
-from kinsim.answers.answer import distribution_frame, structure_frame
+from kinsim import defaults, limits
+from kinsim.answers.answer import distribution_in_parts, structure_in_parts
 from kinsim.answers.text import glance, html_table, text_table
-from kinsim.arrays import divide, widened
+from kinsim.arrays import divide
 from kinsim.errors import InputError
+from kinsim.questions import Question, caswell_obstacle
 from kinsim.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COMMON = 0.1  # the mean below which kin are too rare for a relative error to say much
+_LONG_DISTRIBUTION = 200  # counts, about those of all kin of both sexes. A longer one meets a limit of its own.
 
 
 def compare(
@@ -42,6 +46,16 @@ def require_alpha(alpha: float) -> None:
         raise InputError(f"alpha must lie between 0 and 1, not {alpha}.")
 
 
+def require_room_for_results(question: Question, is_simulated: bool) -> None:
+    """Refuse results that would each fit in memory, but not together. Their tables are written in parts."""
+    n_models = 2 if question.model == "exact" and not caswell_obstacle(question) else 1
+    means = n_models * len(question.types) * len(question.counts) * question.states.size
+    distributions = len(question.cells) * min(question.states.size, _LONG_DISTRIBUTION)
+    tallies = len(question.cells) * question.states.size + distributions if is_simulated else 0
+    size = 8 * question.n_slots * (means + distributions + tallies)
+    limits.require_memory(size, "The results", "Ask for fewer kin, counts, ages or years.")
+
+
 class Comparison:
     """The verdict on a simulation, and its results beside the expected ones.
 
@@ -57,8 +71,7 @@ class Comparison:
             raise InputError("compare takes the result of kinsim.simulate, then that of analytic.expected_kin.")
         self.simulated, self.expected, self.alpha = simulated, _aligned(simulated, expected), alpha
         self.question = simulated.question
-        self._judge = judge_of(simulated, self.expected, alpha)
-        self._alarms = self._judge.alarms()
+        self._tests, self._alarms, self._detectable = judged(judge_of(simulated), simulated, self.expected, alpha)
         self.agrees: bool = not any(len(alarms.cells) for alarms in self._alarms)
 
     @cached_property
@@ -97,27 +110,31 @@ class Comparison:
             variance_se=simulated.variance_errors,
             p_none=simulated.probabilities[..., 0],
             expected_p_none=expected.chances_of_none,
-            detectable=self._judge.detectable(),
+            detectable=self._detectable,
         ).cast({"agrees": pl.Boolean})
 
     @cached_property
     def distribution(self) -> pl.DataFrame:
         """The columns of `distribution.csv`. Caswell's model has no `expected` probabilities."""
+        return pl.concat(self._distribution_in_parts())
+
+    def _distribution_in_parts(self) -> Iterator[pl.DataFrame]:
         observed = self.simulated.probabilities
-        expected = self.expected.probabilities if self.expected.has_distributions else observed * np.nan
-        width = max(observed.shape[-1], expected.shape[-1])
-        observed = widened(observed, width) + 0 * observed[..., :1]
-        return distribution_frame(self.question, observed=observed, expected=widened(expected, width))
+        expected = self.expected.probabilities if self.expected.has_distributions else observed[..., :1] * np.nan
+        return distribution_in_parts(self.question, observed=observed, expected=expected)
 
     @cached_property
     def structure(self) -> pl.DataFrame:
         """The columns of `structure.parquet`."""
-        return structure_frame(self.question, mean=self.simulated.by_state, expected_mean=self.expected.by_state)
+        return pl.concat(self._structure_in_parts())
+
+    def _structure_in_parts(self) -> Iterator[pl.DataFrame]:
+        return structure_in_parts(mean=self.simulated, expected_mean=self.expected)
 
     @cached_property
     def verdict(self) -> str:
         """The outcome in words: what disagrees and by how much, and how small an error could have been seen."""
-        tested = plural_words(self._judge.tests)
+        tested = plural_words(self._tests)
         model = MODEL_NAMES[self.expected.model]
         if self.agrees:
             lines = [f"The simulation agrees with {model} in its {tested} (false-alarm rate at most {self.alpha:g})."]

@@ -7,7 +7,6 @@ means and variances are judged by Student's t, after an allowance for rare event
 import numpy as np
 from scipy import special
 
-from analytic import Expectation
 from experiments.agreement.verdict import POWER_QUANTILE, Judge
 from kinsim.arrays import Floats, divide
 from kinsim.counting.lineages import SEEN
@@ -17,7 +16,7 @@ _FOCALS_SHARING_A_RELATIVE = 4  # about how many see the same rare event
 
 
 class PopulationsJudge(Judge):
-    _TESTS = ("mean", "variance")
+    TESTS = ("mean", "variance")
 
     def _allowance(self, values: Floats, expected: Floats) -> Floats:
         """The excess, summed over Focals, that is held against nobody.
@@ -38,7 +37,8 @@ class PopulationsJudge(Judge):
         excess = (self._histogram * values).sum(axis=-1) - self._n * expected
         # Each population's excess is taken about the simulated mean, so that a bias does not hide in the spread.
         about_the_mean = residual | {SEEN: residual[SEEN] - divide(excess, self._n)}
-        between_populations = self._simulated.lineage_squares(about_the_mean) * n_populations / (n_populations - 1)
+        squares = self._simulated.lineage_squares(about_the_mean, self._part)
+        between_populations = squares * n_populations / (n_populations - 1)
         if_independent = self._n * (self._chances * (values - expected[..., None]) ** 2).sum(axis=-1)
         beyond = (np.abs(excess) - self._allowance(values, expected)).clip(min=0)
         t = divide(beyond, np.sqrt(np.maximum(between_populations, if_independent)), otherwise=np.inf)
@@ -47,9 +47,8 @@ class PopulationsJudge(Judge):
     def detectable(self) -> Floats:
         critical = -special.stdtrit(self._n_populations - 1, np.exp(-self._threshold(self._n_means)))
         allowance = divide(self._allowance(self._counts, self._mean), self._n, otherwise=np.nan)
-        return (critical + POWER_QUANTILE) * self._simulated.errors + allowance
+        return (critical + POWER_QUANTILE) * self._simulated.errors[self._part] + allowance
 
 
-def judge_of(simulated: Simulation, expected: Expectation, alpha: float) -> Judge:
-    kind = Judge if simulated.source.n_populations is None else PopulationsJudge
-    return kind(simulated, expected, alpha)
+def judge_of(simulated: Simulation) -> type[Judge]:
+    return Judge if simulated.source.n_populations is None else PopulationsJudge

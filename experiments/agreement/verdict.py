@@ -4,6 +4,7 @@ The false-alarm rate is split evenly between the kinds of test, and within each 
 Every cell is judged by a bound from `bounds`, so the chance of any false alarm is at most their sum.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 
 from analytic import Expectation
 from experiments.agreement import bounds
+from kinsim.answers.answer import Part, parts_of
 from kinsim.arrays import Floats, Integers, divide, widened
 from kinsim.counting.lineages import COUNT, SEEN, SQUARE
 from kinsim.rates import States
@@ -33,9 +35,54 @@ class Alarms(NamedTuple):
     p_values: Floats
 
 
-def _n_possible(expected: Floats) -> int:
-    """The places that can raise a false alarm: those where anything is expected."""
-    return max(int(np.count_nonzero(expected)), 1)
+class NumbersOfTests(NamedTuple):
+    """The places in the whole answer that can raise a false alarm: those where anything is expected."""
+
+    means: int
+    probabilities: int
+    structures: int
+
+
+class Judgement(NamedTuple):
+    tests: tuple[str, ...]
+    alarms: list[Alarms]
+    detectable: Floats  # [cell, slot]
+
+
+def judged(kind: type["Judge"], simulated: Simulation, expected: Expectation, alpha: float) -> Judgement:
+    """Judge the answer a part at a time, as the tests need many times the memory of the numbers that they test."""
+    question, tests = simulated.question, kind.TESTS if expected.has_distributions else kind.TESTS[:1]
+    chances = expected.probabilities if expected.has_distributions else simulated.probabilities
+    parts = list(parts_of(question, max(question.states.size, chances.shape[-1], simulated.probabilities.shape[-1])))
+    in_views: Counter[str] = Counter()
+    for part in parts if "structure" in tests else ():
+        views = _views(question.states, expected._by_state_in(part))
+        in_views.update({pattern: int(np.count_nonzero(means)) for pattern, means in views.items()})
+    numbers = NumbersOfTests(
+        means=2 * max(int(np.count_nonzero(np.nan_to_num(expected.means))), 1),
+        probabilities=2 * max(sum(int(np.count_nonzero(chances[part] > 0)) for part in parts), 1),
+        structures=sum(max(number, 1) for number in in_views.values()),
+    )
+    by_part, detectable = [], np.empty(simulated.means.shape)
+    for part in parts:
+        judge = kind(simulated, expected, part, tests, numbers, alpha)
+        by_part.append(judge.alarms())
+        detectable[part] = judge.detectable()
+    return Judgement(tests, [alarms for of_test in zip(*by_part, strict=True) for alarms in of_test], detectable)
+
+
+def _views(states: States, by_state: Floats) -> dict[str, Floats]:
+    """Kin `[cell, slot, state]` in each grouping that is tested, by the words for a place in it."""
+    by_age_and_stage = by_state.reshape(*by_state.shape[:2], states.n_ages, states.n_stages)
+    by_age = np.einsum("csag->csa", by_age_and_stage)
+    views = {
+        "up to age {age}": by_age.cumsum(axis=-1),
+        "from age {age}": by_age[..., ::-1].cumsum(axis=-1)[..., ::-1],
+        "at age {age}": by_age,
+    }
+    if states.n_stages > 1:
+        views |= {"{stage}": np.einsum("csag->csg", by_age_and_stage), "at age {age} {stage}": by_state}
+    return views
 
 
 def _stage_in_words(states: States, stage: int) -> str:
@@ -46,30 +93,36 @@ def _stage_in_words(states: States, stage: int) -> str:
 
 
 class Judge:
-    """Tests a simulation against an expectation that answers the same question."""
+    """Tests one part of a simulation against an expectation that answers the same question."""
 
-    _TESTS: tuple[str, ...] = ("mean", "variance", "distribution", "structure")
+    TESTS: tuple[str, ...] = ("mean", "variance", "distribution", "structure")
 
-    def __init__(self, simulated: Simulation, expected: Expectation, alpha: float) -> None:
-        self._simulated, self._expected = simulated, expected
-        self.tests = self._TESTS if expected.has_distributions else self._TESTS[:1]
-        self._alpha = alpha / len(self.tests)
-        self._n = np.broadcast_to(simulated.n_focals, simulated.means.shape).astype(float)
-        self._mean = np.nan_to_num(expected.means)
+    def __init__(
+        self,
+        simulated: Simulation,
+        expected: Expectation,
+        part: Part,
+        tests: tuple[str, ...],
+        numbers: NumbersOfTests,
+        alpha: float,
+    ) -> None:
+        self._simulated, self._expected, self._part, self.tests = simulated, expected, part, tests
+        self._alpha, self._n_means, self._numbers = alpha / len(tests), numbers.means, numbers
+        self._n = np.broadcast_to(simulated.n_focals, simulated.means.shape)[part].astype(float)
+        self._mean = np.nan_to_num(expected.means[part])
         sizes, products = simulated.tallies.lineage_sizes, simulated.tallies.lineage_products
         self._clustered = products is not None
         # Related Focals of one age count as one, at worst. These are the size of a Focal's own lineage, on
         # average, and the size of the largest.
         self._clump = self._largest_clump = np.ones_like(self._n)
         if sizes is not None and products is not None:
-            self._clump = divide(products[SEEN, SEEN], self._n, otherwise=1.0)
-            self._largest_clump = np.broadcast_to(sizes[1].clip(min=1), self._n.shape)
-        self._histogram = simulated.tallies.histogram
-        self._chances = np.nan_to_num(expected.probabilities if expected.has_distributions else simulated.probabilities)
+            self._clump = divide(products[SEEN, SEEN][part], self._n, otherwise=1.0)
+            self._largest_clump = np.broadcast_to(sizes[1, part[1]].clip(min=1), self._n.shape)
+        self._histogram = simulated.tallies.histogram[part]
+        self._chances = np.nan_to_num((expected if expected.has_distributions else simulated).probabilities[part])
         width = max(self._histogram.shape[-1], self._chances.shape[-1])
         self._histogram, self._chances = widened(self._histogram, width), widened(self._chances, width)
         self._counts = np.arange(width, dtype=float)
-        self._n_means = 2 * _n_possible(self._mean)
 
     def alarms(self) -> list[Alarms]:
         found = [self._means()]
@@ -87,7 +140,7 @@ class Judge:
     ) -> tuple[Alarms, Integers]:
         failed = np.flatnonzero(evidence > self._threshold(n_tests))
         p_values = np.exp(-evidence[failed]) * n_tests * len(self.tests)
-        places = (where[0][failed], where[1][failed])
+        places = (where[0][failed] + self._part[0].start, where[1][failed] + self._part[1].start)
         return Alarms(test, *places, [""] * len(failed), observed[failed], expected[failed], p_values), failed
 
     def _typical(self, values: Floats) -> Floats:
@@ -101,7 +154,7 @@ class Judge:
         excess[np.abs(excess) <= _ROUNDING * self._n * expected] = 0
         if self._clustered:
             reach = self._clump * np.where(excess > 0, expected.clip(min=bounds.NOISE), self._typical(values))
-            return bounds.bernstein(excess, self._simulated.lineage_squares(residual), reach)
+            return bounds.bernstein(excess, self._simulated.lineage_squares(residual, self._part), reach)
         # A cell far inside the threshold by the normal approximation is not worth an exact bound.
         spread = (self._chances * (values - expected[..., None]) ** 2).sum(axis=-1)
         worth = np.nonzero(excess**2 > self._n * spread * self._threshold(self._n_means) / 4)
@@ -122,15 +175,16 @@ class Judge:
     def _most_conceivable(self) -> Floats:
         """Where only means are known, a count that no Focal is taken to exceed."""
         largest_litter = self._simulated.rates.process.litters.largest
-        return 2 * np.maximum(self._largest.max(axis=1, keepdims=True), self._mean) + max(10, largest_litter)
+        is_seen = self._simulated.tallies.histogram[self._part[0]].any(axis=1)  # in any slot
+        largest = (is_seen * np.arange(is_seen.shape[-1])).max(axis=-1, keepdims=True)
+        return 2 * np.maximum(largest, self._mean) + max(10, largest_litter)
 
     def _means(self) -> Alarms:
         evidence = self._evidence(self._counts, self._mean, {SEEN: -self._mean, COUNT: 1.0})
         evidence[(self._mean == 0) & (self._largest > 0)] = np.inf
         where = np.nonzero(evidence)
-        return self._alarms(
-            "mean", where, evidence[where], self._n_means, self._simulated.means[where], self._mean[where]
-        )[0]
+        observed = self._simulated.means[self._part][where]
+        return self._alarms("mean", where, evidence[where], self._n_means, observed, self._mean[where])[0]
 
     def _variances(self) -> Alarms:
         """The mean square distance from the expected mean."""
@@ -139,12 +193,11 @@ class Judge:
         residual = {SEEN: self._mean**2 - variance, COUNT: -2 * self._mean, SQUARE: 1.0}
         evidence = self._evidence(squares, variance, residual)
         where = np.nonzero(evidence)
-        return self._alarms(
-            "variance", where, evidence[where], self._n_means, self._simulated.variances[where], variance[where]
-        )[0]
+        observed = self._simulated.variances[self._part][where]
+        return self._alarms("variance", where, evidence[where], self._n_means, observed, variance[where])[0]
 
     def _distributions(self) -> Alarms:
-        n_tests = 2 * _n_possible(self._chances)
+        n_tests = self._numbers.probabilities
         where = np.nonzero(((self._chances > 0) | (self._histogram > 0)) & (self._n > 0)[..., None])
         n, counts = self._n[where[:2]], where[2]
         observed, chances = self._histogram[where] / n, self._chances[where]
@@ -159,19 +212,10 @@ class Judge:
         A Focal's kin in any of these are at most the largest count seen, which the bound pays for choosing.
         """
         states = self._simulated.question.states
-        shape = (*self._n.shape, states.n_ages, states.n_stages)
-        totals, means = self._simulated.tallies.by_state, self._expected.by_state
-        by_age = [np.einsum("csag->csa", array.reshape(shape)) for array in (totals, means)]
-        views = {
-            "up to age {age}": [array.cumsum(axis=-1) for array in by_age],
-            "from age {age}": [array[..., ::-1].cumsum(axis=-1)[..., ::-1] for array in by_age],
-            "at age {age}": by_age,
-        }
-        if states.n_stages > 1:
-            views["{stage}"] = [np.einsum("csag->csg", array.reshape(shape)) for array in (totals, means)]
-            views["at age {age} {stage}"] = [totals, means]
-        n_tests = sum(_n_possible(expected) for _, expected in views.values())
-        for pattern, (total, expected) in views.items():
+        totals = _views(states, self._simulated.tallies.by_state[self._part])
+        n_tests = self._numbers.structures
+        for pattern, expected in _views(states, self._expected._by_state_in(self._part)).items():
+            total = totals[pattern]
             # Evidence is at most excess^2 / expected, so most places need no closer look.
             excess = total - expected * self._n[..., None]
             scale = self._n * self._largest * self._threshold(n_tests) / 2
@@ -188,7 +232,7 @@ class Judge:
 
     def detectable(self) -> Floats:
         """`[cell, slot]`: about the smallest error in a mean that would be reported 9 times in 10."""
-        threshold, error = self._threshold(self._n_means), self._simulated.errors
+        threshold, error = self._threshold(self._n_means), self._simulated.errors[self._part]
         if self._clustered or not self._expected.has_distributions:
             threshold += np.log(len(bounds.STAKES))
         else:

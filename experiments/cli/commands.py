@@ -8,7 +8,7 @@ import experiments
 import kinsim
 from analytic import Expectation
 from experiments import report
-from experiments.agreement.comparison import Comparison, compare, main_table, require_alpha
+from experiments.agreement.comparison import Comparison, compare, main_table, require_alpha, require_room_for_results
 from experiments.cli.printing import conclude, progress_of, say, show_further, show_rates, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
@@ -20,7 +20,7 @@ from experiments.records import assumed, hashes_of, record_of
 from experiments.scenario import asked_of, people_of, question_of, rates_of
 from experiments.setting_types import Origin
 from experiments.settings import Settings, Simulation
-from kinsim.answers.answer import distribution_frame, structure_frame
+from kinsim.answers.answer import distribution_in_parts, structure_in_parts
 from kinsim.answers.text import glance, text_table
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
@@ -38,6 +38,7 @@ def run(source: str | None, options: Options) -> int:
     settings, question = config.settings, question_of(config.settings)
     plan, people = plan_run(question, **settings.given(Simulation)), people_of(settings, question)
     require_alpha(settings.alpha)
+    require_room_for_results(question, is_simulated=True)
     if settings.pedigree:
         plan.require_pedigree()
     show_rates(settings, question.rates)
@@ -66,10 +67,10 @@ def _judge_and_save(
     verdict = {"agrees": comparison.agrees, "alpha": comparison.alpha, "message": comparison.verdict}
     assumptions = assumed(repr(simulated.rates).splitlines(), comparison.expected.notes())
     record = record_of("run", _resolved(settings, comparison), inputs, verdict=verdict, **assumptions)
-    tables = {
+    tables: dict[str, Content] = {
         "summary.csv": comparison.summary,
-        "distribution.csv": comparison.distribution,
-        "structure.parquet": comparison.structure,
+        "distribution.csv": comparison._distribution_in_parts(),
+        "structure.parquet": comparison._structure_in_parts(),
     }
     tables |= (further := further_tables(comparison.expected, people, simulated))
     show_further(settings, comparison.question, further, people)
@@ -95,15 +96,16 @@ def expect(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
     settings, question = config.settings, question_of(config.settings)
     expected, people = Expectation(question), people_of(settings, question)
+    require_room_for_results(question, is_simulated=False)
     if settings.sensitivities and settings.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out --model caswell.")
     show_rates(settings, question.rates)
-    tables = {
+    tables: dict[str, Content] = {
         "summary.csv": expected.question.frame(**expected._expected_columns()),
-        "structure.parquet": structure_frame(expected.question, expected_mean=expected.by_state),
+        "structure.parquet": structure_in_parts(expected_mean=expected),
     }
     if expected.has_distributions:
-        tables["distribution.csv"] = distribution_frame(expected.question, expected=expected.probabilities)
+        tables["distribution.csv"] = distribution_in_parts(expected.question, expected=expected.probabilities)
     say(settings, expected)
     further = further_tables(expected, people)
     if settings.sensitivities:

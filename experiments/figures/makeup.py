@@ -75,9 +75,13 @@ def composition(
     n_layers = rates.states.n_labels if rates.states.n_labels > 1 else rates.n_sexes
     answers, counted = [each for each in (view.expected, view.simulated) if each], COUNT_LABELS[view.count]
 
+    def by_state(cell: int) -> list[Floats]:
+        """`[slot, state]`, for each answer."""
+        return [each._by_state_in((slice(cell, cell + 1), slice(None)))[0] for each in answers]
+
     def by_stage(cell: int, ax: Axes) -> None:
         shape = (len(view.slots), -1, n_layers)
-        draw_stack(ax, rates, view.x, *(each.by_state[cell, view.slots].reshape(shape).sum(axis=1) for each in answers))
+        draw_stack(ax, rates, view.x, *(each[view.slots].reshape(shape).sum(axis=1) for each in by_state(cell)))
 
     if n_layers > 1:
         layers = "sex" if rates.states.n_labels == 1 else "parity" if rates.shows_parity else "stage"
@@ -86,9 +90,7 @@ def composition(
     view = View(comparison, kin, count, year, age, across_years=False)
 
     def by_age(cell: int, ax: Axes) -> None:
-        means = [
-            np.nan_to_num(each.by_state[cell, view.slot]).reshape(rates.n_ages, -1).sum(axis=1) for each in answers
-        ]
+        means = [np.nan_to_num(each[view.slot]).reshape(rates.n_ages, -1).sum(axis=1) for each in by_state(cell)]
         held = np.flatnonzero(np.max(means, axis=0) > 1e-3 * np.max(means))
         part = slice(held[0], held[-1] + 1) if len(held) else slice(None)
         if view.simulated:

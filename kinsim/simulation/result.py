@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from kinsim.answers.answer import WHOLE, Part, parts_of
 from kinsim.answers.estimates import Estimate, widening
 from kinsim.answers.over_ages import MeasuresOverAges
 from kinsim.answers.text import glance
@@ -50,9 +51,8 @@ class Simulation(MeasuresOverAges):
     def probabilities(self) -> Floats:
         return divide(self.tallies.histogram, self.n_focals[:, None], otherwise=np.nan)
 
-    @cached_property
-    def by_state(self) -> Floats:
-        return self.tallies.by_state * divide(1.0, self.n_focals, otherwise=np.nan)[:, None]
+    def _by_state_in(self, part: Part) -> Floats:
+        return self.tallies.by_state[part] * divide(1.0, self.n_focals[part[1]], otherwise=np.nan)[:, None]
 
     @cached_property
     def means(self) -> Floats:
@@ -60,9 +60,12 @@ class Simulation(MeasuresOverAges):
         return divide(histogram @ np.arange(histogram.shape[-1]), self.n_focals, otherwise=np.nan)
 
     def _central_moment(self, order: int) -> Floats:
-        deviations = np.arange(self.probabilities.shape[-1]) - self.means[..., None]
-        squares = deviations * deviations
-        return (self.probabilities * (squares if order == 2 else squares * squares)).sum(axis=-1)
+        moments, counts = np.empty(self.means.shape), np.arange(self.probabilities.shape[-1])
+        for part in parts_of(self.question, len(counts)):
+            deviations = counts - self.means[part][..., None]
+            squares = deviations * deviations
+            moments[part] = (self.probabilities[part] * (squares if order == 2 else squares * squares)).sum(axis=-1)
+        return moments
 
     @cached_property
     def variances(self) -> Floats:
@@ -80,11 +83,11 @@ class Simulation(MeasuresOverAges):
         residual = {lineages.SEEN: mean**2 - spread, lineages.COUNT: -2 * mean, lineages.SQUARE: 1.0}
         return self._error(self._central_moment(4) - spread**2, residual)
 
-    def lineage_squares(self, residual: dict[int, Floats | float]) -> Floats:
+    def lineage_squares(self, residual: dict[int, Floats | float], part: Part = WHOLE) -> Floats:
         """The sum, over lineages, of the square of a combination of each lineage's sums."""
         products = self.tallies.lineage_products
         assert products is not None
-        terms = [residual[i] * residual[j] * products[i, j] for i in residual for j in residual]
+        terms = [residual[i] * residual[j] * products[i, j][part] for i in residual for j in residual]
         total = np.sum(terms, axis=0)
         return np.where(total < 1e-13 * np.abs(terms).sum(axis=0), 0.0, total)
 
