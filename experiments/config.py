@@ -8,13 +8,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from experiments.records import RECORD, hashes_of, read_config_text, read_record, recorded_settings
+from experiments.records import RECORD, hashes_of, notes_on_replay, read_config_text, read_record, recorded_settings
 from experiments.setting_types import Origin
 from experiments.settings import OTHER_CONFIG_KEYS, ModelSchedules, RateFiles, Settings, Time, form_of, keys_of
 from kinsim.errors import InputError, listing
+from kinsim.notes import Note, warning
 
 DEFAULT = "default"
 FORMS_OF_RATES = (("rates",), ("mortality", "fertility"), ("matu", "matf"), ("matrix",))
+_RATES_THEMSELVES = (*(key for form in FORMS_OF_RATES for key in form), *keys_of(ModelSchedules))
+_BESIDE_THE_RATES = {"causes", "cause_scale", "population"}  # these go with rates of any form
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".gz", ".zip")
 
 
@@ -29,13 +32,22 @@ class Config:
     sweep: dict[str, Any] = field(default_factory=dict)
     scenarios: list[dict[str, Any]] = field(default_factory=list)
     recorded_hashes: dict[str, str] = field(default_factory=dict)  # by path, if this is an earlier run's record
+    notes: tuple[Note, ...] = ()  # on settings of its own that are not used, or not as they once were
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         """With checked settings laid over it. The description goes if the rates that it describes do."""
         outdated = self._outdated_by(changes)
         has_other_rates = outdated & self.settings.given(RateFiles, ModelSchedules).keys()
         settings = self.settings.changed(changes, without=outdated)
-        return replace(self, settings=settings, description="" if has_other_rates else self.description)
+        notes = self.notes
+        if dropped := sorted(has_other_rates - {*changes, *_RATES_THEMSELVES} | self._time_dropped(outdated, changes)):
+            text = f"{self.source} has other rates, so these of its settings are not used: {listing(dropped)}."
+            notes += (warning(f"{text} Give any that still apply as options."),)
+        return replace(self, settings=settings, description="" if has_other_rates else self.description, notes=notes)
+
+    def _time_dropped(self, outdated: set[str], changes: Mapping[str, Any]) -> set[str]:
+        """Unless the changes have a time of their own."""
+        return set() if changes.keys() & keys_of(Time) else outdated & self.settings.given(Time).keys()
 
     def _outdated_by(self, changes: Mapping[str, Any]) -> set[str]:
         """The keys that these changes make meaningless."""
@@ -45,7 +57,7 @@ class Config:
                 other_forms = [key for other in FORMS_OF_RATES if other != form for key in other]
                 outdated |= set(keys_of(ModelSchedules, *other_forms))
                 if self.settings.given(*other_forms):
-                    outdated |= set(keys_of(RateFiles, Time))
+                    outdated |= set(keys_of(RateFiles, Time)) - _BESIDE_THE_RATES
         for alternatives in (keys_of(Time), ("ages", "max_age")):
             if changes.keys() & alternatives:
                 outdated |= set(alternatives)
@@ -84,7 +96,8 @@ def load_config(source: str | os.PathLike[str] | Mapping[str, Any] | None, optio
         swept = [(config.sweep | scenario).keys() & rivals for scenario in config.scenarios or [{}]]
         if all(swept):
             raise InputError(f"{config.source} sweeps {min(swept[0])}, so {key} would have no effect. Edit the config.")
-    hashes = {name: digest for name, digest in config.recorded_hashes.items() if name not in changes.values()}
+    given_anew = {path for key, value in changes.items() for path in form_of(key).files_in(value)}
+    hashes = {path: digest for path, digest in config.recorded_hashes.items() if path not in given_anew}
     return replace(config, recorded_hashes=hashes).overridden(changes)
 
 
@@ -108,9 +121,8 @@ def _from_file(source: str | os.PathLike[str] | None) -> Config:
         raise InputError(
             f"{path} records a count, which has no rates. To repeat it, give its pedigree to kinsim count."
         )
-    return replace(
-        _from_mapping(recorded_settings(record), path.name, path.parent), recorded_hashes=record.get("inputs", {})
-    )
+    config = _from_mapping(recorded_settings(record), path.name, path.parent)
+    return replace(config, recorded_hashes=record.get("inputs", {}), notes=notes_on_replay(record))
 
 
 def _from_mapping(content: Mapping[str, Any], source: str, folder: Path) -> Config:

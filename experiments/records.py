@@ -12,10 +12,13 @@ from typing import Any
 
 from experiments.settings import INCIDENTAL
 from kinsim.errors import InputError
+from kinsim.notes import Note, Reading
 from kinsim.readers.decoding import decoded
 
 RECORD = "run.json"
-RECORD_VERSION = 2
+RECORD_VERSION = 3
+# Flags that repeat what was always done up to a format: 1 kept age groups of one width, and 2 split them evenly.
+_AS_IN_OLDER_FORMATS = {"keep_age_groups": 1, "split_evenly": 2}
 _PACKAGES = ("kinsim", "numpy", "scipy", "numba", "polars", "mesa")
 _LARGEST_CONFIG = 10_000_000
 _LARGE_INPUT = 4_000_000
@@ -28,10 +31,15 @@ def record_of(command: str, config: Mapping[str, Any], inputs: Mapping[str, str]
     return opening | {"seed": settings.get("seed"), "inputs": dict(inputs), "verdict": None} | more
 
 
-def assumed(rates_lines: Iterable[str], notes: Iterable[object]) -> dict[str, list[str]]:
+def assumed(rates_lines: Iterable[str], readings: Iterable[Reading], notes: Iterable[object]) -> dict[str, list[Any]]:
     """The entries of a record for what its numbers assume. The `notes` are repeated wherever those are printed."""
     texts = list(dict.fromkeys(map(str, notes)))
-    return {"assumptions": [*rates_lines, *(f"  - {text}" for text in texts)], "notes": texts}
+    read = [reading._asdict() for reading in dict.fromkeys(readings)]
+    return {"read": read, "assumptions": [*rates_lines, *(f"  - {text}" for text in texts)], "notes": texts}
+
+
+def readings_in(record: Mapping[str, Any]) -> list[Reading]:
+    return [Reading(**row) for row in record.get("read", [])]
 
 
 def hashes_of(paths: Iterable[str]) -> dict[str, str]:
@@ -79,9 +87,18 @@ def recorded_settings(record: Mapping[str, Any]) -> dict[str, Any]:
     settings = dict(record["config"])
     parts = [settings, settings.get("sweep") or {}, *(settings.get("scenarios") or [])]
     reads_ages = any(key in part for part in parts if isinstance(part, Mapping) for key in ("rates", "mortality"))
-    if record["format_version"] == 1 and reads_ages:  # that format never split age groups of one width
-        settings["keep_age_groups"] = True
-    return settings
+    return settings | {
+        key: True for key, last in _AS_IN_OLDER_FORMATS.items() if reads_ages and record["format_version"] <= last
+    }
+
+
+def notes_on_replay(record: Mapping[str, Any]) -> tuple[Note, ...]:
+    """Results have been corrected only in sweeps, where files were read, and where births came after survival."""
+    may_differ = record.get("inputs") or "sweep" in record["config"] or record["config"].get("census") == "post"
+    if record["format_version"] == RECORD_VERSION or not may_differ:
+        return ()
+    text = "This repeats a run of an earlier release. If its result has been corrected since, its families differ too."
+    return (Note(f"{text} The manual's page on upgrading lists the corrections."),)
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -9,9 +9,11 @@ from kinsim import questions
 from kinsim.answers.head_counts import HeadCounts
 from kinsim.errors import InputError
 from kinsim.model_schedules import model_rates
+from kinsim.notes import Note, Reading
 from kinsim.questions import Asked
 from kinsim.rates import Rates
 from kinsim.readers import read_rates
+from kinsim.readers.assembly import notes_on_unused
 from kinsim.readers.people import People
 from kinsim.readers.sources import TableOpener
 
@@ -23,7 +25,7 @@ def rates_of(settings: Settings, with_population: bool = True) -> Rates:
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
     for_totals = {"population", "country", "year", "sheet", "encoding"} if settings.population else set()
     for_pattern = {"country"} if settings.parity_pattern else set()
-    if files.keys() - {"keep_age_groups", *for_pattern, *(() if with_population else for_totals)}:
+    if files.keys() - {"keep_age_groups", "split_evenly", *for_pattern, *(() if with_population else for_totals)}:
         arguments = settings.given(RateFiles, Births, Men, Differences, Scales, "year")
         if settings.cause_scale:
             arguments["cause_scale"] = factors_in(settings.cause_scale)
@@ -45,7 +47,9 @@ def _read_without_population(arguments: dict[str, Any]) -> Rates:
     if arguments.keys() & {"matu", "matrix"}:
         return without("year", "country")
     rates = without()
-    return without("year") if "year" in arguments and not rates.years else rates
+    on_year_and_country = notes_on_unused(arguments.get("country"), arguments.get("year"), None, tables=[])
+    notes = [note for note in rates.notes if note not in on_year_and_country]
+    return rates if len(notes) == len(rates.notes) else rates.replace(notes=notes)
 
 
 def question_of(settings: Settings) -> questions.Question:
@@ -75,6 +79,12 @@ def people_of(settings: Settings, question: questions.Question) -> People | None
             raise
         return None
     return people
+
+
+def what_is_said_of(people: People | None, question: questions.Question) -> tuple[list[Note], list[Reading]]:
+    if people is None:
+        return [], []
+    return [*people.notes, *people.notes_on_unit], people.readings(HeadCounts(question, people).years)
 
 
 def asked_of(settings: Settings) -> Asked:

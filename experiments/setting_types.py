@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, PlainValidator, ValidationInfo
+
+from kinsim.file_keys import File, files_in
 
 _NUMBER = re.compile(r"\s*[-+]?[\d_.]+([eE][-+]?\d{1,3})?(\s*/\s*[\d_.]+)?\s*")
 _RANGE = re.compile(r"\s*(-?\d{1,5})\s*\.\.\s*(-?\d{1,5})\s*(?::\s*(\d{1,5})\s*)?")
@@ -26,8 +28,8 @@ class Form:
     names: tuple[str, ...] = ()  # that may stand in place of a file
 
     def files_in(self, value: Any) -> list[str]:
-        values = value if isinstance(value, list) else [value]
-        return [path for path in values if self.is_input_file and path not in self.names]
+        """Their paths, without any keys."""
+        return [str(file.path) for file in files_in(value)] if self.is_input_file and value not in self.names else []
 
 
 class Origin(NamedTuple):
@@ -79,8 +81,20 @@ def _absolute(path: str, info: ValidationInfo) -> str:
     return os.path.normpath(folder.absolute() / os.path.expanduser(path))  # noqa: PTH111
 
 
-def _absolute_unless_named(path: str, info: ValidationInfo) -> str:
-    return path if path in _PATTERNS else _absolute(path, info)
+def _file(value: Any, info: ValidationInfo) -> str | dict[str, Any]:
+    """An absolute path or, with keys, a table of that and them."""
+    file = File.of(_text(value))
+    if not file.path or not str(file.file):
+        raise ValueError
+    return replace(file, file=_absolute(str(file.file), info)).as_setting()
+
+
+def _files(value: Any, info: ValidationInfo) -> Any:
+    return [_file(each, info) for each in value] if isinstance(value, list | tuple) and value else _file(value, info)
+
+
+def _file_unless_named(value: Any, info: ValidationInfo) -> Any:
+    return _text(value) if _text(value) in _PATTERNS else _file(value, info)
 
 
 def _by_name(value: Any) -> str:
@@ -91,9 +105,10 @@ def _by_name(value: Any) -> str:
 
 
 def factors_in(text: str) -> dict[str, float]:
-    pairs = (part.rpartition("=") for part in text.split(","))
-    factors = {name.strip(): float(_number(factor)) for name, _, factor in pairs}
-    if "" in factors:
+    """A name may hold commas, so only one after a factor ends it."""
+    pairs = re.findall(r"(.*?)=([^=,]*)(?:,|$)", text)
+    factors = {name.strip(): float(_number(factor)) for name, factor in pairs}
+    if "" in factors or len(factors) < len(pairs) or ",".join(map("=".join, pairs)) != text:
         raise ValueError
     return factors
 
@@ -112,17 +127,20 @@ Integer = Annotated[_Integer | None, Form("N", "a whole number")]
 Number = Annotated[_Number, Form("X", "a number, with a decimal point")]
 OptionalNumber = Annotated[_Number | None, Form("X", "a number, with a decimal point")]
 Text = Annotated[_Text | None, Form("TEXT", "text")]
-InputFile = Annotated[_Path | None, Form("FILE", "the path of a file", is_input_file=True)]
+InputFile = Annotated[Any, PlainValidator(_file), Form("FILE", "the path of a file", is_input_file=True)]
 InputFiles = Annotated[
-    _Path | Annotated[list[_Path], Field(min_length=1)] | None,
+    Any,
+    PlainValidator(_files),
     Form("FILE", "the path of a file, or a list of them", is_input_file=True, may_repeat=True),
 ]
 Texts = Annotated[_Text | list[_Text] | None, Form("TEXT", "text, or a list of texts", may_repeat=True)]
 Factors = Annotated[
-    Annotated[str, BeforeValidator(_by_name)] | None, Form("A=X,B=X", "names with factors, such as external=0.5")
+    Annotated[str, BeforeValidator(_by_name)] | None,
+    Form("A=X,B=X", "names with one factor each, such as external=0.5", is_list=True),
 ]
 Pattern = Annotated[
-    Annotated[_Text, AfterValidator(_absolute_unless_named)] | None,
+    Any,
+    PlainValidator(_file_unless_named),
     Form("FILE", "the path of a file, stylised or none", is_input_file=True, names=_PATTERNS),
 ]
 OutputPath = Annotated[_Path | None, Form("PATH", "a path")]

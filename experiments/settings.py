@@ -45,7 +45,7 @@ class Group(BaseModel):
 class RateFiles(Group):  # for `kinsim.read_rates`
     """Rates from files"""
 
-    rates: InputFile = setting("A tidy table of mortality and fertility.")
+    rates: InputFile = setting("A tidy table of mortality and fertility. Any FILE takes keys: FILE::where.race=total")
     mortality: InputFiles = setting("A life table, death rates or survival probabilities. Repeat it for a forecast.")
     fertility: InputFiles = setting("Fertility by age, or by age and parity. Repeat it for a forecast.")
     matu: InputFile = setting("A stage-only model's matrix of survival and transitions.")
@@ -57,8 +57,10 @@ class RateFiles(Group):  # for `kinsim.read_rates`
     mothers_ages: InputFile = setting("Measured ages of mothers, for Caswell's model: age, share.")
     male_mortality: InputFiles = setting("Men's, if it is not in the mortality file. It implies --two-sex.")
     male_fertility: InputFiles = setting("Men's, if it is not in the fertility file. It implies --two-sex.")
-    population: InputFile = setting("People by age, sex and year, for totals.csv and for Caswell's ages of parents.")
-    causes: InputFile = setting("Causes of death: age, cause, and rates, deaths or shares.")
+    population: InputFiles = setting(
+        "People by age, for totals.csv and Caswell's ages of parents. Or one for each sex."
+    )
+    causes: InputFiles = setting("Some or all causes of death, as rates, deaths or shares. Or one file for each sex.")
     cause_scale: Factors = setting("Multiply these causes' parts of the hazard, as in neoplasms=0,external=0.5.")
     country: Text = setting("Which country of a file that has several.")
     trajectory: Text = setting("Which trajectory of rates that have several. kinsim sweep runs them all.")
@@ -68,6 +70,7 @@ class RateFiles(Group):  # for `kinsim.read_rates`
     fertility_unit: Text = setting("If the header does not say: asfr, daughters or birth_probability.")
     step: Integer = setting("Years in a step: of a stage-only model, of the age groups, or 1 to split them.")
     keep_age_groups: Flag = setting("Take the width of the age groups as the step, whatever it is.", False)
+    split_evenly: Flag = setting("Split age groups into constant rates, and not smoothly.", False)
 
 
 class ModelSchedules(Group):  # for `kinsim.model_rates`
@@ -187,6 +190,8 @@ class Settings(
         except ValidationError as error:
             key = str(error.errors()[0]["loc"][0])
             name = origin.where + key if origin.where else option_of(key)
+            if isinstance(fault := error.errors()[0].get("ctx", {}).get("error"), InputError):
+                raise InputError(f"{name}: {fault}") from None
             raise InputError(f"{name} is {values[key]!r}. It must be {form_of(key).wording}.") from None
 
     def given(self, *groups_or_keys: "type[Group] | str") -> dict[str, Any]:

@@ -2,6 +2,7 @@ from .abm.agent import Man, Woman
 from .abm.examples import FaithfulWoman, InheritingWoman, SpacingWoman
 from .abm.model import Population
 from .errors import InputError
+from .file_keys import File
 from .model_schedules import model_rates
 from .notes import InputWarning
 from .pedigree import Pedigree
@@ -12,6 +13,7 @@ from .simulation import Simulation, simulate, simulate_family
 
 __all__ = [
     "FaithfulWoman",
+    "File",
     "InheritingWoman",
     "InputError",
     "InputWarning",

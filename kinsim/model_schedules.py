@@ -52,7 +52,9 @@ def model_rates(
         usual = max(life_expectancy - defaults.MALE_LIFE_EXPECTANCY_GAP, _LIFE_EXPECTANCIES[0])
         life_expectancies["male_survival"] = usual if male_life_expectancy is None else male_life_expectancy
     arguments: dict[str, Any] = {name: _survival(years) for name, years in life_expectancies.items()}
-    pattern, notes = read_pattern(parity_pattern, TableOpener(country), Extent(None, LAST_AGE + 1, 1, []), year=None)
+    pattern, notes, readings = read_pattern(
+        parity_pattern, TableOpener(country), Extent(None, LAST_AGE + 1, 1, []), year=None
+    )
     if parity_progression and parity_pattern is None:
         arguments = {name: np.tile(by_age[:, None], len(STYLISED_PATTERN)) for name, by_age in arguments.items()}
         arguments["birth_probability"] = _birth_probability(asfr)
@@ -62,7 +64,7 @@ def model_rates(
         f"Stylised model schedules, not data: life expectancy {life_expectancy:g}, TFR {tfr:g}, "
         f"fertility centred on age {mean_age:g} with a spread of {age_spread:g} years."
     )
-    return Rates(notes=[note, *notes], parity_pattern=pattern, **arguments, **process)
+    return Rates(notes=[note, *notes], readings=readings, parity_pattern=pattern, **arguments, **process)
 
 
 def _survival(life_expectancy: float) -> Floats:

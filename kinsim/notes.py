@@ -1,4 +1,4 @@
-"""Notes: what was assumed about the input, and what looks like a mistake in it."""
+"""What is said about the input: what was read, what was assumed, and what looks like a mistake."""
 
 import inspect
 import warnings
@@ -51,3 +51,24 @@ def _depth_of_caller() -> int:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
         frame, depth = frame.f_back, depth + 1
     return depth
+
+
+class Reading(NamedTuple):
+    """What was read from one input."""
+
+    input: str  # what it was given as, such as mortality
+    file: str
+    rows: str  # those that were chosen
+    columns: str  # each that was used, with its meaning and unit
+    figure: str  # one that its owner would know
+
+
+def what_was_read(readings: Iterable[Reading]) -> list[str]:
+    """As lines of text. There are none without any reading."""
+    readings = list(dict.fromkeys(readings))
+    width = max((len(reading.input) for reading in readings), default=0)
+    lines = ["What was read"] if readings else []
+    for reading in readings:
+        lines.append(f"  {reading.input:{width}}  {reading.file}: {reading.figure}")
+        lines += [f"  {'':{width}}    {part}: {getattr(reading, part)}" for part in ("rows", "columns")]
+    return lines

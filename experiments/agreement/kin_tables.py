@@ -9,9 +9,10 @@ import polars as pl
 from experiments.agreement.rounding import rounding_of
 from experiments.agreement.table_years import arranged_by, one_time
 from kinsim.errors import InputError
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading
 from kinsim.rates import Rates
 from kinsim.readers.names import DEAD_BY_CAUSE
+from kinsim.readers.readings import reading_of
 from kinsim.readers.sources import Source, TableOpener
 from kinsim.readers.table import Table
 from kinsim.vocabulary.ages import parse_age
@@ -39,6 +40,7 @@ class KinTable(NamedTuple):
     rows: pl.DataFrame
     time: dict[str, int]  # the cohort or the period, by kinsim's calendar; empty for constant rates
     notes: list[Note]
+    reading: Reading
 
 
 def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> KinTable:
@@ -53,7 +55,10 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> KinTa
         sums = _sums_beside_deaths(rows, rates.step)
         counts = _sums_as_counts(sums, summed_by, "period" if "period" in time else "cohort", rates.step, notes)
         rows = pl.concat([rows.filter(pl.col("count") != _SUM), counts.select(rows.columns)])
-    return KinTable(rows, time, notes)
+    meanings = {"mean": "the mean"} if value == "mean" else {name: _DEMOKIN[name] for name in _DEMOKIN if name in table}
+    figure = f"{len(rows):,} means of {rows['kin'].n_unique()} kin"
+    reading = reading_of(table, meanings, figure, "table", keys=("kin", "count", "age_focal", *_OPTIONAL))
+    return KinTable(rows, time, [*table.notes, *notes], reading)
 
 
 def _rows(table: Table, value: str, rates: Rates) -> pl.DataFrame:

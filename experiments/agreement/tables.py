@@ -18,7 +18,7 @@ from experiments.wording import MODEL_NAMES, describe_failures
 from kinsim import defaults
 from kinsim.arrays import Flags, Floats, divide
 from kinsim.errors import InputError
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading
 from kinsim.questions import MODELS, Asked, ask, caswell_obstacle, notes_on
 from kinsim.rates import Rates, Stage
 from kinsim.readers.sources import Source
@@ -62,7 +62,7 @@ def check_table(
     if len(times) + (year is not None) > 1:
         raise InputError("Give only one of --year, --cohort and --period.")
     rates = rates if year is None else rates.in_year(year)
-    rows, time, notes = read_kin_table(table, rates, times)
+    rows, time, notes, reading = read_kin_table(table, rates, times)
     rows = rows.filter(~pl.col("kin").str.starts_with("focal"))
     if rows.is_empty():
         raise InputError("The table has no row with a mean number of kin.")
@@ -72,7 +72,7 @@ def check_table(
     question = replace(ask(rates, asked | cast(Asked, time or times)), uses_population=True)
     possible = {"exact": default == "exact", "caswell": not caswell_obstacle(question)}
     expectations = {name: Expectation(replace(question, model=name)) for name in MODELS if possible[name]}
-    return TableCheck(rows, expectations, model, alpha, tolerance, notes)
+    return TableCheck(rows, expectations, model, alpha, tolerance, notes, [reading])
 
 
 def assert_matches(table: Source, rates: Rates, **options: object) -> None:
@@ -101,8 +101,9 @@ class TableCheck:
         alpha: float,
         tolerance: float,
         notes: Sequence[Note] = (),
+        readings: Sequence[Reading] = (),
     ) -> None:
-        self._notes = notes
+        self._notes, self.readings = notes, readings
         self.alpha, self.tolerance, self._expectations = alpha, tolerance, expectations
         self.question = question = next(iter(expectations.values())).question
         in_range = pl.col("age_focal").is_in([age * question.rates.step for age in question.ages])

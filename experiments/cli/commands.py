@@ -1,6 +1,7 @@
 """The commands that write a folder of results. Each takes the options that were given, and returns the exit status."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +10,23 @@ import kinsim
 from analytic import Expectation
 from experiments import report
 from experiments.agreement.comparison import Comparison, compare, main_table, require_alpha, require_room_for_results
-from experiments.cli.printing import conclude, progress_of, say, show_further, show_rates, warn_if_quiet
+from experiments.cli.printing import conclude, progress_of, say, show_further, show_inputs, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
-from experiments.folders import Content, Extras, keeping_locks, publish, require_free, text_file
+from experiments.folders import Content, Extras, publish, require_free, text_file
 from experiments.further_tables import further_tables, usual_sensitivities
+from experiments.locks import keeping_locks
 from experiments.observed import kin_tables
 from experiments.overview import overview
-from experiments.records import assumed, hashes_of, record_of
-from experiments.scenario import asked_of, people_of, question_of, rates_of
+from experiments.records import assumed, hashes_of, readings_in, record_of
+from experiments.scenario import asked_of, people_of, question_of, rates_of, what_is_said_of
 from experiments.setting_types import Origin
 from experiments.settings import Settings, Simulation
 from kinsim.answers.answer import distribution_in_parts, structure_in_parts
 from kinsim.answers.text import glance, text_table
 from kinsim.errors import InputError
+from kinsim.file_keys import File
+from kinsim.notes import Reading, what_was_read
 from kinsim.pedigree import Pedigree
 from kinsim.questions import notes_on
 from kinsim.readers.people import People
@@ -41,16 +45,16 @@ def run(source: str | None, options: Options) -> int:
     require_room_for_results(question, is_simulated=True)
     if settings.pedigree:
         plan.require_pedigree()
-    show_rates(settings, question.rates)
+    shown = show_inputs(config, question.rates, *what_is_said_of(people, question))
     expected = Expectation(plan.question)
     _ = expected.means  # if they are beyond a limit, no simulation is wasted
     try:
         with cluster(settings.scheduler) as executor:
             simulated = plan.carry_out(progress_of(settings), executor=executor)
     except UnfinishedRun as error:
-        _judge_and_save(config, error.finished, expected, people, inputs)
+        _judge_and_save(config, error.finished, expected, people, inputs, shown)
         raise InputError(f"{error} The results of the first {error.finished.n:,} families are saved.") from None
-    return _judge_and_save(config, simulated, expected, people, inputs)
+    return _judge_and_save(config, simulated, expected, people, inputs, shown)
 
 
 def _judge_and_save(
@@ -59,13 +63,14 @@ def _judge_and_save(
     expected: Expectation,
     people: People | None,
     inputs: Mapping[str, str],
+    shown: tuple[list[str], list[Reading]],
 ) -> int:
     settings = config.settings
     say(settings, main_table(simulated, expected))
     comparison = compare(simulated, expected, alpha=settings.alpha)
     say(settings, "\n".join([*map(str, comparison.expected.notes()), comparison.verdict]))
     verdict = {"agrees": comparison.agrees, "alpha": comparison.alpha, "message": comparison.verdict}
-    assumptions = assumed(repr(simulated.rates).splitlines(), comparison.expected.notes())
+    assumptions = assumed(*shown, comparison.expected.notes())
     record = record_of("run", _resolved(settings, comparison), inputs, verdict=verdict, **assumptions)
     tables: dict[str, Content] = {
         "summary.csv": comparison.summary,
@@ -99,7 +104,7 @@ def expect(source: str | None, options: Options) -> int:
     require_room_for_results(question, is_simulated=False)
     if settings.sensitivities and settings.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out --model caswell.")
-    show_rates(settings, question.rates)
+    shown = show_inputs(config, question.rates, *what_is_said_of(people, question))
     tables: dict[str, Content] = {
         "summary.csv": expected.question.frame(**expected._expected_columns()),
         "structure.parquet": structure_in_parts(expected_mean=expected),
@@ -111,9 +116,7 @@ def expect(source: str | None, options: Options) -> int:
     if settings.sensitivities:
         further["sensitivities.csv"] = usual_sensitivities(question, asked_of(settings))
     show_further(settings, question, further, people)
-    record = record_of(
-        "expect", settings.given(), inputs, **assumed(repr(question.rates).splitlines(), expected.notes())
-    )
+    record = record_of("expect", settings.given(), inputs, **assumed(*shown, expected.notes()))
     page = text_file(lambda: report.run_report(expected, record, config.description, further))
     return _publish(settings, tables | further, {} if settings.no_report else {"report.html": page}, record)
 
@@ -121,31 +124,31 @@ def expect(source: str | None, options: Options) -> int:
 @keeping_locks()
 def check(table: str, source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
-    table_path = str(Path(table).absolute())
-    inputs |= hashes_of([table_path])
+    file = _absolute(table)
+    inputs |= hashes_of([file.file])
     settings, rates = config.settings, rates_of(config.settings)
     choices = settings.given("model", "focal_sex", "birth_stage", "focal_stage", "alpha", "tolerance")
     for key in asked_of(settings).keys() & {"cohort", "period"}:
         choices[key], *other_years = getattr(settings, key)
         if other_years:
             raise InputError(f"A table is checked for one {key} at a time. Give one year.")
-    result = experiments.check_table(table, rates, **choices)
-    show_rates(settings, rates)
+    result = experiments.check_table(file, rates, **choices)
+    shown = show_inputs(config, rates, more_readings=result.readings)
     say(settings, result)
     verdict = {"agrees": result.agrees, "matches": list(result.matches), "slip": result.slip, "message": result.verdict}
-    assumptions = assumed(repr(rates).splitlines(), notes_on(result.question))
-    record = record_of("check", settings.given(), inputs, verdict=verdict, **assumptions, table=table_path)
+    assumptions = assumed(*shown, notes_on(result.question))
+    record = record_of("check", settings.given(), inputs, verdict=verdict, **assumptions, table=file.as_setting())
     extras = {} if settings.no_report else {"report.html": text_file(lambda: report.check_report(result, record))}
     return _publish(settings, {"summary.csv": result.summary}, extras, record)
 
 
 @keeping_locks()
 def count(path: str, end: int | None, options: Options) -> int:
-    settings, path = Settings.checked(options, Origin(Path(), "")), str(Path(path).absolute())
+    settings, file = Settings.checked(options, Origin(Path(), "")), _absolute(path)
     require_free(settings.out, settings.overwrite)
     if isinstance(settings.sheet, list):
         raise InputError("A pedigree is on one sheet. Give --sheet once.")
-    pedigree = Pedigree.load(path, end=end, sheet=settings.sheet, encoding=settings.encoding)
+    pedigree = Pedigree.load(file, end=end, sheet=settings.sheet, encoding=settings.encoding)
     summary, distribution = kin_tables(
         pedigree, **settings.given("kin", "count", "ages", "max_age", "year", "focal_sex")
     )
@@ -153,8 +156,10 @@ def count(path: str, end: int | None, options: Options) -> int:
     warn_if_quiet(settings, pedigree.notes)
     whose = f"the {settings.focal_sex} Focals" if settings.given("focal_sex") else "all the Focals"
     say(settings, f"Observed kin of {whose}\n{text_table(glance(summary))}")
-    assumptions = assumed(repr(pedigree).splitlines()[:1], pedigree.notes)
-    record = record_of("count", settings.given(), hashes_of([path]), **assumptions, pedigree=path, end=pedigree.end)
+    assumptions = assumed(repr(pedigree).splitlines()[:1], pedigree._readings, pedigree.notes)
+    record = record_of(
+        "count", settings.given(), hashes_of([file.file]), **assumptions, pedigree=file.as_setting(), end=pedigree.end
+    )
     return _publish(settings, {"summary.csv": summary, "distribution.csv": distribution}, {}, record)
 
 
@@ -175,6 +180,7 @@ def study(name: str, data: str | None, options: Options) -> int:
     settings = Settings.checked(options, Origin(Path(), ""))
     choices = settings.given("out", "overwrite", "n", "seed", "workers", "alpha")
     results = experiments.study(name, data, report=not settings.no_report, progress=progress_of(settings), **choices)
+    say(settings, "\n".join(what_was_read(readings_in(results.record))))
     say(settings, "\n".join([text_table(results.table("headline")), *results.record["notes"]]))
     say(settings, results.verdict)
     return conclude(settings, results)
@@ -187,6 +193,11 @@ def _single_scenario(source: str | None, options: Options) -> tuple[Config, dict
         raise InputError(f"{config.source} describes a sweep. Run it with: kinsim sweep {source}")
     require_free(config.settings.out, config.settings.overwrite)
     return config, config.checked_hashes(config.input_files())
+
+
+def _absolute(argument: str) -> File:
+    file = File.of(argument)
+    return replace(file, file=str(Path(file.file).absolute()))
 
 
 def _publish(settings: Settings, tables: Mapping[str, Content], extras: Extras, record: Mapping[str, Any]) -> int:

@@ -1,6 +1,7 @@
 """The settings as command-line options, and the layout of `--help`."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 from experiments.settings import GROUPS, Group, Settings, form_of, keys_of, option_of
+from kinsim.errors import InputError
 
 _COMMON = "Common options"
 _COMMON_KEYS = ("rates", "mortality", "fertility", "year", "kin", "ages", "n", "seed", "out")
@@ -43,7 +45,7 @@ def _parameter(key: str) -> inspect.Parameter:
         show_default=False,
         rich_help_panel=_HEADINGS[key],
     )
-    kind = list[str] | None if form.is_list or form.may_repeat else str | None if form.placeholder else bool | None
+    kind = list[str] | None if form.placeholder else bool | None
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
 
 
@@ -62,7 +64,20 @@ def given_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_one(key: str, values: list[str]) -> str | list[str]:
-    return values if form_of(key).may_repeat and len(values) > 1 else ",".join(values)
+    """Of any other option that is repeated, the last value holds, so that a script's own can be overridden."""
+    form = form_of(key)
+    if form.is_list or len(values) == 1:
+        return ",".join(values)
+    if form.may_repeat:
+        return values
+    if len(set(values)) > 1:
+        if form.is_input_file:
+            raise InputError(f"{option_of(key)} takes one file, but is given {len(values)}. Keep one.")
+        print(
+            f"WARNING: {option_of(key)} is given {len(values)} times. Only the last, {values[-1]}, is used.",
+            file=sys.stderr,
+        )
+    return values[-1]
 
 
 class CommandWithSections(TyperCommand):

@@ -1,16 +1,17 @@
 """What the commands print, and what `--quiet` leaves of it."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
 
+from experiments.config import Config
 from experiments.records import RECORD
 from experiments.results import Results
 from experiments.settings import Settings
 from kinsim.answers.text import main_kin, readable, text_table
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading, what_was_read
 from kinsim.questions import Question
 from kinsim.rates import Rates
 from kinsim.readers.people import People
@@ -29,9 +30,17 @@ def progress_of(settings: Settings) -> bool | None:
     return False if settings.quiet else None
 
 
-def show_rates(settings: Settings, rates: Rates) -> None:
-    say(settings, rates)
-    warn_if_quiet(settings, rates.all_notes())
+def show_inputs(
+    config: Config, rates: Rates, more_notes: Sequence[Note] = (), more_readings: Sequence[Reading] = ()
+) -> tuple[list[str], list[Reading]]:
+    """What was read, and the rates that it gives. Returns both, for the record."""
+    notes = [note for note in (*config.notes, *more_notes) if note not in rates.notes]
+    lines, readings = [*rates.in_words(), *(f"  - {note}" for note in notes)], [*rates.readings, *more_readings]
+    if readings:
+        say(config.settings, "\n".join(what_was_read(readings)))
+    say(config.settings, "\n".join(lines))
+    warn_if_quiet(config.settings, [*rates.all_notes(), *notes])
+    return lines, readings
 
 
 def show_further(
@@ -48,7 +57,6 @@ def show_further(
         titles["totals.csv"] = (
             f"Totals for the people in {people.source}, as {question.people_in_words} of the ages asked for"
         )
-        sys.stderr.writelines(f"{note}\n" for note in people.warnings)
     for name, rows in tables.items():
         main = rows.filter(pl.col("kin").is_in(main_kin(rows["kin"].unique(maintain_order=True).to_list())))
         if name == "sensitivities.csv":

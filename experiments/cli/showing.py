@@ -9,7 +9,7 @@ import polars as pl
 
 import experiments
 import kinsim
-from experiments.cli.printing import AGREED, say, show_rates
+from experiments.cli.printing import AGREED, say, show_inputs
 from experiments.config import load_config
 from experiments.folders import new_folder
 from experiments.scenario import asked_of, rates_of
@@ -25,11 +25,11 @@ _GALLERY = 12
 
 
 def rates(source: str | None, out: str | None, options: Mapping[str, Any]) -> int:
-    settings = load_config(source, options).settings
-    understood = rates_of(settings)
+    config = load_config(source, options)
+    settings, understood = config.settings, rates_of(config.settings)
     if out is not None:
         kinsim.write_rates(understood, out, overwrite=settings.overwrite)
-    show_rates(settings, understood)
+    show_inputs(config, understood)
     say(settings, text_table(_by_stage(understood) if understood.n_ages == 1 else _by_age(understood)))
     if out is not None:
         say(settings, f"The rates are in {out}")
@@ -62,10 +62,12 @@ def family(source: str | None, first_id: int, is_gallery: bool, out: str | None,
     from experiments.figures.families import everyone_related
     from kinsim.simulation.run import resolved_seed
 
-    settings = load_config(source, options).settings
+    settings = (config := load_config(source, options)).settings
     rates, asked, seed = rates_of(settings), asked_of(settings), resolved_seed(settings.seed)
     if settings.engine != defaults.ENGINE:
         raise InputError("Families by number are those of the network engine. Use a config without an engine.")
+    if rates.readings:
+        show_inputs(config, rates)
     asked.pop("ages", None)
     asked.setdefault("max_age", int(0.65 * ask(rates, asked).ages[-1]) * rates.step if rates.n_ages < 100 else 70)
     ids = range(first_id, first_id + (_GALLERY if is_gallery else 1))

@@ -14,6 +14,7 @@ from experiments.report.findings import check_findings, sweep_findings, uncertai
 from experiments.report.page import Section, render
 from experiments.report.titles import population_of
 from experiments.results import Results
+from kinsim.file_keys import File
 
 _PAIRED = "Scenarios use common random numbers, so their differences have small errors, which the whiskers show."
 _FANS = (
@@ -27,8 +28,9 @@ def check_report(check: TableCheck, record: Mapping[str, Any]) -> str:
         Section(figures.table_errors.layout(check)),
         Section(figures.schedules.layout(check.question.rates)),
     ]
-    repeat = f"kinsim check {shlex.quote(record['table'])} run.json"
-    return render(f"A check of {Path(record['table']).name}", record, check_findings(check), sections, repeat=repeat)
+    table = File.of(record["table"])
+    repeat = f"kinsim check {shlex.quote(table.file + table.keys_as_text())} run.json"
+    return render(f"A check of {table.name}", record, check_findings(check), sections, repeat=repeat)
 
 
 def sweep_report(folder: Path, record: dict[str, Any], description: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from kinsim.file_keys import files_in
 from kinsim.questions import Question
 from kinsim.rates.description import nouns
 
@@ -20,7 +21,7 @@ def population_of(name: str | None, config: Mapping[str, Any]) -> str:
     if name or "country" in config:
         return str(name or config["country"])
     for source in filter(None, map(config.get, _MAIN_INPUTS)):
-        return "/".join(Path(source[0] if isinstance(source, list) else source).parts[-2:])
+        return "/".join(Path(files_in(source)[0].file).parts[-2:])
     return "A stylised population"
 
 

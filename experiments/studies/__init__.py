@@ -5,6 +5,7 @@ from pathlib import Path
 
 from experiments.agreement.comparison import require_alpha
 from experiments.folders import publish, require_free
+from experiments.locks import keeping_locks
 from experiments.records import assumed, record_of
 from experiments.results import Results, load
 from experiments.studies.case_study import CaseStudy
@@ -16,6 +17,7 @@ STUDIES = {"japan": "japan", "slovakia": "slovakia", "england-wales": "england_w
 DEFAULT_FOCALS = 20_000
 
 
+@keeping_locks()
 def study(
     name: str,
     data: str | Path | None,
@@ -55,7 +57,7 @@ def study(
     ) as case_study:
         paper.redo(case_study)
     settings = {"n": n, "seed": seed, "alpha": alpha}
-    assumptions = assumed(case_study.assumptions, case_study.notes)
+    assumptions = assumed(case_study.assumptions, case_study.readings, case_study.notes)
     record = record_of("study", settings, case_study.hashes(), study=name, verdict=case_study.verdict(), **assumptions)
     repeat = f"kinsim study {name} --data DIR -n {n} --seed {seed} --alpha {alpha:g}"
     drawings = case_study.drawings(paper.TITLE, record, repeat if report else None)

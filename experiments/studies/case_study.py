@@ -14,7 +14,7 @@ from experiments.folders import Content, Extras, text_file
 from experiments.records import hashes_of
 from experiments.report.page import Section, render
 from kinsim.errors import InputError
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading
 from kinsim.progress import progress_bar
 from kinsim.rates import Rates
 from kinsim.simulation import simulate
@@ -76,6 +76,7 @@ class CaseStudy:
         self._layouts: dict[str, FigureLayout] = {}
         self.assumptions: list[str] = []
         self.notes: list[Note] = []
+        self.readings: list[Reading] = []
         self.findings: list[str] = []
 
     def __enter__(self) -> Self:
@@ -98,7 +99,8 @@ class CaseStudy:
         return comparison
 
     def describe(self, rates: Rates) -> None:
-        self.assumptions += repr(rates).splitlines()
+        self.assumptions += rates.in_words()
+        self.readings += rates.readings
 
     def add(self, table: str, rows: pl.DataFrame, **labels: Any) -> None:
         """Add labelled rows to one of the study's tables."""

@@ -16,6 +16,7 @@ from experiments.settings import INCIDENTAL, Settings, form_of
 from experiments.sweeps.uncertainty import TRAJECTORY
 from kinsim import limits
 from kinsim.errors import InputError, listing
+from kinsim.file_keys import File
 from kinsim.readers.assembly import trajectories_in
 from kinsim.readers.sources import TableOpener
 
@@ -137,7 +138,8 @@ def _text(key: str, value: Any) -> str:
     if isinstance(value, list):
         return ",".join(_text(key, item) for item in value)
     if form_of(key).is_input_file:
-        return str(Path(*Path(value).parts[-2:]))
+        file = File.of(value)
+        return str(Path(*Path(file.file).parts[-2:])) + file.keys_as_text()
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)

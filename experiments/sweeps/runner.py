@@ -13,16 +13,18 @@ from experiments import report
 from experiments.agreement.comparison import require_alpha
 from experiments.cluster import ClusterError, cluster
 from experiments.config import Config, load_config
-from experiments.folders import add_extras, locked, new_folder, require_free, text_file, write_folder
-from experiments.records import hashes_of, record_of
+from experiments.folders import add_extras, new_folder, require_free, text_file, write_folder
+from experiments.locks import keeping_locks, locked
+from experiments.records import hashes_of, readings_in, record_of
 from experiments.results import Results, load
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design, design_of
 from experiments.sweeps.pieces import Piece, Task
 from experiments.sweeps.store import Store
 from experiments.sweeps.tables import tables_of
-from experiments.sweeps.tasks import checked_assumptions, checked_tasks, task_of
+from experiments.sweeps.tasks import checked_design, checked_tasks, task_of
 from kinsim.errors import InputError
+from kinsim.notes import what_was_read
 from kinsim.progress import bars_shown, progress_bar
 from kinsim.simulation.run import resolved_seed
 from kinsim.threads import first_finished
@@ -30,6 +32,7 @@ from kinsim.threads import first_finished
 _MOST_VERDICTS, _MOST_IN_FLIGHT = 5, 128
 
 
+@keeping_locks()
 def sweep(
     config: str | os.PathLike[str] | Mapping[str, Any], *, progress: bool | None = None, **options: Any
 ) -> Results:
@@ -52,7 +55,7 @@ def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None])
     require_alpha(settings.alpha)
     require_free(settings.out, overwrite=True)
     inputs = config.checked_hashes(path for scenario in design.scenarios for path in scenario.config.input_files())
-    assumptions = checked_assumptions(design)
+    design, assumptions = checked_design(design)
     store = Store(Path(settings.out or new_folder()))
     with locked(store.folder):
         earlier = store.record_to_resume(settings.overwrite)
@@ -83,7 +86,8 @@ def _run_scenarios(
     scenarios, seed = design.scenarios, record["seed"]
     to_do = [index for index in range(len(scenarios)) if store.verdict(index) is None]
     done = f", of which {len(scenarios) - len(to_do)} are already done" if len(to_do) < len(scenarios) else ""
-    say("\n".join([f"{len(scenarios)} scenarios{done}. The baseline is {scenarios[0].name}.", *record["assumptions"]]))
+    opening = f"{len(scenarios)} scenarios{done}. The baseline is {scenarios[0].name}."
+    say("\n".join([opening, *record["assumptions"], *what_was_read(readings_in(record))]))
     tasks = checked_tasks(scenarios, to_do, seed)
     baseline, alpha = task_of(scenarios[0], seed), config.settings.alpha / len(scenarios)
     with (

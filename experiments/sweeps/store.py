@@ -58,7 +58,7 @@ class Store:
         if earlier is None or earlier.get("command") != "sweep":
             return "of another kind"
         new = record["config"]
-        old = recorded_settings(earlier) if "keep_age_groups" in new else earlier["config"]
+        old = earlier["config"] | {key: value for key, value in recorded_settings(earlier).items() if key in new}
         if keys := [key for key in {**old, **new} if json.dumps(old.get(key)) != json.dumps(new.get(key))]:
             return f"of a config that has since changed in: {', '.join(keys)}"
         if paths := [path for path, digest in record["inputs"].items() if earlier["inputs"].get(path) != digest]:

@@ -7,17 +7,19 @@ from functools import cache
 from typing import Any
 
 from experiments.records import assumed
-from experiments.scenario import people_of, question_of
+from experiments.scenario import people_of, question_of, what_is_said_of
 from experiments.settings import Simulation
 from experiments.sweeps.grid import Design, Scenario
 from experiments.sweeps.pieces import Task
 from kinsim.errors import InputError, listing
+from kinsim.notes import Reading
 from kinsim.progress import progress_bar
 from kinsim.questions import notes_on
 from kinsim.rates import Rates
 from kinsim.simulation.run import plan_run
 
 _TRAJECTORIES_READ_FIRST = 20
+_FAR_BELOW_ONE = 0.5  # children in a step, at the peak
 
 
 def task_of(scenario: Scenario, seed: int) -> Task:
@@ -69,32 +71,88 @@ def _naming(scenario: Scenario) -> Iterator[None]:
         raise InputError(f"Scenario {scenario.name}: {error}") from None
 
 
-def _with_progress(tasks: Iterable[tuple[int, Task]], n_tasks: int) -> Iterator[tuple[int, Task]]:
-    with progress_bar(n_tasks, "Checking the scenarios") as bar:
-        for task in tasks:
-            yield task
-            bar.update()
+def checked_design(design: Design) -> tuple[Design, dict[str, Any]]:
+    """Find bad input in any scenario before the first is run, and give those without a birth law the same one.
 
-
-def checked_assumptions(design: Design) -> dict[str, Any]:
-    """Find bad input in any scenario before the first is run. Returns the baseline's rates, and everyone's notes.
-
-    Of many trajectories only the first few are read now, as reading is most of their cost.
+    Also returns the entries of the record: what was read, the baseline's rates, and everyone's notes. Of many
+    trajectories only the first few are read now, as reading is most of their cost, unless the law could depend on
+    the others.
     """
     n_read, indices = Counter[str](), []
     for index, scenario in enumerate(design.scenarios):
         n_read[scenario.group] += 1
         indices += [index] * (n_read[scenario.group] <= _TRAJECTORIES_READ_FIRST)
-    lines: list[str] = []
-    name = ""
-    scenarios_by_note: dict[str, list[str]] = {}
-    for index, (question, *_) in _with_progress(checked_tasks(design.scenarios, indices, 0), len(indices)):
-        lines, name = lines or repr(question.rates).splitlines(), name or question.rates.name
-        lines += [f"  - {note}" for note in question.rates.all_notes() if note.is_warning]
-        for note in notes_on(question):
-            scenarios_by_note.setdefault(str(note), []).append(design.scenarios[index].name)
-    notes = (
-        note if len(names) == len(indices) else f"{note.removesuffix('.')} (in {listing(names, most=5)})."
-        for note, names in scenarios_by_note.items()
-    )
-    return assumed(dict.fromkeys(lines), notes) | {"population": name}
+    survey = _Survey(design.scenarios, indices)
+    if survey.is_near_another_law and not survey.needs_poisson and len(indices) < len(design.scenarios):
+        survey = _Survey(design.scenarios, range(len(design.scenarios)))
+
+    design = design._replace(scenarios=[survey.with_its_law(scenario) for scenario in design.scenarios])
+    notes = []
+    if survey.needs_poisson and survey.groups_with_a_choice:
+        survey = _Survey(design.scenarios, indices)
+        notes.append("Births are poisson in every scenario that names no law, as some have too many for bernoulli.")
+    return design, assumed(survey.lines, survey.readings.values(), [*notes, *survey.notes()]) | {
+        "population": survey.name
+    }
+
+
+class _Survey:
+    """What the rates of some scenarios have to say."""
+
+    def __init__(self, scenarios: Sequence[Scenario], indices: Sequence[int]) -> None:
+        self.name, self.needs_poisson, self.is_near_another_law = "", False, False
+        self.lines: dict[str, None] = {}  # the baseline's, and all warnings
+        self.readings: dict[tuple[str, ...], Reading] = {}  # the first of each input
+        self.groups_with_a_choice: set[str] = set()  # whose law is bernoulli, and could be poisson
+        self._groups_with_poisson: set[str] = set()
+        self._n_read, self._scenarios_by_note = len(indices), dict[str, list[str]]()
+        with progress_bar(len(indices), "Checking the scenarios") as bar:
+            for index, task in checked_tasks(scenarios, indices, 0):
+                self._add_what_is_said(scenarios[index], task)
+                self._add_law(scenarios[index], task.question.rates)
+                bar.update()
+
+    def _add_what_is_said(self, scenario: Scenario, task: Task) -> None:
+        rates, (on_people, of_people) = task.question.rates, what_is_said_of(task.people, task.question)
+        warnings = [f"  - {note}" for note in rates.all_notes() if note.is_warning]
+        self.lines |= dict.fromkeys([*([] if self.lines else rates.in_words()), *warnings])
+        self.name = self.name or rates.name
+        settings, n_earlier = scenario.config.settings.given(), Counter[str]()
+        for reading in (
+            *rates.readings,
+            *of_people,
+        ):  # scenarios that read the same file, by the same keys, share a row
+            n_earlier[reading.input] += 1
+            as_given = settings.get(reading.input.replace(" ", "_"), settings.get("rates"))
+            key = (
+                reading.input,
+                reading.file,
+                str(as_given),
+                str(settings.get("country")),
+                str(n_earlier[reading.input]),
+            )
+            self.readings.setdefault(key, reading)
+        for note in (*scenario.config.notes, *on_people, *notes_on(task.question)):
+            self._scenarios_by_note.setdefault(str(note), []).append(scenario.name)
+
+    def _add_law(self, scenario: Scenario, rates: Rates) -> None:
+        if scenario.config.settings.births is not None:
+            return
+        if rates.births == "poisson" and rates.births_asked is None:
+            self.needs_poisson = True
+            self._groups_with_poisson.add(scenario.group)
+        elif rates.births == "bernoulli" and rates.differences.parity_pattern is None:
+            self.groups_with_a_choice.add(scenario.group)
+            self.is_near_another_law |= rates.peak_fertility(with_sons=True) > _FAR_BELOW_ONE
+
+    def with_its_law(self, scenario: Scenario) -> Scenario:
+        """A trajectory that was not read then has the law of the others, or is refused."""
+        if scenario.group not in self.groups_with_a_choice | self._groups_with_poisson:
+            return scenario
+        return scenario._replace(
+            config=scenario.config.overridden({"births": "poisson" if self.needs_poisson else "bernoulli"})
+        )
+
+    def notes(self) -> Iterator[str]:
+        for note, names in self._scenarios_by_note.items():
+            yield note if len(names) == self._n_read else f"{note.removesuffix('.')} (in {listing(names, most=5)})."

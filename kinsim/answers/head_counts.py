@@ -41,7 +41,7 @@ class HeadCounts:
         question = replace(self._question, focal_sex=sex)
         if sex not in self._people.tables:
             raise InputError(
-                f"{self._people.source} does not hold both sexes. Add a column sex, or choose one with --focal-sex."
+                f"{self._people.source} does not hold both sexes. Give a file for each, or choose one with --focal-sex."
             )
         counts = np.zeros((len(self.years), question.n_slots))
         for place, year in enumerate(self.years):

@@ -57,7 +57,7 @@ class MeasuresOverAges(Measures):
         """The kin of a real population, summed over Focal's ages. With two sexes both count, unless one was chosen.
 
         Args:
-            population: A file or a frame of people by age, and optionally by sex and year.
+            population: A file or a frame of people by age, and optionally by sex and year. Or one for each sex.
             kin: By default those of the question.
             count: By default those of the question.
             ages: Those of the people to count. By default those of the question.
@@ -73,7 +73,7 @@ class MeasuresOverAges(Measures):
         if not isinstance(people := population, People):
             year = None if year is None else whole_number(year, "The year")
             people = People(population, TableOpener(country), question.focal_sex, year)
-        raise_warnings(people.warnings)
+        raise_warnings([*people.notes, *people.notes_on_unit])
         heads = HeadCounts(question, people)
         sexes, focals = zip(*heads.of_focals().items(), strict=True)
         profiles = [self._profiles(replace(question, focal_sex=sex)) for sex in sexes]

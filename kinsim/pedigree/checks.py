@@ -16,7 +16,7 @@ from kinsim.pedigree.columns import Genealogy, refuse
 from kinsim.rates import Stage
 from kinsim.sexes import SEXES
 
-_SAME_YEAR = ". Only years count, so if that is right, give all times as whole months"
+_SAME_YEAR = ". Only years count, so if that is right, number the months from 1 and give those in place of years"
 
 
 def check(genealogy: Genealogy, source: str, end: int | None, step: int) -> None:

@@ -1,31 +1,24 @@
 """A genealogy's columns, under the names and in the codes that people use, brought to kinsim's own."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from kinsim.errors import InputError, listing
-from kinsim.notes import Note, warning
-from kinsim.readers.names import plain, sex_named
-from kinsim.readers.table import MISSING
-from kinsim.sexes import SEXES
+from kinsim.errors import InputError
+from kinsim.notes import Note, Reading, warning
+from kinsim.pedigree.reading import LINE_IN_FILE, Opened
+from kinsim.readers.readings import reading_of
+from kinsim.readers.table import MISSING, Table
+from kinsim.sexes import SEXES, sex_of_label
 
 REQUIRED = ("id", "mother", "birth", "death")
-LINE_IN_FILE = "__line"  # a passing column, by which errors name the row of the file
-_SPELLINGS = {
-    "id": "individual animal animalid person personid pid ego",
-    "mother": "dam mom mum motherid momid damid",
-    "father": "sire dad fatherid dadid sireid",
-    "sex": "gender",
-    "birth": "born birthyear birthdate yearofbirth dateofbirth yob dob",
-    "death": "died deathyear deathdate yearofdeath dateofdeath yod dod exit",
-}
-_MEANINGS = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others.split())}
-_SEX_LETTERS = {"f": "female", "w": "female", "m": "male"}
+_LIKE_AN_EXIT = re.compile(r"exit|depart|emigrat|transfer|last.?(seen|obs)|censor", re.IGNORECASE)
 _UNKNOWN_SEX = (*MISSING, "u", "?", "unknown")
 _LATEST = 10**8
 _CALENDAR_YEARS = (500, 2500)
+_MONTHS_OF_THE_CALENDAR = (12 * 1500, 12 * 2050)
 _SPREADSHEET_DAYS = (5_000, 80_000)  # 1913 to 2118
 
 
@@ -35,23 +28,21 @@ class Genealogy(NamedTuple):
     table: pl.DataFrame
     n_sexes: int
     notes: list[Note]
+    meanings: dict[str, str]  # of the columns of the opened table that were used
 
 
-def meaning_of(column: str) -> str | None:
-    return _MEANINGS.get(plain(column))
-
-
-def standardised(table: pl.DataFrame, source: str, n_sexes: int | None = None) -> Genealogy:
-    """`n_sexes` is known only for a pedigree that kinsim saved. Without men, `sex` and `father` stay the user's own."""
-    found = {name: column for name in _SPELLINGS if (column := _column_for(name, table, source))}
-    if missing := [name for name in REQUIRED if name not in found]:
-        columns = listing([column for column in table.columns if column != LINE_IN_FILE], most=15)
-        raise InputError(
-            f"{source} has no column {missing[0]}, only: {columns}. A pedigree needs: {listing(REQUIRED)}."
-        )
+def standardised(opened: Opened) -> Genealogy:
+    """Without men, `sex` and `father` stay the user's own. A pedigree that kinsim saved says whether it has any."""
+    given, table, found, source = opened.table, opened.rows, dict(opened.found), opened.table.source
+    n_sexes, notes = opened.about.get("n_sexes", 1) if opened.about else None, list(given.notes)
+    meanings = {name: name for name in found}
+    if "exit" in found and "death" not in found:
+        notes.append(Note(f"{source}: the column {found['exit']} is read as the death."))
+        found["death"], meanings["exit"] = found.pop("exit"), "death"
+    for name in (name for name in REQUIRED if name not in found):
+        given.one_of([name], f"the {name}")
     if table.is_empty():
         raise InputError(f"{source} has no rows.")
-    notes = [Note(f"{source}: the column {found['death']} is read as the death.")] * (plain(found["death"]) == "exit")
     is_from_text = LINE_IN_FILE in table.columns
     table = table.rename({found[name]: name for name in REQUIRED}).with_columns(
         pl.col(pl.Float32, pl.Float64).fill_nan(None)
@@ -59,11 +50,15 @@ def standardised(table: pl.DataFrame, source: str, n_sexes: int | None = None) -
     table = table.with_columns(_ids(table["id"]) if is_from_text else table["id"])
     table = table.with_columns(_parent_ids(table, "mother", source))
 
+    if given.file.sex is not None:
+        if "sex" in found:
+            raise InputError(f"{source} has a column of sexes. Leave out the key sex.")
+        table, found["sex"] = table.with_columns(sex=pl.lit(given.file.sex)), "sex"
     if "sex" not in found and n_sexes is None and (column := _column_of_sexes(table)):
-        found["sex"] = column
+        found["sex"], meanings[given.columns_called(column)[0]] = column, "sex"
         notes.append(Note(f"{source}: the column {column} is read as the sex."))
     if "sex" in found and n_sexes != 1:
-        sexes, more = _sexes(table, found["sex"], source)
+        sexes, more = _sexes(table, found["sex"], given)
         notes, n_sexes = notes + more, n_sexes or 1 + int((sexes == "male").any())
     if n_sexes == 2:
         table = table.rename({found[name]: name for name in ("sex", "father") if name in found})
@@ -71,16 +66,48 @@ def standardised(table: pl.DataFrame, source: str, n_sexes: int | None = None) -
         table = _with_sexes_of_parents(table.with_columns(_parent_ids(table, "father", source)))
         if "father" not in found:
             notes.append(Note(f"{source} has no column father or sire, so nobody has a known father."))
-    elif "father" in found and "sex" not in found and _any_has_a_row(table, found["father"]) and n_sexes is None:
-        text = f"{source} has rows for fathers, but no sex is male, so all are counted as women."
-        notes.append(warning(f"{text} Give it a column sex, with female and male."))
+    elif n_sexes is None:
+        _require_no_hidden_sex(table.drop(found.get("father", []), strict=False), given)
+        if "father" in found and _any_has_a_row(table, found["father"]):
+            text = f"{source} has rows for fathers, but no sex is male, so all are counted as women."
+            notes.append(warning(f"{text} Give it a column sex, with female and male."))
+    notes += [] if opened.about else _on_unused_exits(table, source)
 
-    are_days = is_from_text and _are_spreadsheet_days(table["birth"])
-    notes += [Note(f"{source}: its dates are read as a spreadsheet's, in days since 1900.")] * are_days
-    table = table.with_columns(_years(table, name, source, are_days) for name in ("birth", "death"))
-    if is_from_text:
-        _require_calendar_years(table, source)
-    return Genealogy(table, n_sexes or 1, notes)
+    table = _in_years(table, given, notes)
+    unused = {"exit"} - {name for name, meaning in meanings.items() if meaning == "death"} | (
+        {"father"} if n_sexes != 2 else set()
+    )
+    return Genealogy(
+        table, n_sexes or 1, notes, {name: meaning for name, meaning in meanings.items() if name not in unused}
+    )
+
+
+def reading_of_pedigree(given: Table, genealogy: Genealogy) -> Reading:
+    table = genealogy.table
+    n_women, n_men = (int((table["sex"] == sex).sum()) for sex in SEXES) if genealogy.n_sexes > 1 else (len(table), 0)
+    n_living = table.filter(pl.col("birth").is_not_null(), pl.col("death").is_null()).height
+    figure = f"{n_women:,} women and {n_men:,} men" + f" of {len(table):,}" * (n_women + n_men < len(table))
+    in_months = {name for name in ("birth", "death") if given.file.time == "months"}
+    meanings = {
+        column: f"the {name}{', in months' * (name in in_months)}" for column, name in genealogy.meanings.items()
+    }
+    reading = reading_of(given.without("sex"), meanings, f"{figure}; {n_living:,} living", keys=())
+    births = table["birth"]
+    return reading._replace(rows=f"{reading.rows}, born {births.min()!s} to {births.max()!s}")
+
+
+def _on_unused_exits(table: pl.DataFrame, source: str) -> list[Note]:
+    """Those who have left would count as living for ever."""
+    notes = []
+    for column in filter(_LIKE_AN_EXIT.search, table.columns):
+        is_given = [
+            ~table[name].cast(pl.String, strict=False).str.to_lowercase().is_in(MISSING).fill_null(True)
+            for name in (column, "death")
+        ]
+        if n_left := int((is_given[0] & ~is_given[1]).sum()):
+            text = f"{source}: the column {column} is not used, so {n_left:,} with an entry there count as living."
+            notes.append(warning(text))
+    return notes
 
 
 def causes_in(table: pl.DataFrame) -> list[str]:
@@ -105,15 +132,6 @@ def refuse(table: pl.DataFrame, wrong: pl.Series, fault: str, source: str) -> No
         person, their = words.get(str(row.get("sex", "female")), ("person", "their"))
         fault = fault.format_map(row | {"person": person, "their": their})
         raise InputError(f"{source}, row {row.get(LINE_IN_FILE, rows[0] + 1)}: {person} {row['id']} {fault}.")
-
-
-def _column_for(name: str, table: pl.DataFrame, source: str) -> str | None:
-    """That of this very name, or else of this name in another case, or else of another spelling."""
-    by_name = [column for column in table.columns if plain(column) == name]
-    columns = [name] if name in table.columns else by_name or [c for c in table.columns if meaning_of(c) == name]
-    if len(columns) > 1:
-        raise InputError(f"{source} has several columns for the {name}: {listing(columns)}. Call the right one {name}.")
-    return next(iter(columns), None)
 
 
 # Ids
@@ -157,28 +175,51 @@ def _column_of_sexes(table: pl.DataFrame) -> str | None:
     """One of any name that holds just the two sexes, in words or letters."""
     for column in table.select(pl.col(pl.String).exclude(REQUIRED)):
         labels = set(column.drop_nulls().str.to_lowercase().unique().head(10)) - set(_UNKNOWN_SEX)
-        if {_SEX_LETTERS.get(label) or sex_named(label) for label in labels} == set(SEXES):
+        if set(map(sex_of_label, labels)) == set(SEXES):
             return column.name
     return None
 
 
-def _sexes(table: pl.DataFrame, column: str, source: str) -> tuple[pl.Series, list[Note]]:
+def _require_no_hidden_sex(table: pl.DataFrame, given: Table) -> None:
+    """A column that has one value for all mothers, and another for some others, may be the sex under any name."""
+    is_mother, suspects = table["id"].is_in(table["mother"].implode()), []
+    for column in table.drop(LINE_IN_FILE, "focal", "cause", *REQUIRED, strict=False):
+        if not column.dtype.is_nested():
+            codes = _codes_of_sexes(column)
+            if codes.drop_nulls().n_unique() in (2, 3) and codes.filter(is_mother).drop_nulls().n_unique() == 1:
+                suspects.append(column.name)
+    if suspects:
+        name = min(suspects, key=lambda name: not re.search("sex|gender", name, re.IGNORECASE))
+        raise InputError(
+            f"{given.source} is taken as all women, but all mothers have one value of {name}, and some others another. "
+            f"If that is the sex, give the file as {given.advice(columns={'sex': name})} or, if all are women, as "
+            f"{given.advice(sex='female')}"
+        )
+
+
+def _codes_of_sexes(column: pl.Series) -> pl.Series:
+    text = column.cast(pl.String).str.strip_chars().str.to_lowercase().str.replace(r"\.0$", "")
+    return text.set(text.is_in(_UNKNOWN_SEX).fill_null(False), None)
+
+
+def _sexes(table: pl.DataFrame, column: str, given: Table) -> tuple[pl.Series, list[Note]]:
     """`female`, `male` or null. Where they are in a code, the mothers show which value is female."""
-    text = table[column].cast(pl.String).str.strip_chars().str.to_lowercase().str.replace(r"\.0$", "")
-    text = text.set(text.is_in(_UNKNOWN_SEX).fill_null(False), None)
-    meanings = {code: _SEX_LETTERS.get(code) or sex_named(code) for code in text.drop_nulls().unique().sort()}
+    text, source = _codes_of_sexes(table[column]), given.source
+    meanings = {code: sex_of_label(code) for code in text.drop_nulls().unique().sort()}
     of_mothers = text.filter(table["id"].is_in(table["mother"].implode())).drop_nulls().unique().to_list()
     are_words = all(sex in SEXES for sex in meanings.values())
     if are_words:
         return text.replace_strict(meanings, default=None, return_dtype=pl.String), []
     if len(of_mothers) != 1 or len(meanings) > 2:
-        unread = text.is_in([code for code, sex in meanings.items() if sex not in SEXES])
-        refuse(
-            table.with_columns(given=table[column]),
-            unread,
-            "has the sex {given!r}. Write female, male or nothing",
-            source,
-        )
+        codes = [code for code, sex in meanings.items() if sex not in SEXES]
+        labels = dict.fromkeys(codes, "unknown")
+        if len(codes) == len(meanings) and len(of_mothers) == 1:  # the commonest other code is likeliest to be male
+            others = text.filter(text != of_mothers[0]).value_counts(sort=True)
+            labels |= {of_mothers[0]: "female", others[0, 0]: "male"}
+        keys = given.advice(labels=labels).replace("{", "{{").replace("}", "}}")
+        fault = f"has the sex {{given!r}}. Write female, male or nothing, or use keys such as {keys} for that"
+        unread = text.is_in([code for code, label in labels.items() if label == "unknown"])
+        refuse(table.with_columns(given=table[column]), unread, fault, source)
     meanings = {code: "female" if code in of_mothers else "male" for code in meanings}
     said = " and ".join(f"{code} as {sex}" for code, sex in meanings.items())
     return text.replace_strict(meanings, default=None), [
@@ -194,6 +235,32 @@ def _with_sexes_of_parents(table: pl.DataFrame) -> pl.DataFrame:
 
 
 # Dates
+
+
+def _in_years(table: pl.DataFrame, given: Table, notes: list[Note]) -> pl.DataFrame:
+    source, is_from_text = given.source, LINE_IN_FILE in table.columns
+    if given.file.time == "months":
+        return table.with_columns(_years_of_months(table, name, source) for name in ("birth", "death"))
+    are_days = is_from_text and given.file.time is None and _are_spreadsheet_days(table["birth"])
+    if are_days and table["birth"].cast(pl.Float64, strict=False).is_between(*_MONTHS_OF_THE_CALENDAR).all():
+        raise InputError(
+            f"{source}: its births could be a spreadsheet's days since 1900, or numbers of months. Write days as "
+            f"dates, such as 1950-12-31, or for months give the file as {given.advice(time='months')}"
+        )
+    notes += [Note(f"{source}: its dates are read as a spreadsheet's, in days since 1900.")] * are_days
+    table = table.with_columns(_years(table, name, source, are_days) for name in ("birth", "death"))
+    if is_from_text:
+        _require_calendar_years(table, source)
+    return table
+
+
+def _years_of_months(table: pl.DataFrame, name: str, source: str) -> pl.Series:
+    text = table[name].cast(pl.String).str.strip_chars()
+    is_given = ~text.str.to_lowercase().is_in(MISSING).fill_null(True)
+    months = text.cast(pl.Float64, strict=False).set(~is_given, None)
+    wrong = is_given & ~(months.abs() < _LATEST).fill_null(False)
+    refuse(table, wrong, f"has the {name} {{{name}!r}}. Give a number of months, or leave out the key time", source)
+    return (months // 12).cast(pl.Int64)
 
 
 def _are_spreadsheet_days(births: pl.Series) -> bool:

@@ -1,7 +1,7 @@
 """The public pedigree."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -20,13 +20,14 @@ from kinsim.counting.relations import LinkedLives
 from kinsim.counting.rules import CountingRules
 from kinsim.counting.spans import count_spans, find_spans
 from kinsim.errors import InputError
-from kinsim.files import as_polars, replacing
+from kinsim.file_keys import File
+from kinsim.files import replacing
 from kinsim.lives.records import Lives
-from kinsim.notes import Note, raise_warnings
+from kinsim.notes import Note, Reading, raise_warnings, what_was_read
 from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables
-from kinsim.pedigree.columns import LINE_IN_FILE, Genealogy, as_ids, causes_in, notes_on_gaps, standardised
-from kinsim.pedigree.reading import METADATA_KEY, opened
+from kinsim.pedigree.columns import as_ids, causes_in, notes_on_gaps, reading_of_pedigree, standardised
+from kinsim.pedigree.reading import LINE_IN_FILE, METADATA_KEY, Opened, opened
 from kinsim.pedigree.scope import Scope
 from kinsim.rates import Rates, Stage, States
 from kinsim.sexes import UNKNOWN
@@ -52,20 +53,22 @@ class Pedigree:
         table: A polars or pandas frame, or a mapping of columns, with `id`, `mother` (empty if unknown), `birth`
             and `death` (empty if alive). With men it also has `sex`, and any `father`. Optional:
             `focal`, whether the person is counted by default, and `stages`, a list of records `since, stage`.
-            Other columns are kept.
+            Other columns are kept. A `kinsim.File` of a frame can say which column is which.
         end: The last year that was observed. By default the last birth or death.
         step: Years between the times at which anything happens.
     """
 
     _scope = Scope()
     notes: tuple[Note, ...] = ()  # what was assumed in reading it
+    _readings: tuple[Reading, ...] = ()
 
     def __init__(self, table: Any, *, end: int | None = None, step: int = 1) -> None:
-        if isinstance(table, str | Path):
-            raise InputError(f"To open {table}, call Pedigree.load.")
-        self._adopt(standardised(as_polars(table, "The pedigree"), "The pedigree"), "The pedigree", end, step, {})
+        if (path := File.of(table).path) is not None:
+            raise InputError(f"To open {path}, call Pedigree.load.")
+        self._adopt(opened(table), end, step)
 
-    def _adopt(self, genealogy: Genealogy, source: str, end: int | None, step: int, about: Mapping[str, Any]) -> None:
+    def _adopt(self, given: Opened, end: int | None, step: int) -> None:
+        genealogy, source, about = standardised(given), given.table.source, given.about
         end = None if end is None else whole_number(end, "The end")
         step = whole_number(step, "The step", least=1)
         checks.check(genealogy, source, end, step)
@@ -73,6 +76,7 @@ class Pedigree:
         self.__dict__["table"] = table = genealogy.table.drop(LINE_IN_FILE, strict=False)
         self.stages: tuple[Stage, ...] | None = tuple(about.get("stages") or ()) or found
         self.notes, n_sexes = (*genealogy.notes, *notes_on_gaps(genealogy, source)), genealogy.n_sexes
+        self._readings = (reading_of_pedigree(given.table, genealogy),)
         raise_warnings(self.notes)
         last = table.select(pl.max_horizontal(pl.max("birth"), pl.max("death"))).item()
         self.end: int = last if end is None else end
@@ -111,7 +115,7 @@ class Pedigree:
     def __repr__(self) -> str:
         people = "women" if self._states.n_sexes == 1 else "people"
         opening = f"Pedigree of {len(self):,} {people}, {self._is_focal.sum():,} of them Focals, up to {self.end}"
-        return "\n".join([opening, *(f"  - {note}" for note in self.notes)])
+        return "\n".join([opening, *(f"  - {note}" for note in self.notes), *what_was_read(self._readings)])
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>{self.table.head()._repr_html_()}"
@@ -125,23 +129,20 @@ class Pedigree:
 
     @classmethod
     def load(
-        cls, path: str | Path, *, end: int | None = None, sheet: str | None = None, encoding: str | None = None
+        cls, path: str | Path | File, *, end: int | None = None, sheet: str | None = None, encoding: str | None = None
     ) -> Self:
         """Open a saved pedigree, a table of your own as text, xlsx or Parquet, or SOCSIM's `.opop`.
 
         Args:
-            path: The file.
+            path: The file, or a `kinsim.File` with keys that say what it is.
             end: The last year that was observed. By default the saved one, or else the last birth or death.
             sheet: Which sheet of a workbook, or file of a zip archive.
             encoding: The code page of text that is neither UTF-8 nor marked.
         """
-        path, pedigree = Path(path), cls.__new__(cls)
-        table, about, notes = opened(path, sheet, encoding)
-        if about.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-            raise InputError(f"{path} has pedigree format {about['format_version']}. Upgrade kinsim to open it.")
-        genealogy = standardised(table, str(path), about.get("n_sexes", 1) if about else None)
-        genealogy, end = genealogy._replace(notes=notes + genealogy.notes), about.get("end") if end is None else end
-        pedigree._adopt(genealogy, str(path), end, about.get("step", 1), about)
+        given, pedigree = opened(path, sheet, encoding), cls.__new__(cls)
+        if (version := (about := given.about).get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
+            raise InputError(f"{given.table.source} has pedigree format {version}. Upgrade kinsim to open it.")
+        pedigree._adopt(given, about.get("end") if end is None else end, about.get("step", 1))
         pedigree._scope = Scope(*(about.get(name) for name in Scope._fields))
         return pedigree
 

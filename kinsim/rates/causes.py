@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kinsim import limits
 from kinsim.arrays import Floats, divide, frozen
 from kinsim.checks import numbers
 from kinsim.errors import InputError, listing
@@ -13,7 +14,6 @@ from kinsim.rates.axes import Axes
 from kinsim.rates.states import cause_index
 
 ByCause = Mapping[str, ArrayLike]
-_MOST_CAUSES = 100
 
 
 class Causes(NamedTuple):
@@ -22,8 +22,8 @@ class Causes(NamedTuple):
 
     @classmethod
     def checked(cls, axes: Axes, by_sex: Sequence[ByCause], survival_by_sex: Sequence[Floats]) -> "Causes":
-        if not all(isinstance(given, Mapping) and 0 < len(given) <= _MOST_CAUSES for given in by_sex):
-            raise InputError(f"causes must map from 1 to {_MOST_CAUSES} names to their values by age.")
+        if not all(isinstance(given, Mapping) and 0 < len(given) <= limits.CAUSES + 1 for given in by_sex):
+            raise InputError(f"causes must map from 1 to {limits.CAUSES} names to their values by age.")
         names = tuple(dict.fromkeys(name for given in by_sex for name in given))
         shares = [
             _shares(axes, names, given, survival) for given, survival in zip(by_sex, survival_by_sex, strict=True)

@@ -12,7 +12,7 @@ from kinsim.rates import indicators
 from kinsim.rates.inputs import RateInputs
 from kinsim.rates.process import Process
 from kinsim.rates.projection import Projection
-from kinsim.sexes import FEMALE, MALE
+from kinsim.sexes import FEMALE, MALE, sex_named
 
 LONG_LIFE = 30  # years of age that rule out a fast life cycle
 _HUMAN_LIFE = 80
@@ -93,6 +93,11 @@ def notes_on(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
         yield from _notes_on_open_class(inputs, projection.process)
     if inputs.stages and not inputs.by_parity:
         yield from _notes_on_empty_stages(inputs, projection)
+        if males := [stage for stage in inputs.stages if sex_named(str(stage)) == "male"]:
+            yield warning(
+                f"Every stage counts as female, so those of {listing(males)} are counted as daughters and sisters too. "
+                "Keep only the rows and columns of the females' stages. For males as well, add --two-sex."
+            )
 
 
 def notes_on_men(inputs: RateInputs, projection: Projection, factors: Floats) -> Iterator[Note]:

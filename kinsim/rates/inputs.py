@@ -11,7 +11,7 @@ from kinsim import defaults, limits
 from kinsim.arrays import Flags, Floats, frozen
 from kinsim.checks import ROUNDING, numbers, shares, whole_number
 from kinsim.errors import InputError, listing, unknown
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading
 from kinsim.rates.axes import SUM_TOLERANCE, Axes
 from kinsim.rates.birth_laws import BIRTH_LAWS, ONE_CHILD_AT_MOST
 from kinsim.rates.causes import ByCause, Causes
@@ -62,8 +62,9 @@ class RateInputs:
         population: ArrayLike | None = None,
         notes: Sequence[Note | str] = (),
         name: str = "",
+        readings: Sequence[Reading] = (),
     ) -> None:
-        self.name = name
+        self.name, self.readings = name, tuple(readings)
         self.by_parity = by_parity or birth_probability is not None
         self.step = whole_number(step, "The step", least=1)
         self.axes = axes = Axes.of(survival, stages, years, self.step, self.by_parity)
@@ -253,6 +254,7 @@ class RateInputs:
             "population": self.population,
             "notes": self.notes,
             "name": self.name,
+            "readings": self.readings,
         }
 
     def as_argument(self, array: Floats) -> Floats:
@@ -271,7 +273,7 @@ class RateInputs:
     def _identity(self) -> tuple[object, ...]:
         """Everything that bears on a result, in a form that can be compared."""
         arguments = self.arguments() | {"births": self.births, "men": self.men, "causes": self.causes}
-        for name in (*MenAsGiven._fields, "male_causes", "borrowed_male_fertility", "notes", "name"):
+        for name in (*MenAsGiven._fields, "male_causes", "borrowed_male_fertility", "notes", "name", "readings"):
             del arguments[name]
         return tuple((name, _hashable(value)) for name, value in arguments.items())
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from kinsim.arrays import Floats, Integers
 from kinsim.calendar import Calendar
 from kinsim.errors import InputError
-from kinsim.notes import Note, raise_warnings, silenced
+from kinsim.notes import Note, raise_warnings, silenced, what_was_read
 from kinsim.rates import changes, description, indicators
 from kinsim.rates.differentiation import differentiated
 from kinsim.rates.genealogy import Genealogy
@@ -64,6 +64,7 @@ class Rates(RateInputs):
         population: People by age, or by (age, sex) or (year, age, sex), for Caswell's ages of parents.
         notes: What was assumed in reading the rates.
         name: That of the population, for the title of a report.
+        readings: What was read from each input, which printing the rates shows.
     """
 
     def _complete(self) -> None:
@@ -228,10 +229,13 @@ class Rates(RateInputs):
             yield from description.notes_on_men(self, self.plain, self._male_factors)
 
     def __repr__(self) -> str:
+        return "\n".join([*self.in_words(), *what_was_read(self.readings)])
+
+    def in_words(self) -> list[str]:
+        """Lines on their layout, their indicators and their notes."""
         lines = description.layout(self, self.process)
         lines += [f"  {headline}" for headline in self._headlines()]
-        lines += [f"  - {note}" for note in self.all_notes()]
-        return "\n".join(lines)
+        return lines + [f"  - {note}" for note in self.all_notes()]
 
     def _headlines(self) -> Iterator[str]:
         """The indicators of the first year and, where rates change, of the last."""

@@ -95,10 +95,14 @@ class States(NamedTuple):
 def cause_index(names: Sequence[str], name: str) -> int:
     if not names:
         raise InputError(f"The cause {name!r} was named, but there are no causes of death. Give --causes.")
-    folded = [each.casefold() for each in names]
-    if name not in names and name.casefold() not in folded:
-        raise unknown("cause", name, names)
-    return list(names).index(name) if name in names else folded.index(name.casefold())
+    for spelled in (str, str.casefold, _letters_and_digits):  # a filter cannot hold every mark that a name may have
+        if len(places := [place for place, each in enumerate(names) if spelled(each) == spelled(name)]) == 1:
+            return places[0]
+    raise unknown("cause", name, names)
+
+
+def _letters_and_digits(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold()))
 
 
 def stage_index(stages: Sequence[Stage] | None, label: object, what: str = "stage") -> int:

@@ -1,8 +1,9 @@
 """Reading rates as demographers have them.
 
-`grids` turns any container into cells of text. `table` finds the header and the rows of data, and parses them.
-`layouts` and `reshaping` put the table into tidy form. `columns` finds the `mortality` and the `fertility` in it,
-`alignment` brings those together, and `building` makes `Rates` of them. `assembly` runs it all.
+`grids` turns any container into cells of text, `headers` finds the `table` in them, and `keys` does what the user has
+said about it. `layouts` and `reshaping` put it into tidy form, and `rows` chooses its country and sex. `columns` finds
+the `mortality` and the `fertility` in it, `alignment` brings those together, and `building` makes `Rates` of them.
+`readings` says what was read, and `assembly` runs it all.
 """
 
 from kinsim.readers.assembly import read_rates

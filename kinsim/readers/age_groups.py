@@ -8,9 +8,14 @@ import numpy as np
 
 from kinsim import limits
 from kinsim.arrays import Flags, Integers
-from kinsim.errors import InputError
-from kinsim.readers.table import Table
+from kinsim.errors import InputError, listing
+from kinsim.readers.grids import NUMBER, ROW
+from kinsim.readers.names import COUNTS, year_in
+from kinsim.readers.table import RATES, Table
+from kinsim.sexes import SEXES, sex_of_label
 from kinsim.vocabulary.ages import AgeGroup, parse_age
+
+_VALUES = (*RATES, *COUNTS, "value", "total", "ex", "age")
 
 
 class Groups(NamedTuple):
@@ -34,6 +39,8 @@ def parse_ages(table: Table) -> list[AgeGroup]:
     groups = {label: parse_age(label) for label in labels.unique()}
     unread = [label for label, group in groups.items() if group is None]
     fault = "Write ages as 25, 15-19 or 110+. A spreadsheet may have turned a group into a date."
+    if label := next((label for label in labels if label in unread), None) if unread else None:
+        fault += f" A key can say what it stands for, as in {table.advice(labels={label: 'AGES'})}"
     table.refuse(labels.is_null() | labels.is_in(unread).fill_null(False), "age", fault)
     read = {label: group for label, group in groups.items() if group is not None}
     if _share_their_ends(read.values()):
@@ -57,11 +64,11 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
     row_of: dict[AgeGroup, int] = {}
     for row in rows.tolist():
         if row_of.setdefault(ages[row], row) != row:
-            raise _repeat(table, row_of[ages[row]], row, whose)
+            raise repeat_error(table, row_of[ages[row]], row, whose)
     groups = sorted(_finest(row_of, known), key=lambda group: -1 if group.first is None else group.first)
     starts = [group.first for group in groups]
     if all(group.last in (None, group.first) for group in groups) and len(groups) > 1:
-        widths = _implied_widths([start or 0 for start in starts])
+        widths = implied_widths([start or 0 for start in starts])
     else:
         widths = [group.last - group.first + 1 if None not in group else 0 for group in groups]  # type: ignore[operator]
     # An open group is as wide as its neighbour.
@@ -73,10 +80,7 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
     for place, (group, following) in enumerate(pairwise(groups)):
         end = (starts[place] or 0) + widths[place]
         if not widths[place] or following.first is None or following.first < end:
-            raise InputError(
-                f"{table.at(row_of[following])}: the ages overlap with those of "
-                f"row {_row(table, row_of[group])}{whose}."
-            )
+            raise overlap_error(table, row_of[group], row_of[following], whose)
         if following.first > end:
             raise InputError(f"{table.at(row_of[following])}: age {end} is missing{whose}. Ages must run without gaps.")
     years = (starts[-1] or 0) + widths[-1]
@@ -86,23 +90,52 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
     )
 
 
-def _row(table: Table, index: int) -> int:
-    return table.cells["row"][index]
+def overlap_error(table: Table, first: int, second: int, whose: str) -> InputError:
+    """Of the two groups, the one that overlaps more of the table's others is the likelier total."""
+    groups = {label: group for label in table.cells["age"].unique() if (group := parse_age(label))}
+    spans = {label: (first or 0, np.inf if last is None else last) for label, (first, last) in groups.items()}
+
+    def n_overlapped(label: str) -> int:
+        return sum(start <= spans[label][1] and spans[label][0] <= end for start, end in spans.values())
+
+    total = max((table.cells["age"][row] for row in (first, second)), key=n_overlapped)
+    return InputError(
+        f"{table.at(second)}: the ages overlap with those of row {table.cells[ROW][first]}{whose}. "
+        f"If {total} is a total of other rows, give the file as {table.advice(labels={total: 'total'})}"
+    )
 
 
-def _repeat(table: Table, first: int, second: int, whose: str) -> InputError:
+def repeat_error(table: Table, first: int, second: int, whose: str, may_be_stages: bool = True) -> InputError:
+    """Any column of a few labels that tells the two rows apart can choose between them."""
     one, other = (table.cells.row(index, named=True) for index in (first, second))
-    differing = [
-        table.header.get(name, name)
-        for name in one
-        if one[name] != other[name] and name.startswith("#") and table.cells[name].n_unique() <= len(table) // 3
-    ]
-    remedy = f"If {differing[0]!r} holds stages, call that column stage." if any(differing) else "Keep one of them."
-    return InputError(f"{table.at(second)}: age {other['age']}{whose} repeats row {one['row']}. {remedy}")
+    fault = f"{table.at(second)}: age {other['age']}{whose} repeats row {one[ROW]}."
+    differing = [name for name in table.header if name in one and one[name] != other[name] and name not in _VALUES]
+    labels = {name: table.cells[name].fill_null("").unique(maintain_order=True) for name in differing}
+    differing = [name for name in differing if len(labels[name]) <= max(len(table) // 2, 2) and table.header[name]]
+    if not differing:
+        return InputError(f"{fault} Keep one of them.")
+    name = min(differing, key=lambda name: (labels[name].str.contains(NUMBER).any(), len(labels[name])))
+    column, held = table.written(name), labels[name].to_list()
+    if "sex" not in table and {sex_of_label(label) for label in held} >= set(SEXES):
+        return InputError(
+            f"{fault} If {column!r} holds the sex, give the file as {table.advice(columns={'sex': column})}"
+        )
+    if "year" not in table and all(map(year_in, held)):
+        return InputError(
+            f"{fault} If {column!r} holds the year, give the file as {table.advice(columns={'year': column})}"
+        )
+    choices = " or ".join(table.advice(where={column: label}) for label in held[:2])
+    fault += f" The column {column!r} has {listing(held, most=8)}. To take the rows of one, give the file as {choices}"
+    if may_be_stages and not {"stage", "parity"} & {*one}:
+        fault += f" or, if {column!r} holds stages, as {table.advice(columns={'stage': column})}"
+    return InputError(fault)
 
 
 def _finest(rows: dict[AgeGroup, int], known: Flags) -> list[AgeGroup]:
     """Where a group is given beside all its single years, as Eurostat does, keep whichever has values."""
+    open_groups = sorted((group for group in rows if group.last is None), key=lambda group: group.first or 0)
+    if open_groups and sum((group.first or 0) >= (open_groups[0].first or 0) for group in rows) > 1:
+        rows = _with_one_open_group(rows, open_groups, known) or rows
     kept = dict(rows)
     for group in rows:
         if group.first is not None and group.last is not None and 0 < group.last - group.first < 100:
@@ -115,7 +148,7 @@ def _finest(rows: dict[AgeGroup, int], known: Flags) -> list[AgeGroup]:
     return list(kept)
 
 
-def _implied_widths(starts: list[int]) -> list[int]:
+def implied_widths(starts: list[int]) -> list[int]:
     """Bare ages are evenly spaced, or widen to an even spacing, as 0, 1, 5, 10, 15 do. Any other spacing is a gap."""
     gaps = np.diff(starts).tolist()
     if len(gaps) > 1 and gaps == sorted(gaps) and gaps[-2] == gaps[-1] and gaps[0] > 0:
@@ -123,3 +156,14 @@ def _implied_widths(starts: list[int]) -> list[int]:
     if starts[:3] == [0, 1, 5]:
         return [1, 4] + [5] * (len(starts) - 2)
     return [max(min(gaps), 1)] * len(starts)
+
+
+def _with_one_open_group(rows: dict[AgeGroup, int], open_groups: list[AgeGroup], known: Flags) -> dict[AgeGroup, int]:
+    """Years that end at different ages may each have the rows of all. The oldest open group with a value is kept."""
+    filled = [group for group in open_groups if known[rows[group]]]
+    start = (filled[-1].first or 0) if filled else np.inf
+    return {
+        group: row
+        for group, row in rows.items()
+        if (group in filled[-1:] if group.last is None else known[row] or (group.first or 0) < start)
+    }

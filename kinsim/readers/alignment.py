@@ -116,6 +116,22 @@ def latest(years: Sequence[int] | None, year: int | None) -> int | None:
     return None if not years or year is None else years[max(bisect_right(years, year) - 1, 0)]
 
 
+def notes_on_years(source: str, held: Mapping[int, int], extent: Extent) -> list[Note]:
+    """For a further table, whose years each map to the last for which they hold."""
+    if not (held and extent.years):
+        return []
+    first, last = min(held), max(held.values())
+    is_covered = first <= extent.years[0] and extent.years[-1] <= last
+    return [] if is_covered else [Note(f"{source}: outside {first} to {last}, its nearest year holds.")]
+
+
+def summed_by_class(by_year: Floats, extent: Extent) -> Floats:
+    """Counts by single years of age, on the first axis. The last class takes all who are older."""
+    by_class = np.zeros((extent.n_ages, *by_year.shape[1:]))
+    np.add.at(by_class, np.minimum(np.arange(len(by_year)) // extent.step, extent.n_ages - 1), by_year)
+    return by_class
+
+
 def places_among(stages: Sequence[Stage], wanted: Sequence[Stage]) -> list[int] | None:
     """Where each wanted stage is; None unless each is there exactly once."""
     names = [str(stage) for stage in stages]

@@ -2,36 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import permutations
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from kinsim.checks import as_list, whole_number
+from kinsim.checks import whole_number
 from kinsim.errors import InputError, listing
-from kinsim.notes import Note, warning
+from kinsim.file_keys import files_in
+from kinsim.notes import Note, Reading, warning
 from kinsim.rates import Rates
-from kinsim.rates.changes import require_scales
+from kinsim.rates.changes import require_scales, with_scaled_hazard
 from kinsim.rates.description import long_steps_warning
 from kinsim.readers.alignment import Extent, SexSchedules, align
-from kinsim.readers.building import build_rates, notes_on_reading
-from kinsim.readers.by_age import read_causes
-from kinsim.readers.columns import Column, RateSources, Reading
+from kinsim.readers.building import build_rates, what_is_said
+from kinsim.readers.causes import read_causes
+from kinsim.readers.columns import Column, RateSources, ScheduleReader
 from kinsim.readers.matrices import read_stage_only
 from kinsim.readers.names import COUNTRY_COLUMNS, FERTILITY_UNITS, MORTALITY_UNITS
 from kinsim.readers.patterns import read_pattern
-from kinsim.readers.people import read_population
+from kinsim.readers.people import People, read_population
 from kinsim.readers.saved import has_stage_matrices, is_saved_with_men, saved_settings, saved_step
-from kinsim.readers.sources import Source, TableOpener, is_path
+from kinsim.readers.sources import Source, TableOpener
 from kinsim.readers.stages import read_mothers_ages, read_moves, read_starting_structure
 from kinsim.readers.table import Table
 from kinsim.readers.years import in_year
-from kinsim.sexes import MALE
+from kinsim.sexes import FEMALE, MALE
 
 _FORMS = (["rates"], ["mortality", "fertility"], ["matu", "matf"], ["matrix"])
 _MAY_HAVE_TRAJECTORIES = {  # with the columns that tell their sheet in a workbook
-    **dict.fromkeys(("rates", "mortality", "male_mortality"), (*MORTALITY_UNITS, "value")),
-    **dict.fromkeys(("fertility", "male_fertility"), (*FERTILITY_UNITS, "value")),
+    **dict.fromkeys(("rates", "mortality", "male_mortality"), (*MORTALITY_UNITS, "value", "deaths")),
+    **dict.fromkeys(("fertility", "male_fertility"), (*FERTILITY_UNITS, "value", "births")),
     **dict.fromkeys(("transitions", "newborn_stages"), ("to",)),
     "causes": ("cause", "age"),
     **dict.fromkeys(("matu", "matf", "matrix"), ()),
@@ -58,6 +58,7 @@ def read_rates(
     years: Sequence[int] | None = None,
     step: int | None = None,
     keep_age_groups: bool = False,
+    split_evenly: bool = False,
     births: str | None = None,
     litter_sizes: ArrayLike | None = None,
     female_share: ArrayLike | None = None,
@@ -81,7 +82,8 @@ def read_rates(
     """Read rates from files, polars or pandas frames, or arrays. Print the result to see what was understood.
 
     Give `rates`, or `mortality` and `fertility`, or `matu` and `matf`, or `matrix`. Mortality and fertility, and
-    the men's, may each be a list of inputs, in which a later one goes on where the earlier ends.
+    the men's, may each be a list of inputs, in which a later one goes on where the earlier ends. Any input may be a
+    `kinsim.File`, whose keys say what it is.
 
     Args:
         rates: A tidy table with both mortality and fertility.
@@ -103,6 +105,7 @@ def read_rates(
         years: The years of the columns of two-dimensional arrays.
         step: Years in a step: those of a stage-only model, or the width of the age groups, or 1 to split them.
         keep_age_groups: Take the width of the age groups as the step, also for a life table with `asfr`.
+        split_evenly: Where age groups are split, keep the rates constant within each. By default they are smooth.
         births: The birth law: `parity`, `bernoulli`, `poisson` or `litter`.
         litter_sizes: Probabilities of 1, 2, ... children in a litter.
         female_share: Share of births that are daughters. By default the table's own, or 1/2.04.
@@ -120,7 +123,8 @@ def read_rates(
         birth_interval: The fewest years between two births.
         matrix: One projection matrix, `[to, from]`, whose first row is the births.
         census: `pre`, or `post` if only those who survive a step give birth in it. A table of lx and mx implies `post`.
-        causes: A table of `age, cause` and rates, deaths or shares, or with a column for each cause.
+        causes: A table of `age, cause` and rates, deaths or shares, or with a column for each cause. They may be only
+            some of the causes. This and `population` may be lists, with one input for each sex.
         cause_scale: Multiply these causes' parts of the hazard, as in `{"external": 0.5}`.
         population: People by age, and optionally sex and year, for the ages of parents in Caswell's model.
         trajectory: Which trajectory of the inputs that have a column `trajectory`. The others serve them all.
@@ -137,55 +141,62 @@ def read_rates(
         if any(other is not None for other in (*other_files, cause_scale, year, country)):
             raise InputError("Matrices hold the whole model. Leave out other files, the year and the country.")
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
-        arguments["parity_pattern"], _ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
+        arguments["parity_pattern"], *_ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
         built = read_stage_only(
             _without_none(matu=matu, matf=matf, matrix=matrix), starting_structure, opener, arguments
         )
         return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
 
-    dying = RateSources("mortality", rates if mortality is None else mortality, male_mortality, mortality_unit)
-    bearing = RateSources("fertility", rates if fertility is None else fertility, male_fertility, fertility_unit)
+    dying = RateSources.of("mortality", rates, mortality, male_mortality, mortality_unit)
+    bearing = RateSources.of("fertility", rates, fertility, male_fertility, fertility_unit)
     of_deaths, of_births = dying.womens(opener), bearing.womens(opener)
-    two_sex |= is_saved_with_men(of_births[0].table)
-    two_sex |= any(given is not None for given in (male_mortality, male_fertility, father_age_gap))
+    two_sex |= (
+        is_saved_with_men(of_births[0].table) or bool(dying.of_men or bearing.of_men) or father_age_gap is not None
+    )
     moves = _tables_of_moves(opener, transitions, newborn_stages, year, two_sex)
 
     step = step or saved_step(of_births[0].table)
     is_split = step is None and not (keep_age_groups or moves) and _is_split_by_default(of_deaths[0], of_births[0])
-    reading = Reading(year, fertility_scale, mortality_scale, in_single_years=step == 1 or is_split)
-    by_sex = [women := SexSchedules(reading.deaths(of_deaths), reading.births(of_births))]
+    reader = ScheduleReader(year, fertility_scale, mortality_scale, step == 1 or is_split, split_evenly)
+    by_sex = [women := SexSchedules(reader.deaths(of_deaths, FEMALE), reader.births(of_births, FEMALE))]
     if two_sex:  # what men lack is the women's very schedule
         of_mens_deaths, of_mens_births = dying.mens(opener, of_deaths[0]), bearing.mens(opener, of_births[0])
-        deaths = reading.deaths(of_mens_deaths) if of_mens_deaths else women.deaths
-        by_sex.append(SexSchedules(deaths, reading.births(of_mens_births, True) if of_mens_births else women.fertile))
+        deaths = reader.deaths(of_mens_deaths, MALE) if of_mens_deaths else women.deaths
+        by_sex.append(SexSchedules(deaths, reader.births(of_mens_births, MALE) if of_mens_births else women.fertile))
     aligned = align(by_sex, moves.values(), step)
-
-    extent, notes = aligned.extent, notes_on_reading(by_sex, aligned)
+    extent, (notes, readings) = aligned.extent, what_is_said(by_sex, aligned)
+    tables = [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()]
     if of_deaths[0].is_life_table and of_births[0].name == "daughters" and extent.step > 1 and extent.n_ages > 1:
         notes.append(long_steps_warning(extent.step))
+
+    def add(name: str, value: Any, more_notes: Sequence[Note], more_readings: Sequence[Reading]) -> None:
+        arguments[name] = value
+        notes.extend(more_notes)
+        readings.extend(more_readings)
+
     arguments = saved_settings(women.fertile, extent, keep_law=litter_sizes is None) | arguments
     for name, table in moves.items():
-        arguments[name], more = read_moves(table, extent)
-        notes += more
+        add(name, *read_moves(table, extent))
     if parity_pattern is not None:
-        arguments["parity_pattern"], more = read_pattern(parity_pattern, opener, extent, year)
-        notes += more
+        add("parity_pattern", *read_pattern(parity_pattern, opener, extent, year))
     if causes is not None:
-        by_sex_and_cause, more = read_causes(causes, opener, extent, year, len(by_sex))
-        arguments, notes = arguments | {"male_causes": None} | by_sex_and_cause, notes + more
+        as_unit = mortality_scale if women.deaths.needs_scale else 1
+        read = read_causes(causes, opener, extent, year, [with_scaled_hazard(own, as_unit) for own in aligned.survival])
+        add("causes", read.of_women, read.notes, read.readings)
+        arguments["male_causes"], tables = read.of_men, tables + read.tables
     if population is not None:
-        arguments["population"], more = read_population(population, opener, extent, year)
-        notes += more
+        people = People(population, opener, year=year)
+        add("population", *read_population(people, extent))
+        tables += people.tables.values()
     if starting_structure is not None:
-        arguments["starting_structure"] = read_starting_structure(starting_structure, opener, extent.stages)
+        add("starting_structure", *read_starting_structure(starting_structure, opener, extent.stages))
     if mothers_ages is not None:
-        arguments["mothers_ages"] = read_mothers_ages(opener.table(mothers_ages, "mothers_ages", ["share"]), extent)
-    tables = [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()]
-    notes += _unused(None if is_path(parity_pattern) else country, year, tables)
-    if trajectory is not None and causes is None and not any("trajectory" in table for table in tables):
-        notes.append(warning(f"No input has trajectories, so the trajectory {trajectory} chooses nothing."))
-    arguments["notes"] = list(dict.fromkeys(notes))
-    return build_rates(by_sex, aligned, arguments, reading).scaled(causes=cause_scale)
+        add("mothers_ages", *read_mothers_ages(opener.table(mothers_ages, "mothers_ages", ["share"]), extent))
+
+    has_pattern_file = any(reading.input == "parity pattern" for reading in readings)
+    notes += notes_on_unused(None if has_pattern_file else country, year, trajectory, tables)
+    arguments |= {"notes": list(dict.fromkeys(notes)), "readings": readings}
+    return build_rates(by_sex, aligned, arguments, reader).scaled(causes=cause_scale)
 
 
 def _is_split_by_default(mortality: Column, fertility: Column) -> bool:
@@ -216,13 +227,15 @@ def _require_one_form(**sources: Source) -> None:
         raise InputError(f"{wanted}, not {found}." if names else f"{wanted}.")
 
 
-def _unused(country: str | None, year: int | None, tables: list[Table]) -> list[Note]:
+def notes_on_unused(country: str | None, year: int | None, trajectory: object, tables: Sequence[Table]) -> list[Note]:
     """A choice that no input offers may be a mistake, such as the wrong file."""
     notes = []
     if year is not None and not any("year" in table for table in tables):
         notes.append(warning(f"No input has years, so the year {year} chooses nothing."))
     if country is not None and not any(column in table for table in tables for column in COUNTRY_COLUMNS):
         notes.append(Note(f"No input has a column of countries, so the country {country} chooses nothing."))
+    if trajectory is not None and not any("trajectory" in table for table in tables):
+        notes.append(warning(f"No input has trajectories, so the trajectory {trajectory} chooses nothing."))
     return notes
 
 
@@ -230,10 +243,10 @@ def trajectories_in(inputs: Mapping[str, Source], opener: TableOpener) -> list[s
     """Those of the inputs, by argument of `read_rates`. All that have any must have the same."""
     found: dict[str, list[str]] = {}
     for argument, wanted in _MAY_HAVE_TRAJECTORIES.items():
-        for source in as_list(inputs.get(argument)):
+        for source in files_in(inputs.get(argument)):
             role = "mortality" if argument == "rates" else argument.replace("_", " ")
             if labels := opener.trajectories_in(source, role, wanted):
-                found[Path(source).name] = labels
+                found[source.name] = labels
     for (name, labels), (other_name, others) in permutations(found.items(), 2):
         if lacking := sorted(set(labels) - set(others)):
             raise InputError(

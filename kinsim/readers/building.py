@@ -1,7 +1,5 @@
 """From aligned schedules to `Rates`, with the notes on how they were read."""
 
-import re
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,29 +8,27 @@ import numpy as np
 from kinsim import defaults
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, listing
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading
 from kinsim.rates import Rates
 from kinsim.rates.axes import Axes
 from kinsim.rates.changes import with_scaled_hazard
 from kinsim.rates.inputs import daughters_per_unit
 from kinsim.readers.alignment import Aligned, Extent, SexSchedules, latest
-from kinsim.readers.columns import Reading
-from kinsim.readers.layouts import CONDITIONAL_RATE
+from kinsim.readers.columns import ScheduleReader
+from kinsim.readers.readings import population_named
 from kinsim.readers.saved import saved_of_men
 from kinsim.readers.schedules import Schedule
-from kinsim.readers.table import Table
 from kinsim.sexes import FEMALE, MALE
 
-_ABOUT_A_TABLE = re.compile(
-    r"\d|table|rate|period|fertility|mortality|male|\bmen|women|sex|total|\bages?\b", re.IGNORECASE
-)
 
-
-def build_rates(by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping[str, Any], reading: Reading) -> Rates:
+def build_rates(
+    by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping[str, Any], reading: ScheduleReader
+) -> Rates:
     """With both scales applied. `given` holds the other arguments of `Rates`."""
     extent, women, survival = aligned.extent, by_sex[FEMALE], aligned.survival
     # Death rates per 1,000 leave nobody alive to give birth, so they are scaled before the rates are built.
-    is_scaled_first = women.deaths.unit == "mx"
+    # Otherwise, where only survivors bear, more mortality must lower F too, as `Rates.scaled` sees to.
+    is_scaled_first = women.deaths.unit == "mx" and (women.deaths.needs_scale or given.get("census") != "post")
     if is_scaled_first:
         survival = [with_scaled_hazard(array, reading.mortality_scale) for array in survival]
     fertility = [
@@ -44,7 +40,7 @@ def build_rates(by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping
     by_parity = any(schedule.by_parity for pair in by_sex for schedule in pair)
     layout: dict[str, Any] = {"stages": extent.stages or None, "years": extent.years, "step": extent.step}
     arguments: dict[str, Any] = {women.fertile.unit: fertility[FEMALE][axes], "by_parity": by_parity, **layout}
-    arguments["name"] = _population_named(women.deaths.table) or _population_named(women.fertile.table)
+    arguments["name"] = population_named(women.deaths.table) or population_named(women.fertile.table)
     if women.fertile.is_of_survivors:
         arguments["census"] = "post"
     for men in by_sex[MALE:]:
@@ -58,14 +54,6 @@ def build_rates(by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping
             arguments |= saved_of_men(men.fertile, extent, given)
     built = Rates(survival[FEMALE][axes], **arguments | dict(given))
     return built if is_scaled_first else built.scaled(mortality=reading.mortality_scale)
-
-
-def _population_named(table: Table) -> str:
-    """By a column of countries, or else by a part of the title that is not about the table itself."""
-    names = [table.cells[column][0] or "" for column in ("country", "iso3") if column in table]
-    parts = [part.strip() for part in re.split(r"\t|\s*Last modified", table.title)[0].split(",")]
-    names += [part for part in parts if len(parts) > 1 and len(part) <= 40 and not _ABOUT_A_TABLE.search(part)][:1]
-    return max((name for name in names if not name.isdigit()), key=len, default="")
 
 
 def _of_steps(fecundity: Floats, survival: Floats, given: Mapping[str, Any]) -> Floats:
@@ -83,26 +71,12 @@ def _is_borrowed(fertile: Schedule, extent: Extent) -> list[bool]:
     return [not held <= year <= fertile.last_years[held] for year, held in zip(extent.years, taken, strict=True)]
 
 
-def notes_on_reading(by_sex: Sequence[SexSchedules], aligned: Aligned) -> list[Note]:
-    women, notes = by_sex[FEMALE], list(aligned.notes)
-    schedules = {"Mortality": women.deaths, "Fertility": women.fertile}
+def what_is_said(by_sex: Sequence[SexSchedules], aligned: Aligned) -> tuple[list[Note], list[Reading]]:
+    """Of each schedule, once. What men lack is the women's very schedule."""
+    schedules = list({id(schedule): schedule for of_one_sex in by_sex for schedule in of_one_sex}.values())
+    notes = [*(note for schedule in schedules for note in schedule.notes), *aligned.notes]
     for men in by_sex[MALE:]:
-        if men.deaths is not women.deaths:
-            schedules["Men's mortality"] = men.deaths
-        if men.fertile is not women.fertile:
-            schedules["Men's fertility"] = men.fertile
-            if any(_is_borrowed(men.fertile, aligned.extent)):
-                held = listing(men.fertile.years or [], most=8)
-                notes.append(Note(f"{men.fertile.table.source}: outside the years {held}, the nearest of them holds."))
-    origins = [_origin(role, schedule) for role, schedule in schedules.items()]
-    return [*origins, *(note for schedule in schedules.values() for note in schedule.notes), *notes]
-
-
-def _origin(role: str, schedule: Schedule) -> Note:
-    """Which file was read as what. Its title shows up a wrong country or sex."""
-    title = re.split(r"\t|\s*Last modified", schedule.table.title)[0]
-    title = textwrap.shorten(title, 70, placeholder=" ...").strip(" ,")
-    unit = "conditional rates by birth order" if CONDITIONAL_RATE in schedule.table else schedule.unit
-    unit = "daughters for each female who reaches an age (an ecologist's mx)" if schedule.is_of_survivors else unit
-    source = re.sub(r"^The (?=[\w ]+ table$)", "the ", schedule.table.source)
-    return Note(f"{role}: {unit} from {source}" + (f', "{title}".' if title else "."))
+        if men.fertile is not by_sex[FEMALE].fertile and any(_is_borrowed(men.fertile, aligned.extent)):
+            held = listing(men.fertile.years or [], most=8)
+            notes.append(Note(f"{men.fertile.table.source}: outside the years {held}, the nearest of them holds."))
+    return notes, [reading for schedule in schedules for reading in schedule.readings]

@@ -5,13 +5,14 @@ from scipy import linalg
 
 from kinsim.arrays import Floats
 from kinsim.readers.age_groups import Groups
-from kinsim.readers.layouts import CONDITIONAL_RATE, OPTIONAL
+from kinsim.readers.layouts import OPTIONAL
 from kinsim.readers.names import FECUNDITY
 from kinsim.readers.schedules import Schedule, by_year_and_stage
-from kinsim.readers.table import Table
+from kinsim.readers.table import CONDITIONAL_RATE, Table
 
 _LATE_MATURITY = 8  # a first fertile age that rules out a fast life cycle
 _FIRST_AGE, _LAST_AGE = 15, 50  # people have few births before the one, or from the other
+_AGES_REACHED = ("ardy", "reach")
 _USUAL_TFRS = (0.85, 8.5)  # a factor of ten, so that one unit fits
 
 
@@ -21,8 +22,10 @@ def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedu
     table.refuse(values < 0, column, "It cannot be negative.")
     if column == CONDITIONAL_RATE:
         values = (values / (1 + values / 2)).clip(max=1)  # Caswell (2020), equation 37
-    elif unit == "birth_probability":
-        table.refuse(values > 1, column, "A probability must be from 0 to 1. Per cent? Divide by 100.")
+    elif unit == "birth_probability" and (values > 1).any():
+        per = 100 if np.nanmax(values) <= 100 else 1000
+        remedy = f"If these are per {per:,}, give {table.advice_on_unit('fertility', per * (table.file.per or 1))}"
+        table.refuse(values > 1, column, f"A probability must be from 0 to 1. {remedy}")
     schedule = by_year_and_stage(table, unit, values)
     schedule.is_of_survivors = column == FECUNDITY
     for key, (groups, by_age) in schedule.parts.items():
@@ -31,9 +34,44 @@ def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedu
             _require_births_per_woman(schedule, column, groups, by_age, scale)
         if column == FECUNDITY and groups.start[0] == 0 and by_age[0] > 0:
             table.refuse(table.flagged(groups.rows[0]), column, "Nobody gives birth at birth. Is the first age 0?")
+        if "agedef" in table and (table.cells["agedef"][int(groups.rows[0])] or "").lower() in _AGES_REACHED:
+            schedule.parts[key] = _by_completed_years(groups, by_age, unit)
+            schedule.note("ages reached during the year are converted to completed years, which are half a year lower.")
+    if unit == column and column not in table.stated:
+        _require_no_other_fertility(schedule, column, values)
     if column == CONDITIONAL_RATE:
         _note_births_lost(schedule)
     return schedule
+
+
+def _by_completed_years(groups: Groups, by_age: Floats, unit: str) -> tuple[Groups, Floats]:
+    """Half of the births at each age reached during the year come before that birthday."""
+    if groups.start[0] > 0:
+        width = min(groups.width[0], groups.start[0])
+        rows, start = np.append(groups.rows[0], groups.rows), np.append(groups.start[0] - width, groups.start)
+        groups = Groups(rows, start, np.append(width, groups.width), groups.ends_open)
+        by_age = np.append(0, by_age)
+    years = groups.width if unit == "asfr" else 1
+    births = by_age * years
+    moved = np.append(0, (births / groups.width / 2)[1:])
+    return groups, (births - moved + np.append(moved[1:], 0)) / years
+
+
+def _require_no_other_fertility(schedule: Schedule, column: str, values: Floats) -> None:
+    """Two columns of fertility by age must be the same rates, in daughters and in children."""
+    table = schedule.table
+    names = [name for name in ("daughters", "asfr", FECUNDITY) if name in table]
+    if column not in names or len(names) < 2:
+        return
+    if FECUNDITY not in names:
+        children = np.nan_to_num(table.numbers("asfr", missing_allowed=True))
+        for groups, _ in schedule.parts.values():
+            children[groups.rows] *= groups.width
+        daughters = np.nan_to_num(values)
+        share = daughters.sum() / (children.sum() or 1)
+        if 0.3 < share < 0.7 and np.abs(daughters - share * children).sum() <= 0.1 * daughters.sum():
+            return
+    raise table.two_readings("columns of fertility that disagree", *({name: name} for name in names))
 
 
 def _without_gaps(schedule: Schedule, column: str, groups: Groups, by_age: Floats) -> Floats:
@@ -59,29 +97,30 @@ def _without_gaps(schedule: Schedule, column: str, groups: Groups, by_age: Float
 
 def _require_births_per_woman(schedule: Schedule, column: str, groups: Groups, by_age: Floats, scale: float) -> None:
     """A hint names the TFR that it leads to, so that a wrong one can be seen."""
-    total, tfr = by_age.sum(), by_age @ groups.width
+    table, total, tfr = schedule.table, by_age.sum(), by_age @ groups.width
+    current = table.unit_of(column)[0]
+    for_shares = (
+        f"Give the key per as {tfr * current:g} divided by your TFR: for a TFR of 2, "
+        f"{table.advice_on_unit('fertility', round(tfr * current / 2, 6))}"
+    )
     if by_age.max() * scale <= 1:
-        if abs(total * scale - 1) < 5e-4 and groups.width.max() > 1:
-            schedule.note(
-                f"the rates sum to 1. If they are shares of births, the TFR of {tfr * scale:g} is wrong.", True
-            )
+        if abs(total * scale - 1) < 5e-4 and groups.width.max() > 1 and table.file.per is None:
+            text = f"the rates sum to 1. If they are shares of births, the TFR of {tfr * scale:g} is wrong."
+            schedule.note(f"{text} {for_shares}", True)
         return
-    units = [per for per in (100, 1000, 10_000, 100_000) if _USUAL_TFRS[0] <= tfr / per < _USUAL_TFRS[1]]
+    pers = [per for per in (100, 1000, 10_000, 100_000) if _USUAL_TFRS[0] <= tfr / per < _USUAL_TFRS[1]]
     if abs(total - 100) < 1:
-        fault = (
-            "These sum to 100, so they are shares of births by age, which need a TFR. "
-            f"Give --fertility-scale as your TFR divided by {tfr:g}."
-        )
-    elif units:
-        per = units[0]
-        scale_in_digits = f"{1 / per:.{len(str(per)) - 1}f}"
-        fault = (
-            f"Rates per {per:,}? Then give --fertility-scale {scale_in_digits}, which makes the TFR {tfr / per:.3g}."
-        )
+        fault = f"These sum to 100, so they are shares of births by age, which need a TFR. {for_shares} does that."
+    elif pers:
+        as_rates = table.advice_on_unit("fertility", pers[0] * current)
+        fault = f"Rates per {pers[0] * current:,.0f}? Then give {as_rates} for a TFR of {tfr / pers[0]:.3g}."
     else:
-        fault = "These are not births per woman. If they are numbers of births, divide each by the women of its age."
-    fault += " For a species that bears so many, give daughters per step."
-    schedule.table.refuse(schedule.table.flagged(groups.rows[by_age.argmax()]), column, fault)
+        fault = (
+            "These are not births per woman. If they are numbers of births, call the column births, "
+            "and add the women of each age as a column exposure."
+        )
+    fault += " For a species that bears so many, call the column daughters, and give those of each step."
+    table.refuse(table.flagged(groups.rows[by_age.argmax()]), column, fault)
 
 
 def _note_births_lost(schedule: Schedule) -> None:

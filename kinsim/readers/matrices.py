@@ -1,6 +1,8 @@
 """Reading the matrices of a stage-only model."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,22 +11,31 @@ from kinsim import limits
 from kinsim.arrays import Floats
 from kinsim.checks import numbers
 from kinsim.errors import InputError, listing
+from kinsim.file_keys import File
 from kinsim.files import unguarded
-from kinsim.notes import Note, warning
+from kinsim.notes import Note, Reading, warning
 from kinsim.rates import Rates, Stage
 from kinsim.rates.axes import SUM_TOLERANCE
 from kinsim.rates.from_matrices import rates_from_matrices
 from kinsim.readers.alignment import places_among
+from kinsim.readers.readings import reading_of
 from kinsim.readers.schedules import typed_labels
 from kinsim.readers.sources import Source, TableOpener, is_array
 from kinsim.readers.stages import read_starting_structure
 from kinsim.readers.table import Table, matching
+
+_NEWBORNS = re.compile(
+    r"\b(new ?borns?|neonates?|recruits?|seed(ling)?s?|eggs?|hatchlings?|fry|calf|calves|pups?|cubs?|fawns?|lambs?|"
+    r"foals?|chicks?|fledglings?|infants?|yoy|young of (the )?year|age 0)\b"
+)
+_MEANINGS = {"matu": "survival and moves", "matf": "the daughters", "matrix": "births and survival"}
 
 
 class _Matrix(NamedTuple):
     values: Floats
     stages: list[Stage] | None
     name: str
+    readings: list[Reading]
 
 
 def read_stage_only(
@@ -35,20 +46,32 @@ def read_stage_only(
     names = " and ".join(matrix.name for matrix in matrices)
     survival, fertility, notes = _split(*matrices) if len(matrices) == 1 else _paired(*matrices)
     stages = matrices[0].stages or matrices[-1].stages or list(range(1, len(np.atleast_1d(survival)) + 1))
+    readings = [reading for matrix in matrices for reading in matrix.readings]
     if start is not None:
-        options["starting_structure"] = read_starting_structure(start, opener, stages)
-    origin = Note(f"Stage-only model from {names}, read as [to, from]; F counts daughters.")
+        options["starting_structure"], on_start, more = read_starting_structure(start, opener, stages)
+        notes, readings = notes + on_start, readings + more
     try:
-        return rates_from_matrices(survival, fertility, stages=stages, notes=[origin, *notes], **options)
+        return rates_from_matrices(survival, fertility, stages=stages, notes=notes, readings=readings, **options)
     except InputError as error:
         raise InputError(f"{names}: {error}") from None
 
 
 def _opened(source: Source, role: str, opener: TableOpener) -> _Matrix:
-    if is_array(source) or hasattr(source, "toarray"):
-        return _Matrix(numbers(source, role), None, role)
-    table = opener.matrix(source, role)
-    return _Matrix(*_read_matrix(table), table.source)
+    file = File.of(source)
+    if is_array(file.file) or hasattr(file.file, "toarray"):
+        if file.stated().keys() - {"per"}:
+            raise InputError(f"{role} is an array, which takes no key but per.")
+        return _Matrix(numbers(file.file, role) / (file.per or 1), None, role, [])
+    table = opener.matrix(file, role)
+    if file.sex == "male" or file.times:
+        raise InputError(f"{table.source} must hold the rates of females. Leave out the keys sex and times.")
+    table = table.renamed({name: f"#{place}" for place, name in enumerate(table.header)})  # its header holds labels
+    values, stages = _read_matrix(table)
+    sums, first = values.sum(axis=0), next(iter(table.header))
+    figure = f"{len(values)} stages, whose columns sum to {sums.min():.3g} to {sums.max():.3g}"
+    table = replace(table, made_of={first: "the stages left"})
+    reading = reading_of(table, {first: _MEANINGS[role]}, figure, keys=())._replace(rows="the stages arrived in")
+    return _Matrix(values, stages, table.source, [reading])
 
 
 def _paired(matu: _Matrix, matf: _Matrix) -> tuple[Floats, Floats, list[Note]]:
@@ -83,6 +106,10 @@ def _split(matrix: _Matrix) -> tuple[Floats, Floats, list[Note]]:
         raise InputError(
             f"{matrix.name}: no later stage has an entry in the first row, so that row is not the births. {remedy}"
         )
+    if (label := _later_row_of_newborns(matrix)) is not None:
+        raise InputError(
+            f"{matrix.name}: the row {label} looks like births, but only the first is taken as that. {remedy}"
+        )
     text = f"The first row of {matrix.name} is taken as births, and the others as survival."
     if values[0, 0] > 0:
         return (
@@ -91,6 +118,17 @@ def _split(matrix: _Matrix) -> tuple[Floats, Floats, list[Note]]:
             [warning(f"{text} Its first entry may instead be those who stay. If so: {remedy.lower()}")],
         )
     return survival, fertility, [Note(text)]
+
+
+def _later_row_of_newborns(matrix: _Matrix) -> Stage | None:
+    """Seedlings may grow from seeds. But whatever comes to such a stage from an older one is born."""
+    stages = matrix.stages or []
+    is_newborn = [bool(_NEWBORNS.search(re.sub(r"[\W_]+", " ", str(stage).lower()))) for stage in stages]
+    for place in np.flatnonzero(is_newborn[1:]) + 1:
+        from_older = np.delete(matrix.values[place], np.flatnonzero(is_newborn))
+        if from_older.any():
+            return stages[place]
+    return None
 
 
 def _read_matrix(table: Table) -> tuple[Floats, list[Stage] | None]:

@@ -9,15 +9,20 @@ COUNTRY_COLUMNS = ("country", "iso3", "iso2", "location_id")
 MATRIX_PREFIXES = ("to:", "newborn:")
 PATTERN_PREFIX, CAUSE_PREFIX = "pattern:", "cause:"
 FECUNDITY = "fecundity"  # an ecologist's m(x): daughters for each female who reaches the age
+COUNTS = ("deaths", "births", "population", "exposure")
 
 _SPELLINGS = {
-    "age": "x xage alter ages agex agegroup agegrp ageclass exactage ageyears ageinyears ageofmother",
-    "year": "years time period timeperiod calendaryear annee jahr",
+    "age": "x xage alter ages agex agegroup agegrp ageclass exactage ageyears ageinyears ageofmother "
+    "agename singleyearages fiveyearagegroups tenyearagegroups",
+    "age_reached": "ardy",
+    "year": "years time period timeperiod calendaryear annee jahr referencedateasof1july",
     "stage": "state",
     "parity": "",
-    "sex": "gender",
+    "sex": "gender sexname",
+    "sex_id": "",
     "trajectory": "",
-    "country": "code geo location countrycode countryname cntry popname regionsubregioncountryorarea countryorarea",
+    "country": "code geo location countrycode countryname cntry popname regionsubregioncountryorarea countryorarea "
+    "locationname",
     "iso3": "iso3code iso3alphacode",
     "iso2": "iso2code iso2alphacode",
     "location_id": "locid locationcode",
@@ -31,11 +36,13 @@ _SPELLINGS = {
     "lx": "survivors",
     "ex": "lifexp lifeexpectancy",
     FECUNDITY: "bx maternity",
-    "cause": "causeofdeath",
-    "deaths": "",
+    "cause": "causeofdeath causename icdchapter icdsubchapter icd10113causelist underlyingcauseofdeath",
+    "deaths": "ndeaths",
+    "births": "nbirths livebirths",
+    "exposure": "exposures personyears",
     "population": "pop people persons",
     "indicator": "indicde",
-    "value": "obsvalue",
+    "value": "obsvalue val",
     "asfr": "fx nfx fertilityrate",
     "from": "fromstage origin",
     "to": "tostage destination",
@@ -58,14 +65,20 @@ _SPELLINGS = {
 _NAMES = {
     spelling: name for name, others in _SPELLINGS.items() for spelling in (name.replace("_", ""), *others.split())
 }
-_SEX_WORDS = {
-    "female": "females?|women|woman|girls|weiblich|frauen|femmes?|mujeres",
-    "male": "males?|men|man|boys|männlich|männer|hommes?|hombres",
-    "both": "total|both sexes|insgesamt|ensemble",
-}
+NAMES_FOR_KEYS = (
+    *("age", "year", "sex", "stage", "parity", "country", "trajectory", *MORTALITY_UNITS, "ex", *FERTILITY_UNITS),
+    *(FECUNDITY, *COUNTS, "cause", "total", "share", "female", "male", "from", "to", "probability"),
+)
+_TOTAL = re.compile("totale?s?|all|every|any|overall|sum|alle|(ins)?gesamt|toutes|tous|tod[ao]s")
+_BESIDE_TOTAL = re.compile(
+    "(age|year|stage|cause|death)s?|mortality|of|the|from|n|number|grand|combined"
+    "|todesursachen|causas|l[ae]s|edades|âges"
+)
+_CODES = re.compile(r"[(\[].*?[)\]]|\b[a-z]\d\d\s*-\s*[a-z]\d\d\b")  # of the ICD, or any remark in brackets
+_TIMES = re.compile(r"[(\[]\s*(?:in )?(thousands?|millions?|'?000s?)\s*[)\]]|\bin (thousands|millions)\b")
 _BIRTH_ORDER = re.compile(r"m\d{1,2}p?x")
 DEAD_BY_CAUSE = re.compile(r"(?:count)?deadcause(\d{1,3})")  # DemoKin's
-_PER = re.compile(r"[(\[]?\s*(?:(?:per|/)[\s_]*(10{0,2}[,. ]?000|100|cent)\b[\w ]*|(%|\u2030))\s*[)\]]?")
+_PER = re.compile(r"[(\[]?\s*(?:(?:per|/)[\s_]*(10{0,2}[,. ]?000|100|cent|thousand)\b[\w ]*|(%|\u2030))\s*[)\]]?")
 _YEAR = re.compile(r"[xXyY]?([12]\d{3})(?:[.,]0+)?(?:\s*[-\u2013/]\s*\d{2,4})?")
 
 
@@ -79,29 +92,34 @@ def stated_per(text: str) -> float | None:
     if not (stated := _PER.search(text.lower())):
         return None
     word = stated[1] or stated[2]
-    return {"%": 100.0, "cent": 100.0, "\u2030": 1000.0}.get(word) or float(plain(word))
+    return {"%": 100.0, "cent": 100.0, "thousand": 1000.0, "\u2030": 1000.0}.get(word) or float(plain(word))
 
 
-def known_name(cell: str | None) -> tuple[str, float] | None:
-    """The name that a header cell stands for, and what it says its values are per: `ASFR (per 1,000)`."""
+def stated_times(text: str) -> float | None:
+    """What a header cell or a title says that counts are in units of."""
+    if not (stated := _TIMES.search(text.lower())):
+        return None
+    return 1e6 if "million" in stated[0] else 1e3
+
+
+def known_name(cell: str | None) -> str | None:
+    """The name that a header cell stands for. It may go on to give a unit, as `ASFR (per 1,000)` does."""
     if cell is None or len(cell) > 300:
         return None
     for prefix in (*MATRIX_PREFIXES, PATTERN_PREFIX, CAUSE_PREFIX):
         if cell.lower().startswith(prefix):
-            return prefix + cell[len(prefix) :].strip(), 1.0
-    if per := stated_per(cell):
-        cell = _PER.split(cell.lower())[0]
-    per = per or 1.0
-    name = plain(cell)
+            return prefix + cell[len(prefix) :].strip()
+    name = plain(_TIMES.split(_PER.split(cell.lower())[0])[0])
     if _BIRTH_ORDER.fullmatch(name) or DEAD_BY_CAUSE.fullmatch(name):
-        return name, per
-    return (_NAMES[name], per) if name in _NAMES else None
+        return name
+    return _NAMES.get(name)
 
 
-def sex_named(text: str) -> str | None:
-    """The one sex that a title or a label names."""
-    found = [sex for sex, pattern in _SEX_WORDS.items() if re.search(rf"\b({pattern})\b", text.lower())]
-    return found[0] if len(found) == 1 else None
+def is_total(label: str) -> bool:
+    """Whether a label says no more than that it is a total, as `All ages` and `Total, every cause [A00-Y89]` do."""
+    words = set(re.findall(r"[^\W_]+", _CODES.sub(" ", label.lower())))
+    telling = [word for word in words if not _BESIDE_TOTAL.fullmatch(word)]
+    return bool(telling) and all(map(_TOTAL.fullmatch, telling))
 
 
 def is_birth_order(name: str) -> bool:

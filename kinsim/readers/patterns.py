@@ -6,22 +6,25 @@ import numpy as np
 
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading
 from kinsim.readers.alignment import Extent
-from kinsim.readers.layouts import CONDITIONAL_RATE
+from kinsim.readers.readings import reading_of
 from kinsim.readers.schedules import Schedule, by_year_and_stage
 from kinsim.readers.sources import Source, TableOpener, is_array
-from kinsim.readers.years import in_year
+from kinsim.readers.table import CONDITIONAL_RATE
+from kinsim.readers.years import in_year, years_of
 
 _COLUMNS = (CONDITIONAL_RATE, "birth_probability", "value")
 
 
-def read_pattern(source: Source, opener: TableOpener, extent: Extent, year: int | None) -> tuple[Any, list[Note]]:
+def read_pattern(
+    source: Source, opener: TableOpener, extent: Extent, year: int | None
+) -> tuple[Any, list[Note], list[Reading]]:
     """The argument of `Rates`, with notes. Rates without years take the pattern of `year`, or else its last."""
     if isinstance(source, str) and source in ("none", "stylised"):
-        return None if source == "none" else source, []
+        return None if source == "none" else source, [], []
     if source is None or is_array(source):
-        return source, []
+        return source, [], []
     table = opener.table_of_any_country(source, "parity pattern", _COLUMNS)
     if "parity" not in table:
         raise InputError(f"{table.source} has no rates by parity. Give an HFD mi or pft file, or `stylised`.")
@@ -36,9 +39,14 @@ def read_pattern(source: Source, opener: TableOpener, extent: Extent, year: int 
     schedule = by_year_and_stage(table, column, values)
     taken = [_nearest(schedule.years, year if own is None else own) for own in extent.periods]
     by_year = {each: _ratios(schedule, each, extent) for each in set(taken)}
-    years = " to ".join(dict.fromkeys(str(each) for each in (taken[0], taken[-1])))
-    note = f"Parity pattern: from {table.source}" + (f", {years}." if schedule.years else ".")
-    return np.array([by_year[each] for each in taken]), [Note(note), *table.notes]
+    used = (
+        table if not schedule.years else table.with_cells(table.cells.filter(np.isin(years_of(table), np.array(taken))))
+    )
+    last, at_30 = by_year[taken[-1]], min(30 // extent.step, extent.n_ages - 1)
+    ratios = ", ".join(f"{ratio:.2g}" for ratio in last[at_30] / last[at_30, 0])
+    figure = f"at age {at_30 * extent.step}, the parities' rates are as {ratios}"
+    reading = reading_of(used, {column: "rates" if column == "value" else column}, figure)
+    return np.array([by_year[each] for each in taken]), list(table.notes), [reading]
 
 
 def _nearest(years: list[int] | None, year: int | None) -> int | None:

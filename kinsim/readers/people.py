@@ -1,6 +1,7 @@
 """Reading counts of people by age, and perhaps by sex and year."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,19 @@ import polars as pl
 
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, listing
-from kinsim.notes import Note
-from kinsim.readers.alignment import Extent
-from kinsim.readers.by_age import by_period, notes_on_years, schedule_of, value_column
+from kinsim.notes import Note, Reading
+from kinsim.readers.age_groups import Groups
+from kinsim.readers.alignment import Extent, latest, notes_on_years, summed_by_class
+from kinsim.readers.readings import in_first_and_last, reading_of
 from kinsim.readers.schedules import by_year_and_stage
 from kinsim.readers.sources import Source, TableOpener
+from kinsim.readers.splitting import split_evenly
 from kinsim.readers.table import Table
-from kinsim.readers.years import in_year, years_of
-from kinsim.sexes import FEMALE, MALE
+from kinsim.readers.years import in_year, last_years, years_of
+from kinsim.sexes import FEMALE
 
-_VALUES = ("population", "value")
+_COLUMN = "population"
+_VALUES = (_COLUMN, "value")
 
 
 class PeopleByAge(NamedTuple):
@@ -28,17 +32,17 @@ class PeopleByAge(NamedTuple):
 
 
 class People:
-    """A table of people. A table of one sex, or of none, serves the `lone_sex` only."""
+    """Tables of people, by sex. A lone table of one sex, or of none, serves the `lone_sex` only."""
 
-    def __init__(self, source: Source, opener: TableOpener, lone_sex: int = FEMALE, year: int | None = None) -> None:
-        sexes = (FEMALE, MALE) if opener.has_both_sexes(source, "population", _VALUES) else (lone_sex,)
-        self.tables = {sex: _first_of_each_year(opener.table(source, "population", _VALUES, sex)) for sex in sexes}
-        table = self.tables[lone_sex]
-        if "stage" in table or "parity" in table:
-            raise InputError(f"{table.source} has stages. Give the people by age alone.")
-        self.source, self.column = table.source, value_column(table, _VALUES, "the people")
-        self.warnings = [note for note in table.notes if note.is_warning]
-        self.years = np.unique(years_of(table)).tolist() if "year" in table else []
+    def __init__(self, sources: Source, opener: TableOpener, lone_sex: int = FEMALE, year: int | None = None) -> None:
+        tables = opener.tables_by_sex(sources, "population", _VALUES, lone_sex)
+        self.tables = {sex: _counts_of_people(table) for sex, table in tables.items()}
+        self.source = " and ".join(dict.fromkeys(table.source for table in self.tables.values()))
+        self.notes = list(dict.fromkeys(note for table in self.tables.values() for note in table.notes))
+        self.notes_on_unit = list(
+            dict.fromkeys(note for table in self.tables.values() for note in _on_fractions(table))
+        )
+        self.years = np.unique(years_of(table)).tolist() if "year" in (table := self.tables[lone_sex]) else []
         self.chosen_year = year
 
     def year_for(self, years_of_rates: Sequence[int] | None) -> int | None:
@@ -53,24 +57,50 @@ class People:
 
     def by_age(self, sex: int, year: int | None) -> PeopleByAge:
         """The people of a closed group are spread evenly over its ages."""
-        table = in_year(self.tables[sex], self.column, year)
-        values = table.numbers(self.column)
-        table.refuse(values < 0, self.column, "It cannot be negative.")
-        ((groups, counts),) = by_year_and_stage(table, self.column, values).parts.values()
+        groups, counts = self.by_group(sex, year)
         widths = np.append(groups.width[:-1], 1 if groups.ends_open else groups.width[-1])
-        by_year = np.pad(np.repeat(counts / widths, widths), (groups.start[0], 0), constant_values=np.nan)
+        by_year = np.pad(split_evenly(counts, widths), (groups.start[0], 0), constant_values=np.nan)
         return PeopleByAge(by_year, groups.ends_open)
 
+    def by_group(self, sex: int, year: int | None) -> tuple[Groups, Floats]:
+        table = in_year(self.tables[sex], _COLUMN, year)
+        values = table.numbers(_COLUMN, missing_allowed=True)
+        table.refuse(values < 0, _COLUMN, "It cannot be negative.")
+        ((groups, counts),) = by_year_and_stage(table, _COLUMN, values).parts.values()
+        is_missing = table.flagged(groups.rows[np.isnan(counts)])
+        table.refuse(is_missing, _COLUMN, "A missing value is not taken as 0: fill it in.")
+        return groups, counts
 
-def read_population(source: Source, opener: TableOpener, extent: Extent, year: int | None) -> tuple[Floats, list[Note]]:
-    """For Caswell's ages of parents: `[period, age, sex]`, with notes."""
-    people, counts = People(source, opener), np.full((len(extent.periods), extent.n_ages, 2), np.nan)
-    for sex, table in people.tables.items():
-        schedule = schedule_of(table, people.column, year, extent)
-        counts[..., sex] = by_period(schedule, None, extent, is_total=True)
-    only_women = ", for women only" if np.isnan(counts).any() else ""
-    note = Note(f"Population: from {people.source}{only_women}. It gives the ages of parents in Caswell's model.")
-    return counts, [note, *people.warnings, *notes_on_years(schedule, extent)]
+    def readings(self, years: Sequence[int | None]) -> list[Reading]:
+        """One for each sex, about the years that were used."""
+        return [self._reading(sex, years if "year" in table else [None]) for sex, table in self.tables.items()]
+
+    def _reading(self, sex: int, years: Sequence[int | None]) -> Reading:
+        table, figure = self.tables[sex], "not used"
+        with suppress(InputError):  # the other sex need not have the years
+            figure = in_first_and_last(years, lambda year: f"{self.by_group(sex, year)[1].sum():,.0f} people")
+            table = in_year(table, _COLUMN, years[0]) if len(years) == 1 else table
+        return reading_of(table, {_COLUMN: _COLUMN}, figure)
+
+
+def _counts_of_people(table: Table) -> Table:
+    """With the people in the column `population`."""
+    if "stage" in table or "parity" in table:
+        raise InputError(f"{table.source} has stages. Give the people by age alone.")
+    unknown = [] if any(name in table for name in _VALUES) else table.unknown_numbers()
+    column = unknown[0] if len(unknown) == 1 else table.one_of(_VALUES, "the people")
+    return _first_of_each_year(table if column == _COLUMN else table.renamed({column: _COLUMN}))
+
+
+def _on_fractions(table: Table) -> list[Note]:
+    has_unit = table.file.times is not None or _COLUMN in table.times
+    if has_unit or not (table.numbers(_COLUMN, missing_allowed=True) % 1 > 0).any():
+        return []
+    text = (
+        f"{table.source} has fractions of people. If it counts in thousands, give it as "
+        f"{table.advice(times=1000)} or, if these are estimates of persons, as {table.advice(times=1)}"
+    )
+    return [Note(text, is_warning=True)]
 
 
 def _first_of_each_year(table: Table) -> Table:
@@ -79,3 +109,20 @@ def _first_of_each_year(table: Table) -> Table:
         return table
     after = table.cells.filter(~pl.col("year").str.ends_with("-").fill_null(False))
     return table.with_cells(after.with_columns(pl.col("year").str.strip_suffix("+")))
+
+
+def read_population(people: People, extent: Extent) -> tuple[Floats, list[Note], list[Reading]]:
+    """For Caswell's ages of parents: `[period, age, sex]`. Their unit does not matter."""
+    counts, notes = np.full((len(extent.periods), extent.n_ages, 2), np.nan), []
+    for sex, table in people.tables.items():
+        held = last_years(in_year(table, _COLUMN, None))
+        years = [latest(list(held), year) for year in extent.years] if extent.years else [people.year_for(None)]
+        by_year = {}
+        for year in set(years):
+            groups, by_group = people.by_group(sex, year)
+            by_year[year] = np.pad(split_evenly(by_group, groups.width), (groups.start[0], 0))
+        counts[..., sex] = [summed_by_class(by_year[year], extent) for year in years]
+        notes += notes_on_years(table.source, held, extent)
+    only_women = ", for women only" if np.isnan(counts).any() else ""
+    notes.append(Note(f"The people of {people.source} give the ages of parents in Caswell's model{only_women}."))
+    return counts, [*notes, *people.notes], people.readings(years)

@@ -5,102 +5,152 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from kinsim.errors import InputError
-from kinsim.readers.grids import NUMBER
+from kinsim.errors import InputError, listing
+from kinsim.readers.grids import NUMBER, ROW
+from kinsim.readers.headers import ages_across
 from kinsim.readers.names import (
     COUNTRY_COLUMNS,
+    COUNTS,
     FECUNDITY,
     FERTILITY_UNITS,
     MORTALITY_UNITS,
+    is_total,
     known_name,
-    sex_named,
+    plain,
     stated_per,
+    stated_times,
     year_in,
 )
-from kinsim.readers.table import Table, ages_across
+from kinsim.readers.table import Table
+from kinsim.sexes import SEXES, sex_named
 from kinsim.vocabulary.ages import parse_age
 
 # With the age, these tell rows apart.
-_KEYS = ("year", "sex", "stage", "parity", "variant", "trajectory", *COUNTRY_COLUMNS)
-_AMBIGUOUS_IF_REPEATED = {
-    "age",
-    "year",
-    "stage",
-    "parity",
-    "survival",
-    "qx",
-    *FERTILITY_UNITS,
-    "probability",
-    "mean",
-    "female",
-    "male",
-}
+KEYS = ("year", "sex", "stage", "parity", "variant", "trajectory", *COUNTRY_COLUMNS)
+SAYS_TOTAL = pl.any_horizontal(pl.exclude(ROW).str.to_lowercase().is_in(["total", "totals", "sum"]).fill_null(False))
+_UNKNOWN_AGES = ("unk", "unknown", "ageunknown", "unknownage", "notstated", "ns", "unbekannt")
 
 
-def no_repeated_columns(table: Table) -> Table:
-    for column, cell in table.header.items():
-        if column.startswith("#") and (name := known_name(cell)) and name[0] in _AMBIGUOUS_IF_REPEATED:
-            if name[0] == "year" and "cohort" in table:
-                continue
-            raise InputError(f"{table.source} has two columns for {name[0]}. Remove or rename {cell!r}.")
-    return table
+def one_column_for_each_key(table: Table) -> Table:
+    """Columns of values are checked when they are used."""
+    for name in ("age", "stage", "parity", "cause", *SEXES, *["year"] * ("cohort" not in table)):
+        table.require_no_rival(name)
+    if any(
+        table.cells.select("sex", rival).n_unique() > table.cells["sex"].n_unique() for rival in _rivals(table, "sex")
+    ):
+        table.require_no_rival("sex")  # but the same sexes in words and in letters are no fault
+    return replace(table, rivals=table.rivals | {"sex": ()})
+
+
+def _rivals(table: Table, name: str) -> list[str]:
+    return [rival for rival in table.rivals.get(name, ()) if rival in table and name in table]
+
+
+def years_over_the_sexes(table: Table) -> Table:
+    """Two rows of header: the years, and under each a column for each sex."""
+    sexes = {column: sex for column, cell in table.header.items() if (sex := sex_named(cell)) and column in table}
+    if not table.above or len(set(sexes.values())) == len(sexes) or table.has_stated_values or "year" in table:
+        return table
+    over = dict(zip(table.header, pl.Series(table.above[-1], dtype=pl.String).forward_fill(), strict=True))
+    if not all(year_in(over[column]) for column in sexes):
+        return table
+    table = replace(table, above=table.above[:-1]).stacked(
+        {column: f"{over[column]}|{sex}" for column, sex in sexes.items()}, "year and sex"
+    )
+    years, labels = (pl.col("year and sex").str.split("|").list.get(place) for place in range(2))
+    return table.with_cells(table.cells.with_columns(year=years, sex=labels)).without("year and sex")
+
+
+def years_heading_blocks(table: Table) -> Table:
+    """A row that holds only a year, over the rows of that year. The first may have been taken for a title."""
+    first, *others = table.cells.drop(ROW).columns
+    if "year" in table or first == "age" or not others:
+        return table
+    is_alone = pl.all_horizontal(pl.col(others).is_null())
+    years = [cell for cell in table.cells.filter(is_alone)[first] if year_in(cell)]
+    before = [[cell for cell in row if cell] for row in (*table.above, tuple(table.header.values()))]
+    first_year = next((row[0] for row in reversed(before) if len(row) == 1 and year_in(row[0])), None)
+    if not years or not (first_year or table.cells[first][0] in years):
+        return table
+    is_heading = is_alone & pl.col(first).is_in(years)
+    of_block = pl.when(is_heading).then(first).forward_fill().fill_null(pl.lit(first_year, pl.String))
+    header = {column: "" if cell == first_year else cell for column, cell in table.header.items()}
+    return replace(table, header=header, cells=table.cells.with_columns(year=of_block).filter(~is_heading))
 
 
 def years_across(table: Table) -> Table:
     """Ages down and years across, as R writes a matrix."""
-    years = {column: year_in(cell) for column, cell in table.header.items() if year_in(cell)}
-    if not years or "year" in table or "value" in table:
+    years = {column: cell.lstrip("xXyY") for column, cell in table.header.items() if year_in(cell) and column in table}
+    if not years or "year" in table or "value" in table or table.has_stated_values:
         return table
-    cells = table.cells
-    if "age" not in table and (first := cells.columns[1]) not in years and first.startswith("#"):
-        cells = cells.rename({first: "age"})
-    if "age" not in cells.columns:
-        return table
-    keys = [column for column in cells.columns if column not in years]
-    cells = cells.unpivot(list(years), index=keys, variable_name="year")
-    return table.with_cells(cells.with_columns(pl.col("year").replace({c: str(year) for c, year in years.items()})))
+    if "age" not in table and (first := table.cells.columns[1]) not in years and first.startswith("#"):
+        table = table.renamed({first: "age"})
+    return table.without("total").stacked(years, "year") if "age" in table else table
 
 
 def unlabelled_ages(table: Table) -> Table:
     """A pandas index, or R's row names, beside columns that do not include the age."""
     first, cell = next(iter(table.header.items()), ("", "?"))
     rates = {*MORTALITY_UNITS, *FERTILITY_UNITS, "value"} & set(table.cells.columns)
-    if cell or not rates or {"age", "age_start"} & set(table.cells.columns) or first not in table:
+    if cell or not rates or {"age", "age_start"} & set(table.cells.columns) or not first.startswith("#"):
         return table
-    return table.with_cells(table.cells.rename({first: "age"}))
+    return table.renamed({first: "age"}) if first in table else table
 
 
 def sexes_across(table: Table) -> Table:
-    """HMD's death rates: a column for each sex."""
-    sexes = [sex for sex in ("female", "male", "total") if sex in table]
-    if sexes in ([], ["total"]) or "sex" in table or "value" in table:
+    """A column for each sex, as in HMD's death rates and the UN's populations."""
+    sexes = [sex for sex in (*SEXES, "total") if sex in table]
+    if sexes in ([], ["total"]) or "sex" in table or "value" in table or table.has_stated_values:
         return table
-    keys = [column for column in table.cells.columns if column not in sexes]
-    name = "mx" if "death rate" in table.title.lower() and "mx" not in table else "value"
-    return table.with_cells(table.cells.unpivot(sexes, index=keys, variable_name="sex", value_name=name))
+    name = "mx" if "death rate" in table.title.lower() else "value"
+    name = "population" if plain(table.header.get(sexes[0], "")).startswith("pop") else name
+    return table.stacked({sex: sex for sex in sexes}, "sex", "value" if name in table else name)
 
 
 def without_totals(table: Table) -> Table:
-    keys = [name for name in ("age", "year") if name in table]
-    totals = pl.col(keys).str.to_lowercase().is_in(["total", "all ages", "tfr", "sum"]).fill_null(False)
-    return table.with_cells(table.cells.filter(~pl.any_horizontal(totals))) if keys else table
+    """A row of totals says so in place of its age, year or stage, or leaves that empty and says so elsewhere."""
+    keys = [name for name in ("age", "year", "stage", "parity") if name in table and "format_version" not in table]
+    signs = [pl.col(key).is_in(labels) for key in keys if (labels := _labels_of_totals(table, key))]
+    if empty := [key for key in (*keys, "sex") if key in table and table.cells[key].has_nulls()]:
+        signs.append(pl.any_horizontal(pl.col(empty).is_null()) & SAYS_TOTAL)
+    if not signs:
+        return table
+    is_left_out = pl.any_horizontal(signs).fill_null(False)
+    if (rows := table.cells.filter(is_left_out)[ROW].unique().sort()).is_empty():
+        return table
+    text = f"{table.source}: totals are left out, in row{'s' * (len(rows) > 1)} {listing(rows.to_list(), most=3)}."
+    return table.with_cells(table.cells.filter(~is_left_out)).noting(text)
+
+
+def _labels_of_totals(table: Table, key: str) -> list[str]:
+    """A lone stage is no total of others."""
+    labels = table.cells[key].drop_nulls().unique().to_list()
+    totals = [label for label in labels if is_total(label) or label.lower() == "tfr"]
+    return [] if key in ("stage", "parity") and totals == labels else totals
+
+
+def without_unknown_ages(table: Table) -> Table:
+    labels = table.cells["age"].drop_nulls().unique() if "age" in table else ()
+    if not (unknown := [label for label in labels if plain(label) in _UNKNOWN_AGES]):
+        return table
+    known = table.with_cells(table.cells.filter(~pl.col("age").is_in(unknown).fill_null(False)))
+    return known.noting(f"{table.source}: those of unknown age, {unknown[0]}, are left out.")
 
 
 def ages_across_the_columns(table: Table) -> Table:
     """Years or countries down, and ages across."""
     columns = list(table.header)
     ages = {columns[place]: table.header[columns[place]] for place in ages_across(list(table.header.values()))}
-    if not ages or "value" in table:
+    if not ages or "value" in table or table.has_stated_values or not all(column in table for column in ages):
         return table
-    cells, first = table.cells.drop("age", strict=False), columns[0]
-    if "year" not in table and first not in ages and all(map(year_in, table.cells[first])):
-        cells = cells.with_columns(year=table.cells[first])
-    cells = cells.unpivot(list(ages), index=[name for name in cells.columns if name not in ages], variable_name="age")
-    return table.with_cells(cells.with_columns(pl.col("age").replace(ages)))
+    first = columns[0]
+    if "year" not in table and first in table and first not in ages and all(map(year_in, table.cells[first])):
+        table = table.with_cells(table.cells.with_columns(year=table.cells[first]))
+    return table.without("total").stacked(ages, "age")
 
 
 def columns_told_by_content(table: Table) -> Table:
-    """Without names, a column of ages such as `5 years` is plain, and so is one of sexes that heads its blocks."""
+    """Without names, a column of ages such as `5 years` is plain, and so is one of sexes."""
     unnamed = [name for name in table.cells.columns if name.startswith("#")]
     if "age" in table or "age_start" in table or "kin" in table:
         return table
@@ -111,29 +161,37 @@ def columns_told_by_content(table: Table) -> Table:
     sexes = [name for name in words if all(map(sex_named, labels[name]))]
     if len(ages) != 1:
         return table
-    cells = table.cells.rename({ages[0]: "age"})
+    names = {ages[0]: "age"}
     if len(sexes) == 1 and "sex" not in table:
-        cells = cells.rename({sexes[0]: "sex"}).with_columns(pl.col("sex").forward_fill())
-    if len(numbers) == 1 and "value" not in table:
-        units = {name[0] for word in table.title.split() if (name := known_name(word))} & {"qx", "mx", "lx"}
-        cells = cells.rename({numbers[0]: units.pop() if len(units) == 1 else "value"})
-    return table.with_cells(cells)
+        names[sexes[0]] = "sex"
+    if len(numbers) == 1 and "value" not in table and not table.has_stated_values:
+        units = {known_name(word) or "" for word in table.title.split()} & {"qx", "mx", "lx"} - {*table.cells.columns}
+        names[numbers[0]] = units.pop() if len(units) == 1 else "value"
+    return table.renamed(names)
+
+
+def sexes_heading_blocks(table: Table) -> Table:
+    """The sex is in the first row of its block only."""
+    if "sex" not in table or table.cells["sex"].null_count() < len(table) / 2:
+        return table
+    return table.with_cells(table.cells.with_columns(pl.col("sex").forward_fill()))
 
 
 def indicators_down(table: Table) -> Table:
     """A column that says what each row's value is. The rows of the best unit are kept, with any life expectancy."""
     if "indicator" not in table or "value" not in table:
         return table
-    meanings = {label: (known_name(label.split()[0]) or ("",))[0] for label in set(table.labels("indicator"))}
+    meanings = {label: known_name(label.split()[0]) or "" for label in set(table.labels("indicator"))}
     meaning = table.cells["indicator"].replace_strict(meanings, default="")
     unit = next((name for name in ("qx", *MORTALITY_UNITS, *FERTILITY_UNITS) if name in meanings.values()), None)
-    if unit is None:
+    if unit is None or unit in table:
         return table
-    cells, keys = table.cells.filter(meaning == unit), [name for name in ("age", *_KEYS) if name in table]
+    cells, keys = table.cells.filter(meaning == unit), [name for name in ("age", *KEYS) if name in table]
     if "ex" in meanings.values():
         remaining = table.cells.filter(meaning == "ex").select(*keys, ex="value").unique(keys)
         cells = cells.join(remaining, on=keys, how="left", maintain_order="left")
-    return table.with_cells(cells.rename({"value": unit}))
+    made_of = table.made_of | {"value": f"the rows for {cells['indicator'][0].split()[0]}"}
+    return replace(table, cells=cells, made_of=made_of).renamed({"value": unit})
 
 
 def lexis_triangles(table: Table) -> Table:
@@ -141,38 +199,41 @@ def lexis_triangles(table: Table) -> Table:
     rate = next((name for name in ("asfr", "mx") if name in table), None)
     if rate is None or not {"year", "age", "cohort"} <= set(table.cells.columns):
         return table
-    keys = [name for name in ("age", *_KEYS) if name in table]
+    keys = [name for name in ("age", *KEYS) if name in table]
     if (
         table.cells.select(pl.len().over(keys).max()).item() != 2
         or table.cells.select(*keys, "cohort").is_duplicated().any()
     ):
         return table
-    rates = pl.lit(pl.Series(table.numbers(rate, missing_allowed=True) * table.per.get(rate, 1)))
+    rates = pl.lit(pl.Series(table.numbers(rate, missing_allowed=True) * table.unit_of(rate)[0]))
     cells = table.cells.with_columns(rates.alias(rate)).with_columns(pl.col(rate).mean().over(keys).cast(pl.String))
     squares = table.with_cells(cells.unique(keys, keep="first", maintain_order=True))
     return squares.noting(f"{table.source}: the two Lexis triangles of each year and age are averaged.")
 
 
-def unit_in_title(table: Table) -> Table:
-    """Values without a name of their own may have their `per 1,000` above them."""
-    per = stated_per(table.title) if "value" in table else None
-    return replace(table, per=table.per | {"value": per}) if per and per > 100 else table
+def units_in_title(table: Table) -> Table:
+    """Values without a name of their own may have their `per 1,000` above them, and counts their `in thousands`."""
+    per, times = stated_per(table.title), stated_times(table.title)
+    if per and per > 100 and "value" in table:
+        table = replace(table, per=table.per | {"value": per})
+    return replace(table, times=dict.fromkeys(COUNTS, times) | table.times) if times else table
 
 
 def fecundity_called_mx(table: Table) -> Table:
     """Beside `lx`, a demographer's `mx` is the death rate, and an ecologist's the fecundity. Only one fits `lx`."""
-    if not ({"age", "lx", "mx"} <= set(table.cells.columns)) or {FECUNDITY, *FERTILITY_UNITS} & set(
-        table.cells.columns
-    ):
+    columns = set(table.cells.columns)
+    if not {"age", "lx", "mx"} <= columns or columns & {FECUNDITY, *FERTILITY_UNITS} or "mx" in table.stated:
         return table
-    same_as_first = [pl.col(name).eq_missing(table.cells[name][0]) for name in _KEYS if name in table]
+    if not len(table):
+        return table
+    same_as_first = [pl.col(name).eq_missing(table.cells[name][0]) for name in KEYS if name in table]
     try:
         is_death_rate = _fits_survivors(table.with_cells(table.cells.filter(*same_as_first, pl.lit(True))))
     except InputError:
         if "qx" in table or "survival" in table:  # the two columns may then never be needed
             return table
         raise
-    return table if is_death_rate else table.with_cells(table.cells.rename({"mx": FECUNDITY}))
+    return table if is_death_rate else table.renamed({"mx": FECUNDITY})
 
 
 def _fits_survivors(table: Table) -> bool:

@@ -3,18 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, listing
-from kinsim.notes import Note
+from kinsim.notes import Note, Reading
 from kinsim.rates import Stage
 from kinsim.rates.axes import require_size
 from kinsim.readers.age_groups import Groups, arrange, parse_ages
 from kinsim.readers.names import MORTALITY_UNITS
+from kinsim.readers.splitting import split_births, split_hazards
 from kinsim.readers.table import Table
 from kinsim.readers.years import last_years, years_of
 
@@ -34,6 +35,9 @@ class Schedule:
     last_years: dict[int, int]  # the last year for which each of the `years` holds
     is_of_survivors: bool = False  # whether it is the fertility of those who reach each age, and not of a step
     in_single_years: bool = False  # whether even groups of one width are to be split
+    splits_evenly: bool = False  # whether the rates are then constant within each group, and not smooth
+    needs_scale: bool = False  # whether its death rates are believable only with the mortality scale as their unit
+    readings: list[Reading] = field(default_factory=list)
 
     @property
     def by_parity(self) -> bool:
@@ -89,7 +93,7 @@ def _stages(table: Table, column: str, labels: list[str]) -> list[Stage]:
 def by_year_and_stage(table: Table, unit: str, values: Floats) -> Schedule:
     """Split a table by year and stage, and put each part in order of age."""
     if "stage" in table and "parity" in table:
-        raise InputError(f"{table.source} has both stage and parity. Keep one of the two columns.")
+        raise InputError(f"{table.source} has both stage and parity. Remove or rename one of the two columns.")
     column = next((name for name in ("stage", "parity") if name in table), None)
     labels = _stage_labels(table, column) if column else []
     stages = _stages(table, column, labels) if column else None
@@ -119,23 +123,47 @@ def by_year_and_stage(table: Table, unit: str, values: Floats) -> Schedule:
 
 
 def by_class(schedule: Schedule, step: int) -> Iterator[tuple[Key, Floats]]:
-    """Each part by age class from 0. Groups wider than the step are split evenly, which keeps their totals."""
-    is_survival = schedule.unit in MORTALITY_UNITS
-    for key, (groups, values) in schedule.parts.items():
-        repeats = groups.width // step
-        if (repeats > 1).any():
+    """Each part by age class from 0. Groups wider than the step are split, which keeps their totals."""
+    for key, (groups, _) in schedule.parts.items():
+        if (groups.width > step).any():
             if schedule.is_of_survivors:
                 raise InputError(f"{schedule.table.source}: lx and mx need evenly spaced ages, which set the step.")
             if schedule.unit == "birth_probability":
                 raise InputError(f"{schedule.table.source}: birth probabilities need age groups of one step, {step}.")
-            kept = "the survival to each group's edge" if is_survival else "the TFR"
-            schedule.note(f"age groups are split into single years, keeping {kept}.")
-            values = (
-                values ** (1 / repeats) if is_survival else values / repeats if schedule.unit == "daughters" else values
-            )
-            if is_survival and groups.ends_open:
-                repeats[-1] = 1
-        yield key, np.concatenate([np.zeros(groups.start[0] // step), np.repeat(values, repeats)])
+            kept = "the survival to each group's edge" if schedule.unit in MORTALITY_UNITS else "the TFR"
+            how = "evenly" if schedule.splits_evenly else "smoothly"
+            schedule.note(f"age groups are split into single years, {how}, keeping {kept}.")
+        yield key, part_by_class(schedule, key, step)
+
+
+def part_by_class(schedule: Schedule, key: Key, step: int) -> Floats:
+    """An open last group of mortality becomes one open class."""
+    groups, values = schedule.parts[key]
+    widths = groups.width // step
+    if (widths > 1).any():
+        values = (_split_survival if schedule.unit in MORTALITY_UNITS else _split_fertility)(schedule, groups, values)
+    return np.concatenate([np.zeros(groups.start[0] // step), values])
+
+
+def _split_survival(schedule: Schedule, groups: Groups, survival: Floats) -> Floats:
+    """A last group that anyone outlives is an open class, whose one rate goes on."""
+    evenly = np.repeat(survival ** (1 / groups.width), groups.width)
+    if not schedule.splits_evenly:
+        with np.errstate(divide="ignore"):
+            smoothly = np.exp(-split_hazards(-np.log(survival[:-1]), groups.width[:-1]))
+        is_split = np.repeat(groups.width[:-1] > 1, groups.width[:-1])
+        evenly[: len(smoothly)][is_split] = smoothly[is_split]
+    return evenly[: groups.start[-1] + 1] if groups.ends_open else evenly
+
+
+def _split_fertility(schedule: Schedule, groups: Groups, fertility: Floats) -> Floats:
+    is_per_year = schedule.unit != "daughters"
+    evenly = np.repeat(fertility if is_per_year else fertility / groups.width, groups.width)
+    if schedule.splits_evenly:
+        return evenly
+    births = fertility * groups.width if is_per_year else fertility
+    smoothly = split_births(births, groups.width, groups.start[0] > 0, falls_to_zero=not groups.ends_open)
+    return np.where(np.repeat(groups.width > 1, groups.width), smoothly, evenly)
 
 
 def joined(earlier: Schedule, later: Schedule) -> Schedule:
@@ -162,5 +190,6 @@ def joined(earlier: Schedule, later: Schedule) -> Schedule:
         years=[*earlier.years, *taken],
         parts=earlier.parts | parts,
         notes=[*earlier.notes, note, *later.notes],
+        readings=[*earlier.readings, *later.readings],
         last_years=earlier.last_years | {year: later.last_years[own] for year, own in taken.items()},
     )

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from kinsim import limits
-from kinsim.arrays import Floats, Integers
+from kinsim.arrays import Floats, Integers, divide
 from kinsim.errors import InputError, listing
-from kinsim.notes import Note
+from kinsim.file_keys import File
+from kinsim.notes import Note, Reading
 from kinsim.rates import Stage, StageMatrices
 from kinsim.readers.age_groups import arrange, parse_ages
 from kinsim.readers.alignment import Extent
+from kinsim.readers.readings import reading_of, shares_in_words
 from kinsim.readers.sources import Source, TableOpener, is_array
 from kinsim.readers.table import Table, matching
 from kinsim.readers.years import years_of
@@ -28,7 +30,7 @@ def stage_places(table: Table, column: str, stages: Sequence[Stage]) -> Integers
     return np.array([places[label] for label in labels])
 
 
-def read_moves(table: Table, extent: Extent) -> tuple[StageMatrices, list[Note]]:
+def read_moves(table: Table, extent: Extent) -> tuple[StageMatrices, list[Note], list[Reading]]:
     """Matrices from rows of `from, to, probability` and optionally `age` and `year`, with any notes."""
     if not extent.stages:
         raise InputError(f"{table.source} is about stages, but the rates have none. Give them a stage column.")
@@ -45,7 +47,9 @@ def read_moves(table: Table, extent: Extent) -> tuple[StageMatrices, list[Note]]
     values = matrices.values / np.where(np.abs(sums - 1) > 1e-12, sums, 1)[:, :, matrices.source]
     if "year" in table and extent.years:
         values = values[np.searchsorted(years, extent.years, side="right") - 1]
-    return matrices.with_values(values), notes
+    staying = matrices.total(values * (matrices.source == matrices.target), matrices.source)
+    figure = f"{len(extent.stages)} stages, in which {staying.min():.0%} to {staying.max():.0%} stay"
+    return matrices.with_values(values), notes, [reading_of(table, {"probability": "the probability"}, figure)]
 
 
 def _matrices(table: Table, extent: Extent, period_of_row: Integers) -> tuple[StageMatrices, bool]:
@@ -53,7 +57,8 @@ def _matrices(table: Table, extent: Extent, period_of_row: Integers) -> tuple[St
     n_stages = len(extent.stages)
     source, target = (stage_places(table, column, extent.stages) for column in ("from", "to"))
     probability = table.numbers("probability")
-    table.refuse((probability < 0) | (probability > 1), "probability", "It must be from 0 to 1.")
+    in_per_cent = f" If they are per cent, give the file as {table.advice(per=100)}" * bool(probability.max() > 2)
+    table.refuse((probability < 0) | (probability > 1), "probability", f"It must be from 0 to 1.{in_per_cent}")
     first_age, stop_age = _age_classes(table, extent)
 
     staying = np.arange(n_stages) * (n_stages + 1)
@@ -102,15 +107,19 @@ def _age_classes(table: Table, extent: Extent) -> tuple[Integers, Integers]:
     return first // extent.step, last // extent.step + 1
 
 
-def read_starting_structure(source: Source, opener: TableOpener, stages: Sequence[Stage]) -> Any:
+def read_starting_structure(
+    source: Source, opener: TableOpener, stages: Sequence[Stage]
+) -> tuple[Any, list[Note], list[Reading]]:
     """Each stage's share of births. A list, or a mapping by stage, is passed on as it is."""
-    if is_array(source) or (isinstance(source, Mapping) and "share" not in source):
-        return source
+    if is_array(source) or (isinstance(source, Mapping) and "share" not in source and File.of(source).path is None):
+        return source, [], []
     table = opener.table(source, "starting_structure", ["share"])
-    return np.bincount(stage_places(table, "stage", stages), table.numbers("share"), minlength=len(stages))
+    shares = np.bincount(stage_places(table, "stage", stages), table.numbers("share"), minlength=len(stages))
+    figure = shares_in_words(dict(zip(map(str, stages), divide(shares, shares.sum()).tolist(), strict=True)))
+    return shares, list(table.notes), [reading_of(table, {"share": "share"}, figure)]
 
 
-def read_mothers_ages(table: Table, extent: Extent) -> Floats:
+def read_mothers_ages(table: Table, extent: Extent) -> tuple[Floats, list[Note], list[Reading]]:
     """The share of mothers in each age class. That of an age group is spread evenly over its years."""
     column = table.one_of(["share", "probability", "value"], "the share of mothers")
     shares = table.numbers(column)
@@ -118,4 +127,6 @@ def read_mothers_ages(table: Table, extent: Extent) -> Floats:
     groups = arrange(table, parse_ages(table), np.arange(len(table)), np.ones(len(table), dtype=bool), "")
     by_year = np.repeat(shares[groups.rows] / groups.width, groups.width)
     classes = np.minimum((groups.start[0] + np.arange(len(by_year))) // extent.step, extent.n_ages - 1)
-    return np.bincount(classes, by_year, minlength=extent.n_ages).astype(float)
+    mean_age = groups.start[0] + 0.5 + divide(by_year @ np.arange(len(by_year)), by_year.sum())
+    reading = reading_of(table, {column: "share"}, f"mean age {mean_age:.1f}")
+    return np.bincount(classes, by_year, minlength=extent.n_ages).astype(float), list(table.notes), [reading]

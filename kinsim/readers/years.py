@@ -1,13 +1,14 @@
 """The years of a table's rows, and the rows of one year."""
 
 from contextlib import suppress
+from statistics import median_low
 
 import numpy as np
 import polars as pl
 
 from kinsim.arrays import Integers
 from kinsim.errors import InputError, listing
-from kinsim.readers.table import MISSING, Table
+from kinsim.readers.table import Table
 
 _END_OF_SPAN = r"\d[-\u2013/ ]+([0-9]{4})$"  # 1955, in 1950-1955
 
@@ -27,7 +28,7 @@ def last_years(table: Table) -> dict[int, int]:
         return {}
     ends = table.cells["year"].str.extract(_END_OF_SPAN).cast(pl.Int64)
     stated = dict(pl.DataFrame({"first": years_of(table), "last": ends}).unique("first").sort("first").iter_rows())
-    spacing = min(np.diff(list(stated)).tolist(), default=1)
+    spacing = median_low(np.diff(list(stated)).tolist() or [1])
     following = [*list(stated)[1:], np.inf]
     return {
         first: int(min(max(last or 0, first + spacing - 1), after - 1))
@@ -40,7 +41,7 @@ def in_year(table: Table, column: str, year: int | None) -> Table:
     if "year" not in table:
         return table
     years = years_of(table)
-    filled = ~table.cells[table.one_of([column], column)].fill_null("").str.to_lowercase().is_in(MISSING).to_numpy()
+    filled = ~table.is_missing(column).to_numpy()
     available = np.unique(years[filled] if filled.any() else years)
     if year is None:
         return table.with_cells(table.cells.filter(np.isin(years, available)))

@@ -43,7 +43,7 @@ def test_real_files_run_end_to_end_into_the_fixed_columns(cli):
     assert pl.read_parquet("run/structure.parquet").columns == columns
     record = json.loads(Path("run/run.json").read_text())
     assert (record["format_version"], record["seed"], record["verdict"]["agrees"], len(record["inputs"])) == (
-        2,
+        3,
         1,
         True,
         2,
@@ -295,3 +295,34 @@ def test_help_gives_the_defaults_of_the_python_calls(cli):
 def test_every_setting_is_an_option_of_some_command_and_so_in_the_command_reference(cli):
     helps = "".join(cli(command, "--help").out for command in ("run", "expect", "check", "sweep"))
     assert [key for key in Settings.model_fields if option_of(key) not in helps] == []
+
+
+SMALL_RATES = "age,qx,asfr\n0,0.1,0\n1,0.1,0.9\n2,0.2,0.8\n3,1,0\n"
+
+
+def test_rates_in_another_form_keep_the_configs_causes_and_people_and_name_what_they_drop(cli):
+    Path("rates.csv").write_text(SMALL_RATES)
+    Path("causes.csv").write_text("age,fever,old\n0+,1,3\n")
+    Path("people.csv").write_text("age,population\n0-3,400\n")
+    keys = ['rates = "rates.csv"', 'causes = "causes.csv"', 'cause_scale = "old=0"', 'population = "people.csv"']
+    Path("study.toml").write_text("\n".join([*keys, 'kin = "m[cause=old],m"', 'count = "lost"', "step = 1"]))
+    assert cli("expect", "study.toml", "--no-report", "--out", "first").status == 0
+    done = cli(
+        "expect", "study.toml", "--mortality", "rates.csv", "--fertility", "rates.csv", "--no-report", "--out", "other"
+    )
+    assert "its settings are not used: step." in done.out
+    for table in ("summary.csv", "totals.csv"):
+        assert Path("other", table).read_text() == Path("first", table).read_text()
+
+
+def test_no_repeated_option_is_dropped_in_silence(cli):
+    Path("rates.csv").write_text(SMALL_RATES)
+    Path("causes.csv").write_text("age,fever,old,other\n0+,1,3,5\n")
+    done = cli("rates", "--tfr", 1, "--tfr", 3)
+    assert ("TFR 3.00" in done.out, "--tfr is given 2 times" in done.err) == (True, True)
+    assert "takes one file" in cli("rates", "--rates", "a.csv", "--rates", "rates.csv").err
+    files = ("rates", "--rates", "rates.csv", "--causes", "causes.csv")
+    assert "must say its sex" in cli(*files, "--causes", "causes.csv").err
+    assert cli(*files, "--cause-scale", "old=0", "--cause-scale", "fever=2") == cli(
+        *files, "--cause-scale", "old=0,fever=2"
+    )

@@ -11,10 +11,11 @@ import pytest
 
 import experiments
 import kinsim
-from experiments import folders, report
+from experiments import folders, locks, report
 from experiments.cli import commands
 from experiments.config import Config
-from experiments.folders import locked, publish
+from experiments.folders import publish
+from experiments.locks import locked
 from experiments.records import record_of
 from experiments.studies import CaseStudy
 from kinsim.errors import InputError
@@ -107,7 +108,7 @@ def test_a_failed_run_spares_the_users_folder_and_files(cli):
 
 
 def test_another_process_keeps_a_run_out_until_it_is_killed(cli):
-    code = "import pathlib, experiments.folders as f\nwith f.locked(pathlib.Path('new/out')): print(); input()"
+    code = "import pathlib, experiments.locks as f\nwith f.locked(pathlib.Path('new/out')): print(); input()"
     with subprocess.Popen([sys.executable, "-uc", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
         other.stdout.readline()
         refused = cli("expect", "--kin", "d", "--no-report", *OUT)
@@ -118,7 +119,7 @@ def test_another_process_keeps_a_run_out_until_it_is_killed(cli):
 
 
 def test_a_lock_on_a_file_that_the_last_run_removed_is_not_trusted(tmp_path, monkeypatch):
-    ask_system = folders._ask_system_to_lock
+    ask_system = locks._ask_system_to_lock
 
     def just_too_late(file):
         monkeypatch.undo()
@@ -126,7 +127,7 @@ def test_a_lock_on_a_file_that_the_last_run_removed_is_not_trusted(tmp_path, mon
             (tmp_path / ".lock").unlink()
         ask_system(file)
 
-    monkeypatch.setattr(folders, "_ask_system_to_lock", just_too_late)
+    monkeypatch.setattr(locks, "_ask_system_to_lock", just_too_late)
     with locked(tmp_path), pytest.raises(InputError, match="Another run"):
         publish(tmp_path, {}, {}, RECORD, True)
 
@@ -135,7 +136,7 @@ def test_a_disk_without_locks_still_takes_one_writer_at_a_time(tmp_path, monkeyp
     def no_locks(_):
         raise OSError(errno.ENOLCK, "No locks available")
 
-    monkeypatch.setattr(folders, "_ask_system_to_lock", no_locks)
+    monkeypatch.setattr(locks, "_ask_system_to_lock", no_locks)
     with locked(tmp_path), pytest.raises(InputError, match=r"If none is running, delete .*\.lock"):
         publish(tmp_path, {}, {}, RECORD, True)
     assert [path.name for path in publish(tmp_path, {}, {}, RECORD, True).iterdir()] == ["run.json"]

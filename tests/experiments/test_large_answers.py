@@ -91,7 +91,7 @@ def test_results_that_do_not_fit_in_memory_together_are_refused_at_once(cli, mon
     def start_work(*_):
         raise kinsim.InputError("The work began.")
 
-    monkeypatch.setattr(commands, "show_rates", start_work)
+    monkeypatch.setattr(commands, "show_inputs", start_work)
     folder = shared("data/sweden")
     files = ["--mortality", folder / "SWE.fltper_1x1.txt", "--fertility", folder / "fertility_wide.csv"]
     men = ["--male-mortality", folder / "SWE.mltper_1x1.txt", "--father-age-gap", 3]

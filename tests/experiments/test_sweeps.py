@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 
 import experiments
 import kinsim
-from experiments.folders import locked
+from experiments.locks import locked
 from experiments.sweeps import pieces
 from kinsim import InputError
 from tests.support import assert_within_error, changing, frail, small

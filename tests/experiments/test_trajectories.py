@@ -1,5 +1,8 @@
 """Sweeps over the trajectories of the rates, and the other answers that the commands write."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -182,3 +185,25 @@ def test_a_matrix_may_have_trajectories_too(cli):
     swapped = cli("expect", "--matu", "F.csv", "--matf", "U.csv", "--trajectory", 7, "--ages", 30)
     assert "Focal cannot be seen at age 30" in swapped.err
     assert "swapped" in swapped.err
+
+
+def test_a_late_trajectory_that_needs_the_poisson_law_gives_it_to_all(cli):
+    rows = [f"{number},{age},{survival},{daughters * (0.9 + number / 250)}"
+            for number in range(30) for age, survival, daughters in ((0, 0.5, 0), (1, 0.6, 1), (2, 0, 1))]  # fmt: skip
+    Path("rates.csv").write_text("\n".join(["trajectory,age,survival,daughters", *rows]))
+    question = ("--rates", "rates.csv", "--kin", "sisters", "--ages", 1, "--analytic-only", "--no-report")
+    assert cli("sweep", *question, "--out", "chosen").status == 0
+    assert cli("sweep", *question, "--births", "poisson", "--out", "named").status == 0
+    assert pl.read_parquet("chosen/sweep.parquet").equals(pl.read_parquet("named/sweep.parquet"))
+
+
+def test_a_split_file_leaves_nothing_behind_however_the_process_ends(tmp_path):
+    rows = (f"{number},{age},0.5" for number in range(50) for age in range(3))
+    (tmp_path / "asfr.csv").write_text("\n".join(["trajectory,age,asfr", *rows]))
+    (scratch := tmp_path / "scratch").mkdir()
+    code = (
+        "import os; from kinsim.readers import large_files, trajectories; large_files._BLOCK_BYTES = 150; "
+        "split = trajectories.split_file('asfr.csv', None); os._exit(len(split.labels))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"TMPDIR": str(scratch)})
+    assert (done.returncode, list(scratch.iterdir())) == (50, [])

@@ -47,9 +47,9 @@ def test_a_fertility_table_gives_its_tfr(name, options, tfr):
     [
         ("mortality", "cohort_life_table.txt", {}, "holds cohort rates.*Give the period table"),
         ("fertility", "cohort_asfr.txt", {}, "holds cohort rates.*Give the period table"),
-        ("fertility", "percent_shares.txt", {"country": "Aland"}, "sum to 100.*need a TFR.*divided by 500"),
-        ("fertility", "per_10000.csv", {}, "--fertility-scale 0.0001, which makes the TFR 2.2"),
-        ("fertility", "ages_across_per_10000.tsv", {}, "--fertility-scale 0.0001, which makes the TFR 2.2"),
+        ("fertility", "percent_shares.txt", {"country": "Aland"}, "sum to 100.*need a TFR.*as 500 divided by your TFR"),
+        ("fertility", "per_10000.csv", {}, "csv::per=10000 for a TFR of 2.2"),
+        ("fertility", "ages_across_per_10000.tsv", {}, "tsv::per=10000 for a TFR of 2.2"),
         ("mortality", "odd_column.csv", {}, "(?s)Row 1 was taken for its header: Age, Mort.*would work:.*age,qx"),
     ],
 )
@@ -98,8 +98,9 @@ def test_each_span_of_years_holds_for_its_own():
 
 
 def test_uneven_age_groups_keep_their_widths():
-    survival = with_partner("mortality", "ages_0_2_5.csv").survival.ravel()
-    np.testing.assert_allclose(-np.log(survival[:10]), [0.02] * 2 + [0.002] * 3 + [0.0003] * 5)
+    even, smooth = (with_partner("mortality", "ages_0_2_5.csv", split_evenly=each) for each in (True, False))
+    np.testing.assert_allclose(-np.log(even.survival.ravel()[:10]), [0.02] * 2 + [0.002] * 3 + [0.0003] * 5)
+    np.testing.assert_allclose(np.add.reduceat(-np.log(smooth.survival.ravel()[:10]), [0, 2, 5]), [0.04, 0.006, 0.0015])
 
 
 def test_indicators_down_and_sexes_across_give_the_womens_survival():

@@ -130,3 +130,68 @@ def test_the_scale_of_a_cause_can_be_swept(cli, tmp_path):
     assert cli("run", *options, "-n", 2000, "--seed", 1, "--pedigree", "--out", "run").status == 0
     assert set(pl.read_parquet("run/pedigree.parquet")["cause"]) == {None, "fever", "old"}
     assert cli("run", *options, "--cause-scale", "old").status == 2
+
+
+def shares_of(causes, rates=RATES, **options):
+    return {name: shares[0] for name, shares in read_rates(rates, causes=causes, **options).causes.of_sex(0).items()}
+
+
+def test_counts_merge_into_wider_and_open_age_classes():
+    rates = pl.DataFrame({"age": [0, 5, 10], "survival": [0.9, 0.9, 0.5], "daughters": [0.0, 1.0, 0.3]})
+    ages = ["0", "1-4", "5-9", "10-14", "15+"]
+    counts = pl.DataFrame({"age": ages, "birth": [900, 0, 1, 10, 0], "other": [0, 100, 3, 0, 30]})
+    np.testing.assert_allclose(shares_of(counts, rates)["birth"], [0.9, 0.25, 0.25])
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"age": ["0+"], "drugs": [15], "guns": [5], "heart": [80], "everything": [100]},
+        {"age": ["0+"] * 2, "cause": ["drugs", "guns"], "deaths": [15, 5], "total": [100, 100]},
+        {"age": ["0+"] * 2, "cause": ["drugs", "guns"], "share": [0.15, 0.05]},
+        {"age": ["0+"] * 2, "cause": ["drugs", "guns"], "value": ["15%", "5%"]},
+        {"age": ["0+"] * 2, "cause": ["drugs", "All causes of death (A00-Y89)"], "mx": [150, 1000]},
+        {"age": ["0+"] * 3, "cause": ["drugs", "All other causes", "All cancers"], "deaths": [15, 60, 25]},
+        {"age": ["0+"] * 3, "notes": [None, None, "Total"], "cause": ["drugs", "guns", None], "deaths": [15, 5, 100]},
+        kinsim.File(
+            {"age": ["0+"], "d": [15], "g": [5], "n": [100]},
+            columns={"deaths": "d", "total": "n"},
+            labels={"d": "drugs"},
+        ),
+        kinsim.File({"age": ["0+"], "a": [9], "b": [6], "all": [100]}, labels={"a": "drugs", "b": "drugs"}),
+        kinsim.File(
+            {"age": ["0+"] * 3, "cause": list("abc"), "deaths": [9, 6, 85]}, labels={"a": "drugs", "b": "drugs"}
+        ),
+    ],
+)
+def test_a_few_causes_are_shares_of_all_deaths(table):
+    shares = shares_of(table)
+    np.testing.assert_allclose(shares["drugs"], 0.15)
+    np.testing.assert_allclose(sum(shares.values()), 1)
+
+
+def test_counts_over_an_exposure_are_rates_and_the_rest_is_other():
+    hazards = -np.log1p(-RATES["qx"].to_numpy()[:3])
+    counts = pl.DataFrame({"age": ["0", "1", "2+"], "drugs": (1.5e8 * hazards).round(), "exposure": 1e9})
+    for table in (counts, counts.with_columns(guns=1000)):
+        np.testing.assert_allclose(shares_of(table)["drugs"], 0.15, atol=1e-6)
+    with pytest.raises(InputError, match="one cause, drugs, and nothing to make a share"):
+        shares_of(counts.drop("exposure"))
+
+
+def test_each_sex_can_have_its_own_file():
+    files = [kinsim.File(CAUSES.with_columns(deaths=1), sex="male"), kinsim.File(CAUSES, sex="female")]
+    rates = read_rates(RATES, causes=files, male_mortality=RATES, births="poisson")
+    np.testing.assert_allclose(rates.causes.shares[0, 0, :, 0], [0.75, 0.5])
+
+
+def test_five_hundred_causes_whose_names_hold_commas_are_read_scaled_and_counted(cli):
+    names = [f"Disease, kind {number} [A{number}]" for number in range(500)]
+    pl.DataFrame({"age": "0+", "cause": [*names, "All causes"], "deaths": [1] * 500 + [1000]}).write_csv("causes.csv")
+    RATES.write_csv("rates.csv")
+    files = ("--rates", "rates.csv", "--causes", "causes.csv", "--cause-scale", f"{names[7]}=3,{names[8]}=0")
+    kin = "m,m[cause=Disease, kind 7 A7],m[cause=Disease, kind 8 A8]"
+    done = cli("run", *files, "--kin", kin, "--count", "lost", "--ages", 3, "-n", 2000, "--seed", 1, "--out", "out")
+    assert done.status == 0
+    of_any, tripled, removed = pl.read_csv("out/summary.csv")["expected_mean"]
+    assert (tripled, removed) == pytest.approx((of_any * 3 / 1001, 0))

@@ -176,7 +176,7 @@ def test_a_pattern_beside_other_stages_is_hidden():
 def test_a_pattern_is_read_from_another_country_and_its_nearest_year(name):
     rates = japan(year=1950, parity_pattern=shared("data/as-downloaded") / name, country="JPN")
     assert rates.differences.parity_pattern.shape == (1, 111, 6)
-    assert "Parity pattern: from" in repr(rates)
+    assert f"parity pattern  {name}" in repr(rates)
     assert expected_kin(rates, kin="focal[parity=0]", ages=50).means.item() < 0.2
 
 

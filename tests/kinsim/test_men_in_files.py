@@ -209,4 +209,4 @@ def test_the_uns_layout_gives_each_sex_its_survival_and_its_people():
     assert [own.survival.ravel().tolist() for own in rates.by_sex] == [
         own["survival"].to_list() for own in (WOMEN, MEN)
     ]
-    assert rates.population[0, 2].tolist() == [2, 1]
+    assert rates.population[0, 2].tolist() == [2000, 1000]

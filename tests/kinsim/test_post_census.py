@@ -106,3 +106,11 @@ def test_more_mortality_keeps_the_fertility_of_the_men_who_survive(men):
     before, after = (each.men.fertility / each.share_who_can_bear(1) for each in (rates, rates.scaled(mortality=1.2)))
     np.testing.assert_allclose(after, before)
     assert rates.men.fertility[0, -1] == 0  # nobody survives that age
+
+
+def test_a_mortality_scale_does_the_same_to_death_rates_as_to_probabilities():
+    mx, daughters = np.array([0.7, 0.5, 0.6, 9]), [0.2, 0.6, 0.5, 0]
+    tables = [{"age": range(4), "daughters": daughters} | each for each in ({"mx": mx}, {"qx": -np.expm1(-mx)})]
+    from_mx, from_qx = (kinsim.read_rates(table, census="post", mortality_scale=1.1) for table in tables)
+    assert from_mx.growth_rate == pytest.approx(from_qx.growth_rate, rel=1e-9)
+    assert from_mx.tfr == pytest.approx(kinsim.read_rates(tables[0], census="post").tfr)

@@ -241,13 +241,13 @@ def human(survival="survival", asfr=1.0, change=lambda value: value):
     [
         (
             human(asfr=1200),
-            r"table.csv, row 22: asfr is 120.0 at age 20. Rates per 1,000\? Then give --fertility-scale 0.001",
+            r"table.csv, row 22: asfr is 120.0 at age 20. Rates per 1,000\? Then give --fertility \S+::per=1000 with",
         ),
         (human(asfr=100), r"Rates per 100\?"),
-        (human(change=lambda p: 1 - p), "If these are qx, rename"),
+        (human(change=lambda p: 1 - p), "If these are qx, give the file as"),
         (human("qx"), "If these are survival"),
-        (human("qx", change=lambda p: 10), r"from 0 to 1. Per cent, per 1,000"),
-        (human("mx", change=lambda p: 5), "--mortality-scale 0.01 or 0.001"),
+        (human("qx", change=lambda p: 10), r"from 0 to 1. Rates per 1,000"),
+        (human("mx", change=lambda p: 5), "Rates per 100\\? Then give --mortality"),
         (
             human().replace("\n25,0.99,0.1", "\n25,0.99,"),
             "row 27: asfr is empty at age 25. A missing value is not taken as 0",
@@ -261,7 +261,7 @@ def human(survival="survival", asfr=1.0, change=lambda value: value):
         (human().replace("\n0,0.99,0.0", ""), "must start at 0"),
         (human().replace("0.99", "0,99"), "more cells than the header"),
         (human(asfr=0), "Fertility is 0 at every age"),
-        (human("alive"), "no column for mortality.*survival, qx, mx, lx"),
+        (human("alive"), "no column for mortality.*survival=alive.*qx, mx, lx"),
         ("age,survival,survival,asfr\n0,1,0.5,1\n", "two columns for survival"),
         (
             "age,region,qx,asfr\n" + "".join(f"{a},{r},0.1,0.5\n" for a in range(5) for r in "ns"),
@@ -283,7 +283,7 @@ def test_a_faulty_table_is_refused_with_the_place_and_the_remedy(content, messag
 
 
 @pytest.mark.filterwarnings("ignore:At the survival of age:kinsim.InputWarning")
-def test_the_option_that_a_message_names_settles_it(file):
+def test_a_unit_may_be_in_the_header_or_in_an_option(file):
     wanted = read_rates(file(human()))
     for rates in (
         read_rates(file(human(asfr=1000)), fertility_scale=0.001),
@@ -381,7 +381,7 @@ SURVIVAL, ASFR = HUMAN.survival.ravel(), HUMAN.fertility.ravel()
     ("inputs", "warning"),
     [
         ({"mortality": SURVIVAL[:50], "fertility": ASFR[:50]}, "many live past 98"),
-        ({"mortality": SURVIVAL.cumprod(), "fertility": ASFR}, "--mortality-unit lx"),
+        ({"mortality": SURVIVAL.cumprod(), "fertility": ASFR}, "If it is from birth"),
         ({"mortality": SURVIVAL, "fertility": ASFR[15:50]}, "births at age 0"),
         ({"rates": {"age": [0, 0], "stage": ["a", "b"], "survival": [0.5] * 2, "daughters": [1, 0.9]}}, "nobody moves"),
         ({"matu": [[0, 0.5], [0, 0]], "matf": [[0.5, 0], [0.3, 0.8]]}, "swapped"),
