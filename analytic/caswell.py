@@ -8,9 +8,10 @@ With changing rates the same two equations step through time, from the constant-
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, reduce
+from itertools import chain, product
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -23,9 +24,21 @@ from kinsim.arrays import Floats, Integers, widened
 from kinsim.questions import Question
 from kinsim.questions.reporting import Reporting
 from kinsim.rates import powers
-from kinsim.vocabulary.kin_types import FOCAL, KinType, Side, graph_of
+from kinsim.vocabulary.paths import KinPath, Side
 
 _BEFORE_THE_FIRST_STEP = -1
+
+
+class _Type(NamedTuple):
+    """One row of his tables."""
+
+    up: int
+    down: int
+    side: Side | None = None
+
+
+_FOCAL = _Type(0, 0)
+_ByType = dict[tuple[_Type, str], Floats]  # (type, count) -> [slot, state]
 
 
 class _Kin(NamedTuple):
@@ -36,68 +49,77 @@ class _Kin(NamedTuple):
     died_before_focal: Floats
 
 
-def caswell_means(question: Question, types: Sequence[KinType], through_fathers: Collection[Side] = ()) -> Means:
-    """The mean kin of these types, by state. As a slip, siblings on some sides can come `through_fathers` too."""
+def caswell_means(question: Question, through_fathers: Collection[Side] = ()) -> Means:
+    """The mean kin on each path, by state. As a slip, siblings on some sides can come `through_fathers` too."""
     is_by_age = question.rates.is_changing or question.rates.n_sexes > 1
     rates = ByAge(question) if is_by_age else WithStages(question)
-    recursion = _Recursion(question, rates, _with_inherited(types), through_fathers)
-    if isinstance(rates, ByAge) and question.rates.is_changing:
-        return recursion.through_time(rates)
-    return recursion.at_constant_rates()
+    types = {path: _types_on(path) for path in question.paths}
+    recursion = _Recursion(question, rates, _with_sources(chain(*types.values())), through_fathers)
+    is_through_time = isinstance(rates, ByAge) and question.rates.is_changing
+    means = recursion.through_time(cast(ByAge, rates)) if is_through_time else recursion.at_constant_rates()
+    return {
+        (path, count): reduce(np.add, (means[kin, count] for kin in types[path]))
+        for path, count in product(types, question.counts)
+    }
 
 
-def _as_parents_kin(kin: KinType) -> KinType | None:
+def _types_on(path: KinPath) -> list[_Type]:
+    sides = sorted(path.sideways.sides) if path.sideways else [None]
+    return [_Type(path.up, path.down, side) for side in sides]
+
+
+def _as_parents_kin(kin: _Type) -> _Type | None:
     """What these kin are to Focal's parent, who can have them before Focal is born."""
     if kin.up > 1:
         return kin._replace(up=kin.up - 1)
-    return KinType(0, kin.down) if kin.side == Side.OLDER else None
+    return _Type(0, kin.down) if kin.side == Side.OLDER else None
 
 
-def _born_to(kin: KinType) -> KinType | None:
+def _born_to(kin: _Type) -> _Type | None:
     """The type that subsidises this one, if any of these kin are born in Focal's lifetime."""
     if kin.down > 1:
         return kin._replace(down=kin.down - 1)
-    return KinType(kin.up, 0) if kin.down and kin.side in (Side.LINE, Side.YOUNGER) else None
+    return _Type(kin.up, 0) if kin.down and kin.side in (None, Side.YOUNGER) else None
 
 
-def _with_inherited(types: Sequence[KinType]) -> tuple[KinType, ...]:
-    """The types, and all those that their initial conditions need."""
-    linked = graph_of(types).types
-    while (grown := graph_of([*linked, *filter(None, map(_as_parents_kin, linked))]).types) != linked:
-        linked = grown
-    return linked
+def _with_sources(types: Iterable[_Type]) -> list[_Type]:
+    """Focal, the types, and all those that their subsidies and initial conditions need."""
+    found = list(dict.fromkeys([_FOCAL, *types]))
+    for kin in found:  # the list grows as it is read
+        found += [source for source in (_born_to(kin), _as_parents_kin(kin)) if source and source not in found]
+    return sorted(found, key=lambda kin: (kin.down, kin.up))
 
 
 class _Recursion:
     def __init__(
-        self, question: Question, rates: CaswellRates, types: Sequence[KinType], through_fathers: Collection[Side]
+        self, question: Question, rates: CaswellRates, types: Sequence[_Type], through_fathers: Collection[Side]
     ) -> None:
         self._question, self._rates, self._types, self._through_fathers = question, rates, types, through_fathers
         self._reporting, self._counts_dead = Reporting(question), question.counts != ("living",)
 
     # The two equations
 
-    def _ages_at_childbirth(self, kin: KinType, birth: Birth) -> Floats:
+    def _ages_at_childbirth(self, kin: _Type, birth: Birth) -> Floats:
         """pi. Older siblings are the children of one parent, who has Focal's own sex. All else comes from both."""
         is_of_one = kin.up == 0 and Side.OLDER not in self._through_fathers
         return birth.parents_ages[self._question.focal_sex] if is_of_one else birth.parents_ages.sum(axis=0)
 
-    def _at_birth(self, kin: KinType, birth: Birth, at_childbirth: Mapping[KinType, _Kin]) -> _Kin:
+    def _at_birth(self, kin: _Type, birth: Birth, at_childbirth: Mapping[_Type, _Kin]) -> _Kin:
         """k(0): what the parents had then, and the people who come with the birth itself."""
         nobody = np.zeros(self._question.states.size * self._counts_dead)
         living, dead = np.zeros_like(birth.focal), nobody
         if (inherited := _as_parents_kin(kin)) is not None:
             living, lost, died_before = at_childbirth[inherited]
             dead = lost + died_before
-        if kin == FOCAL:
+        if kin == _FOCAL:
             living = birth.focal
-        elif kin == KinType(1, 0):
+        elif kin == _Type(1, 0):
             living = birth.parents
-        elif kin in (KinType(1, 1, Side.OLDER), KinType(1, 1, Side.YOUNGER)):
+        elif kin in (_Type(1, 1, Side.OLDER), _Type(1, 1, Side.YOUNGER)):
             living = living + birth.litter_mates / 2
         return _Kin(living, nobody, dead)
 
-    def _is_of_mothers_only(self, kin: KinType) -> bool:
+    def _is_of_mothers_only(self, kin: _Type) -> bool:
         """Whether F* subsidises it, and not F: an ancestor's other children are the women's."""
         return kin.up > 0 and kin.down == 1 and Side.YOUNGER not in self._through_fathers
 
@@ -120,9 +142,9 @@ class _Recursion:
 
     # Constant rates: each level up starts from the one below it
 
-    def at_constant_rates(self) -> Means:
+    def at_constant_rates(self) -> _ByType:
         question, step = self._question, self._rates.step(_BEFORE_THE_FIRST_STEP)
-        means: Means = {}
+        means: _ByType = {}
         for kin, by_age in self._constant_solution():
             counted = self._counted(
                 _Kin(*(part[:, question.slot_ages] for part in by_age)), step, _BEFORE_THE_FIRST_STEP
@@ -130,11 +152,11 @@ class _Recursion:
             means |= {(kin, count): values.T for count, values in zip(question.counts, counted, strict=True)}
         return means
 
-    def _constant_solution(self) -> Iterator[tuple[KinType, _Kin]]:
+    def _constant_solution(self) -> Iterator[tuple[_Type, _Kin]]:
         """Arrays `[state, age of Focal]`."""
         birth, step = self._rates.first_birth, self._rates.step(_BEFORE_THE_FIRST_STEP)
         n_ages = max(self._question.ages[-1] + 1, birth.parents_ages.shape[1])
-        at_childbirth: dict[KinType, _Kin] = {}
+        at_childbirth: dict[_Type, _Kin] = {}
         for up in range(max(kin.up for kin in self._types) + 1):
             at_birth = {kin: self._at_birth(kin, birth, at_childbirth) for kin in self._types if kin.up == up}
             for kin, living in self._projected(step, at_birth, n_ages).items():
@@ -146,14 +168,14 @@ class _Recursion:
                 at_childbirth[kin] = _Kin(*(part @ ages for part in by_age))
                 yield kin, by_age
 
-    def _projected(self, step: Step, at_birth: Mapping[KinType, _Kin], n_ages: int) -> dict[KinType, Floats]:
+    def _projected(self, step: Step, at_birth: Mapping[_Type, _Kin], n_ages: int) -> dict[_Type, Floats]:
         """k(x + 1) = U k(x) + F k*(x), for the types of one level together."""
         types = list(at_birth)
         size = 8 * n_ages * len(step.chance_of_death) * (len(types) + 3)
         limits.require_memory(size, "Caswell's model", "Ask for fewer kin, or close the model at a last age.")
         blocks = np.full((len(types), len(types)), None)
         for place, kin in enumerate(types):
-            blocks[place, place] = step.focal_transition if kin == FOCAL else step.transition
+            blocks[place, place] = step.focal_transition if kin == _FOCAL else step.transition
             if (parents := _born_to(kin)) is not None:
                 blocks[place, types.index(parents)] = (
                     step.maternity if self._is_of_mothers_only(kin) else step.fertility
@@ -164,7 +186,7 @@ class _Recursion:
 
     # Changing rates: arrays are `[state, type, cohort of Focals]`
 
-    def through_time(self, rates: ByAge) -> Means:
+    def through_time(self, rates: ByAge) -> _ByType:
         """A cohort is followed for as long as it is asked about, or can be a parent of one that is."""
         question, by_type = self._question, dict(self._constant_solution())
         kin = _Kin(*(np.stack([by_type[each][part] for each in self._types], axis=1) for part in range(3)))

@@ -9,14 +9,14 @@ import numpy as np
 
 from analytic.generating import GeneratingFunction
 from analytic.lanes import N_LANES
-from analytic.marked_family import MarkedFamily, marked_family
+from analytic.marked_family import MarkedFamily, Marking, marked_family
 from analytic.observation import Observation, Setting, slots_seen_together
 from kinsim import limits
 from kinsim.arrays import Complexes, Floats, widened
 from kinsim.progress import progress_bar
 from kinsim.questions import Marks, Question
 from kinsim.threads import available_cores, in_threads
-from kinsim.vocabulary.kin_types import KinType
+from kinsim.vocabulary.paths import KinPath
 
 TAIL = 1e-13  # the most probability that a distribution leaves beyond its last count
 NOISE = 1e-15  # the transform cannot tell a probability below this from 0
@@ -33,11 +33,7 @@ def moments(question: Question, marks: Sequence[Marks]) -> Floats:
 
     A relative of weight w has the mark exp(i h w), which is 1 + i h w - (h w)^2 / 2 when h is tiny.
     """
-    marks_less_one = [
-        Marks(counted, {kin: _STEP * weight * (1j - _STEP * weight / 2) for kin, weight in weights.items()})
-        for counted, weights in marks
-    ]
-    return _for_each(question, marks_less_one, _moments)
+    return _for_each(question, marks, _moments, lambda weight: _STEP * weight * (1j - _STEP * weight / 2))
 
 
 def distributions(question: Question, marks: Sequence[Marks]) -> Floats:
@@ -53,20 +49,23 @@ def profiles(question: Question, marks: Sequence[Marks]) -> Floats:
 def joint_chance(question: Question, has: Sequence[Marks], lacks: Sequence[Marks]) -> Floats:
     """`[slot]`: P(some of each of `has`, and none of `lacks`), by inclusion and exclusion."""
     subsets = [subset for size in range(len(has) + 1) for subset in combinations(has, size) if subset or lacks]
-    none = profiles(question, [Marks.joined([*subset, *lacks], np.maximum) for subset in subsets])[..., 2]
+    none = profiles(question, [Marks.joined([*subset, *lacks]) for subset in subsets])[..., 2]
     signs = np.array([(-1) ** len(subset) for subset in subsets])
     empty_subset = 0 if lacks else 1  # having none of nothing is certain, and was left out above
     return (empty_subset + signs @ none).clip(0, 1)
 
 
-def _for_each(question: Question, marks: Sequence[Marks], measure: Measure) -> Floats:
-    """`[number, slot, ...]`: a measure of each set of marks, on all cores. Those of one count share their work."""
-    types_by_count: dict[str, list[KinType]] = {}
+def _for_each(question: Question, marks: Sequence[Marks], measure: Measure, marking: Marking = np.sign) -> Floats:
+    """`[number, slot, ...]`: a measure of each set of marks, on all cores. Those of one count share their work.
+
+    By default the measure is of a plain count, in which everyone with any weight counts once.
+    """
+    paths_by_count: dict[str, list[KinPath]] = {}
     for counted, weights in marks:
-        types_by_count.setdefault(counted, []).extend(weights)
-    settings = {count: Setting(question, count, types) for count, types in types_by_count.items()}
+        paths_by_count.setdefault(counted, []).extend(weights)
+    settings = {count: Setting(question, count, paths) for count, paths in paths_by_count.items()}
     groups = [(count, slots) for count in settings for slots in slots_seen_together(question, count)]
-    families = [marked_family(weights, question.rates.n_sexes) for _, weights in marks]
+    families = [marked_family(number, marking, question.rates.n_sexes) for number in marks]
     tasks = list(_tasks([count for count, _ in groups], marks))
 
     @lru_cache(maxsize=available_cores())

@@ -31,8 +31,8 @@ def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
     Args:
         rates: From `kinsim.read_rates`, `kinsim.model_rates` or `kinsim.Rates`.
         **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage`, `focal_stage`,
-            `focal_sex` and `model`, as for `kinsim.simulate`. `model="caswell"` gives the published tables, which are
-            means only.
+            `focal_sex`, `siblings_through` and `model`, as for `kinsim.simulate`. `model="caswell"` gives the
+            published tables, which are means only.
     """
     return Expectation(ask(rates, asked))
 
@@ -142,12 +142,12 @@ class Expectation(MeasuresOverAges):
 
     def _by_state(self, question: Question, marks: Marks, slots: slice = slice(None)) -> Floats:
         known = self._known.setdefault((question.ages, question.states), {})
-        if any((kin, marks.counted) not in known for kin in marks.weights):
-            known |= self._means_by_type(question)
-        return np.sum([known[kin, marks.counted][slots] * weights for kin, weights in marks.weights.items()], axis=0)
+        if any((path, marks.counted) not in known for path in marks.weights):
+            known |= self._means_by_path(question)
+        return np.sum([known[path, marks.counted][slots] * weights for path, weights in marks.weights.items()], axis=0)
 
-    def _means_by_type(self, question: Question) -> Means:
-        return (exact_means if self.model == "exact" else caswell_means)(question, question.types)
+    def _means_by_path(self, question: Question) -> Means:
+        return (exact_means if self.model == "exact" else caswell_means)(question)
 
     def _require_variances(self) -> None:
         if not self.has_variances:

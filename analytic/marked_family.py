@@ -4,16 +4,18 @@ The generating function is computed once for each distinct part of it. Weights a
 keys. None stands for a part in which nobody is marked.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from kinsim.questions import Marks
 from kinsim.sexes import FEMALE
-from kinsim.vocabulary.kin_types import BRANCHES, FOCAL, KinType, Side, graph_of
+from kinsim.vocabulary.kin_types import KinType, graph_of
+from kinsim.vocabulary.paths import Side
 
-Weights = Mapping[KinType, np.ndarray]  # by state
+Marking = Callable[[np.ndarray], np.ndarray]  # from a relative's weights in a count to those in their mark
 Branches = tuple["Branch | None", ...]  # by the sex of the parent
 
 
@@ -44,8 +46,9 @@ class MarkedFamily(NamedTuple):
     parents: Ancestor | None
 
 
-def marked_family(weights: Weights, n_sexes: int) -> MarkedFamily:
-    graph, sexes = graph_of(weights), range(n_sexes)
+def marked_family(marks: Marks, marking: Marking, n_sexes: int) -> MarkedFamily:
+    graph, sexes = graph_of(marks.weights), range(n_sexes)
+    weights = {graph.types[place]: marking(by_state) for place, by_state in marks.by_type(graph).items()}
 
     def weights_of(kin: KinType) -> bytes | None:
         return weights[kin].astype(complex).tobytes() if kin in weights else None
@@ -64,8 +67,8 @@ def marked_family(weights: Weights, n_sexes: int) -> MarkedFamily:
     def ancestor(kin: KinType | None) -> Ancestor | None:
         if kin is None:
             return None
-        older, same_age, younger = (children_of(kin, side) for side in BRANCHES)
+        older, same_age, younger = (children_of(kin, side) for side in Side)
         parents = tuple(ancestor(graph.parent_type(kin, sex)) for sex in sexes)
         return Ancestor(weights_of(kin), older, same_age, younger, parents)
 
-    return MarkedFamily(branch(FOCAL), ancestor(graph.parent_type(FOCAL, FEMALE)))
+    return MarkedFamily(branch(graph.focal), ancestor(graph.parent_type(graph.focal, FEMALE)))

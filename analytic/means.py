@@ -17,21 +17,23 @@ from kinsim.progress import progress_bar
 from kinsim.questions import FocalCohort, Question
 from kinsim.questions.reporting import Reporting
 from kinsim.sexes import FEMALE
-from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, Side, graph_of
+from kinsim.vocabulary.kin_types import KinGraph, KinType
+from kinsim.vocabulary.paths import KinPath, Side
 
-Means = dict[tuple[KinType, str], Floats]  # (type, count) -> [slot, state]
+Means = dict[tuple[KinPath, str], Floats]  # (path, count) -> [slot, state]
 
 _WORKING_BYTES = 1e8
 
 
-def exact_means(question: Question, types: Sequence[KinType]) -> Means:
-    """The mean kin of these types, by state."""
-    graph = graph_of(types)
+def exact_means(question: Question) -> Means:
+    """The mean kin on each of the question's paths, by state."""
+    graph, paths = question.graph, question.paths
     types, n_states = graph.types, question.process.n_states
-    means = np.full((len(question.counts), len(types), question.n_slots, question.states.size), np.nan)
+    is_on_path = np.array([np.isin(np.arange(len(types)), graph.places[path]) for path in paths], dtype=float)
+    means = np.full((len(question.counts), len(paths), question.n_slots, question.states.size), np.nan)
 
     last_birth = question.by_cohort[-1].birth
-    n_steps = last_birth - question.history_start([last_birth], types, question.counts) + 2 * question.ages[-1] + 1
+    n_steps = last_birth - question.history_start([last_birth], paths, question.counts) + 2 * question.ages[-1] + 1
     bytes_per_cohort = 8 * n_states * (n_steps * (sum(kin.is_ancestor for kin in types) + 2) + 4 * len(types))
     limits.require_memory(means.nbytes + bytes_per_cohort, "The exact means", "Ask for fewer or closer kin.")
 
@@ -39,12 +41,12 @@ def exact_means(question: Question, types: Sequence[KinType]) -> Means:
     with progress_bar(sum(len(cohort.slots) for cohort in cohorts), "Exact means") as bar:
         for first in range(0, len(cohorts), at_once):
             for slot, by_count in _means_by_slot(question, graph, cohorts[first : first + at_once]):
-                means[:, :, slot] = by_count
+                means[:, :, slot] = is_on_path @ by_count
                 bar.update()
     return {
-        (kin, count): by_slot
-        for count, by_type in zip(question.counts, means, strict=True)
-        for kin, by_slot in zip(types, by_type, strict=True)
+        (path, count): by_slot
+        for count, by_path in zip(question.counts, means, strict=True)
+        for path, by_slot in zip(paths, by_path, strict=True)
     }
 
 
@@ -61,7 +63,7 @@ def _surviving_cohorts(question: Question) -> Iterator[FocalCohort]:
 def _means_by_slot(question: Question, graph: KinGraph, cohorts: Sequence[FocalCohort]) -> Iterator[tuple[int, Floats]]:
     """Project the kin through time, and give each slot's `[count, type, state]` as its Focals come of age."""
     births = np.array([cohort.birth for cohort in cohorts])
-    first_time = question.history_start(births.tolist(), graph.types, question.counts)
+    first_time = question.history_start(births.tolist(), graph.paths, question.counts)
     focal = focal_lives(question, cohorts)
     line = ancestors(question, cohorts, focal, graph, first_time)
     kin = _KinProjection(question, graph, births)
@@ -75,7 +77,7 @@ def _means_by_slot(question: Question, graph: KinGraph, cohorts: Sequence[FocalC
         kin.begin_step(time)
         for place, slot in slots_by_time[time]:
             by_count = np.array([kin.counted(count, place) for count in question.counts])
-            by_count[:, graph.types.index(FOCAL)] = kin.reporting.living @ focal.state[time][:, place]
+            by_count[:, graph.types.index(graph.focal)] = kin.reporting.living @ focal.state[time][:, place]
             yield slot, by_count
         kin.finish_step(time, focal, line)
 

@@ -15,7 +15,7 @@ from kinsim.arrays import Complexes, Floats, Integers, divide
 from kinsim.questions import Question
 from kinsim.questions.reporting import Reporting
 from kinsim.threads import stop_if_abandoned
-from kinsim.vocabulary.kin_types import KinType
+from kinsim.vocabulary.paths import KinPath
 from kinsim.workspace import WorkspaceByThread
 
 ONE_BLOCK = np.ones((1, N_LANES), dtype=complex)
@@ -41,8 +41,8 @@ def slots_seen_together(question: Question, count: str) -> list[Integers]:
 class Setting:
     """What all the observations of one question and count share."""
 
-    def __init__(self, question: Question, count: str, types: Sequence[KinType]) -> None:
-        self.question, self.count, self.types, self.process = question, count, types, question.process
+    def __init__(self, question: Question, count: str, paths: Sequence[KinPath]) -> None:
+        self.question, self.count, self.paths, self.process = question, count, paths, question.process
         process, (litter, mates) = question.process, litter_functions(question.process.litters)
         self.shape = (process.n_ages, process.n_stages)
         occupied = process.occupied.reshape(self.shape)
@@ -108,7 +108,7 @@ class Observation:
         self.setting, self.process = setting, process
         self._end = int(question.slot_births[slots[0]] + ages[0]) if process.is_changing else 0
         births = (self._end - ages).tolist()
-        start = min(question.history_start(births, setting.types, [setting.count]), min(births) - 1)
+        start = min(question.history_start(births, setting.paths, [setting.count]), min(births) - 1)
         self.births, self.n_times = np.array(births) - start, self._end - start + 1
         self.focals_born = Times(min(births) - start, max(births) - start)
         self.bytes_per_block = BYTES_PER_VALUE * self.n_times * process.fertile_ages.stop * process.n_stages

@@ -1,6 +1,7 @@
 """The usual tables of kin, for an observed genealogy."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import polars as pl
 
@@ -21,16 +22,18 @@ def kin_tables(
     max_age: int | None = None,
     year: int | None = None,
     focal_sex: str | None = None,
+    siblings_through: str | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The summary and the distribution, by age of Focal: in one year, or else at every age at which each was seen."""
     focals = _focals(pedigree, focal_sex)
     lifespans = focals.select(pl.min_horizontal("death", pedigree.end) - pl.col("birth")).to_series().drop_nulls()
     oldest = int(lifespans.to_numpy().max(initial=0)) if max_age is None else max_age
     ages = range(0, oldest + 1, pedigree.step) if ages is None else ages
+    count_kin = partial(pedigree.count_kin, kin, count=count, focals=focals["id"], siblings_through=siblings_through)
     if year is None:  # an age at a time, so that memory does not grow with their number
-        counted = (pedigree.count_kin(kin, count=count, ages=age, focals=focals["id"]) for age in ages)
+        counted = (count_kin(ages=age) for age in ages)
     else:
-        in_that_year = pedigree.count_kin(kin, count=count, year=year, focals=focals["id"])
+        in_that_year = count_kin(year=year)
         counted = (rows for rows in [in_that_year.filter(pl.col("age_focal").is_in(list(ages)))])
     frequencies = pl.concat(map(_frequencies, counted))
     if frequencies.is_empty():

@@ -131,7 +131,8 @@ class Time(Group):  # `year` is for `kinsim.read_rates`, and the others go with 
 class Question(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
     """Question"""
 
-    kin: Names = setting("Such as sisters,up3_down3,daughters+mothers,mothers[66+].")
+    kin: Names = setting("Such as sisters,up3_down3,daughters+mothers,mothers[66+],father.sister.son.")
+    siblings_through: Text = setting("mother or either: the parent whom siblings share.", defaults.SIBLINGS_THROUGH)
     count: Names = setting("Any of living, deaths, lost and ever_born.", [defaults.COUNT])
     ages: Integers = setting("Focal's ages, in years, if not all: 0,30,60 or 20..40.")
     max_age: Integer = setting("The last of Focal's ages.")
@@ -222,3 +223,5 @@ def option_of(key: str) -> str:
 
 # Settings that have no effect on any number
 INCIDENTAL = frozenset(keys_of("workers", "max_memory", "scheduler", Output))
+# Those that `check_table` takes, besides the rates and the year
+CHECKING = ("model", "focal_sex", "siblings_through", "birth_stage", "focal_stage", "alpha", "tolerance")

@@ -3,6 +3,7 @@
 FEMALE_SHARE = 1 / 2.04
 MODEL = "exact"
 COUNT = "living"
+SIBLINGS_THROUGH = "mother"
 FOCAL_SEX = "female"
 ENGINE = "network"
 FOCALS = {"network": 100_000, "population": 50_000, "mesa": 1_000}

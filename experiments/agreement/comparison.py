@@ -49,7 +49,7 @@ def require_alpha(alpha: float) -> None:
 def require_room_for_results(question: Question, is_simulated: bool) -> None:
     """Refuse results that would each fit in memory, but not together. Their tables are written in parts."""
     n_models = 2 if question.model == "exact" and not caswell_obstacle(question) else 1
-    means = n_models * len(question.types) * len(question.counts) * question.states.size
+    means = n_models * len(question.paths) * len(question.counts) * question.states.size
     distributions = len(question.cells) * min(question.states.size, _LONG_DISTRIBUTION)
     tallies = len(question.cells) * question.states.size + distributions if is_simulated else 0
     size = 8 * question.n_slots * (means + distributions + tallies)

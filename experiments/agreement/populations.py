@@ -23,7 +23,7 @@ class PopulationsJudge(Judge):
 
         In a finite population two of Focal's ancestors may be one person, which the theory leaves out.
         """
-        n_ancestors = 2 ** max(1 + kin.up for kin in self._simulated.question.types)
+        n_ancestors = 2 ** max(1 + path.up for path in self._simulated.question.paths)
         overlap = self._n_populations * n_ancestors * (expected + self._mean)
         rare_events = _FOCALS_SHARING_A_RELATIVE * self._typical(values) * self._threshold(self._n_means)
         return overlap / 2 + rare_events

@@ -1,6 +1,6 @@
 """The usual slips in kinship code, each as what it would do to the expected means."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,8 +16,7 @@ from kinsim.notes import silenced
 from kinsim.questions import Question
 from kinsim.rates import Rates
 from kinsim.sexes import MALE, SEXES
-from kinsim.vocabulary.kin import KinSet
-from kinsim.vocabulary.kin_types import KinType, Sibling, Side
+from kinsim.vocabulary.paths import SAME_MOTHER, SIBLINGS_THROUGH, KinPath, Side
 
 _SWAPPED = {Side.OLDER: Side.YOUNGER, Side.YOUNGER: Side.OLDER}
 
@@ -46,15 +45,7 @@ def slips_of(expected: Expectation) -> Iterator[Slip]:
             expected,
             shift,
         )
-    swapped = tuple(
-        kin._replace(
-            terms=tuple(t._replace(kin=t.kin._replace(side=_SWAPPED.get(t.kin.side, t.kin.side))) for t in kin.terms)
-        )
-        for kin in question.kin
-    )
-    yield Slip(
-        "older and younger swapped", "Swap the labels of the two sides.", Expectation(replace(question, kin=swapped))
-    )
+    yield Slip("older and younger swapped", "Swap the labels of the two sides.", _with_paths(question, _swapped))
     if question.rates.is_changing:
         yield from _slips_in_years(question)
     yield from _slips_about_men(question) if question.rates.n_sexes > 1 else _slips_in_the_share(expected)
@@ -79,8 +70,8 @@ class _ThroughFathers(Expectation):
         super().__init__(question)
         self._sides = sides
 
-    def _means_by_type(self, question: Question) -> Means:
-        return caswell_means(question, question.types, self._sides)
+    def _means_by_path(self, question: Question) -> Means:
+        return caswell_means(question, self._sides)
 
 
 def _slips_about_men(question: Question) -> Iterator[Slip]:
@@ -97,19 +88,33 @@ def _slips_about_men(question: Question) -> Iterator[Slip]:
         for sides in ([Side.YOUNGER], [Side.OLDER, Side.YOUNGER], [Side.OLDER]):
             yield Slip(name, advice, _ThroughFathers(question, sides))
     else:
-        yield Slip(name, advice, Expectation(replace(question, kin=tuple(map(_with_fathers_children, question.kin)))))
+        own_siblings = _with_paths(question, lambda path: _through_either(path) if len(path.steps) == 1 else path)
+        yield Slip(name, advice, own_siblings)
+        advice = "All its kin come through either parent. To check that, give --siblings-through either."
+        yield Slip(name, advice, _with_paths(question, _through_either))
 
 
-def _with_fathers_children(kin: KinSet) -> KinSet:
-    siblings = [term for term in kin.terms if term.kin.is_mothers_child and term.kin.sibling != Sibling.FULL]
-    fathers = (term._replace(kin=KinType(1, 1, term.kin.side, sibling=Sibling.PATERNAL_HALF)) for term in siblings)
-    return kin._replace(terms=(*kin.terms, *fathers))
+def _with_paths(question: Question, change: Callable[[KinPath], KinPath]) -> Expectation:
+    """Under the same names."""
+    kin = tuple(
+        kin._replace(terms=tuple(term._replace(path=change(term.path)) for term in kin.terms)) for kin in question.kin
+    )
+    return Expectation(replace(question, kin=kin))
+
+
+def _swapped(path: KinPath) -> KinPath:
+    sides = path.sideways.sides if path.sideways else ()
+    return path.with_sideways(sides=frozenset(_SWAPPED.get(side, side) for side in sides))
+
+
+def _through_either(path: KinPath) -> KinPath:
+    return path.with_sideways(shared=SIBLINGS_THROUGH["either"]) if path.shared == SAME_MOTHER else path
 
 
 def _slips_in_the_share(expected: Expectation) -> Iterator[Slip]:
     question = expected.question
     share = float(question.rates.female_share.mean())
-    generations = np.array([[kin.terms[0].kin.down] for kin, _ in question.cells])
+    generations = np.array([[kin.terms[0].path.down] for kin, _ in question.cells])
     for name, power, advice in (
         ("the female share left out", -1, "Multiply fertility by the share of births that are daughters."),
         ("the female share applied twice", 1, "The fertility already counts daughters only."),

@@ -35,6 +35,7 @@ def check_table(
     birth_stage: Stage | None = None,
     focal_stage: Stage | None = None,
     focal_sex: str = defaults.FOCAL_SEX,
+    siblings_through: str = defaults.SIBLINGS_THROUGH,
     alpha: float = defaults.ALPHA,
     tolerance: float = defaults.TOLERANCE,
 ) -> "TableCheck":
@@ -51,6 +52,7 @@ def check_table(
         birth_stage: Focal's stage at birth, if the table is conditional on it.
         focal_stage: Likewise, Focal's present stage.
         focal_sex: With two sexes, `female` or `male`.
+        siblings_through: `mother`, or `either` if the table's siblings are the children of either parent.
         alpha: The false-alarm rate over all rows with `n` or `se`.
         tolerance: The largest error in other rows: absolute up to 1, and relative above.
     """
@@ -69,6 +71,7 @@ def check_table(
     kin, counts = (rows[name].unique(maintain_order=True).to_list() for name in ("kin", "count"))
     asked = Asked(kin=kin, count=counts, max_age=int(rows["age_focal"].to_numpy().max()) + rates.step)
     asked |= Asked(birth_stage=birth_stage, focal_stage=focal_stage, focal_sex=focal_sex, model=model or default)
+    asked |= Asked(siblings_through=siblings_through)
     question = replace(ask(rates, asked | cast(Asked, time or times)), uses_population=True)
     possible = {"exact": default == "exact", "caswell": not caswell_obstacle(question)}
     expectations = {name: Expectation(replace(question, model=name)) for name in MODELS if possible[name]}

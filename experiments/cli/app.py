@@ -5,7 +5,18 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli.options import CommandWithSections, given_options, with_settings
-from experiments.settings import Births, Differences, Men, ModelSchedules, Question, RateFiles, Scales, Simulation, Time
+from experiments.settings import (
+    CHECKING,
+    Births,
+    Differences,
+    Men,
+    ModelSchedules,
+    Question,
+    RateFiles,
+    Scales,
+    Simulation,
+    Time,
+)
 
 RATES = (RateFiles, ModelSchedules, Births, Men, Differences, Scales, Time)
 FOLDER = ("out", "overwrite", "no_report", "quiet")
@@ -44,7 +55,7 @@ def expect(config: ConfigArgument = None, **options: Any) -> int:
 
 
 @command
-@with_settings(*RATES, "model", "focal_sex", "birth_stage", "focal_stage", "alpha", "tolerance", *FOLDER)
+@with_settings(*RATES, *CHECKING, *FOLDER)
 def check(
     table: Annotated[str, typer.Argument(metavar="TABLE", help="kin, age_focal, mean; or DemoKin's output.")],
     config: ConfigArgument = None,
@@ -57,7 +68,7 @@ def check(
 
 
 @command
-@with_settings("kin", "count", "ages", "max_age", "sheet", "encoding", "out", "overwrite", "quiet")
+@with_settings("kin", "siblings_through", "count", "ages", "max_age", "sheet", "encoding", "out", "overwrite", "quiet")
 def count(
     pedigree: Annotated[
         str, typer.Argument(metavar="PEDIGREE", help="id, mother, birth, death; with men, sex and father.")
@@ -102,7 +113,9 @@ def rates(
 
 
 @command
-@with_settings(*RATES, "model", "kin", "max_age", "focal_sex", "birth_stage", "seed", "overwrite", "quiet")
+@with_settings(
+    *RATES, "model", "kin", "siblings_through", "max_age", "focal_sex", "birth_stage", "seed", "overwrite", "quiet"
+)
 def family(
     config: ConfigArgument = None,
     id: Annotated[int, typer.Option(metavar="K", help="Which family of the run with this seed.")] = 0,

@@ -21,7 +21,7 @@ from experiments.overview import overview
 from experiments.records import assumed, hashes_of, readings_in, record_of
 from experiments.scenario import asked_of, people_of, question_of, rates_of, what_is_said_of
 from experiments.setting_types import Origin
-from experiments.settings import Settings, Simulation
+from experiments.settings import CHECKING, Settings, Simulation
 from kinsim.answers.answer import distribution_in_parts, structure_in_parts
 from kinsim.answers.text import glance, text_table
 from kinsim.errors import InputError
@@ -127,7 +127,7 @@ def check(table: str, source: str | None, options: Options) -> int:
     file = _absolute(table)
     inputs |= hashes_of([file.file])
     settings, rates = config.settings, rates_of(config.settings)
-    choices = settings.given("model", "focal_sex", "birth_stage", "focal_stage", "alpha", "tolerance")
+    choices = settings.given(*CHECKING)
     for key in asked_of(settings).keys() & {"cohort", "period"}:
         choices[key], *other_years = getattr(settings, key)
         if other_years:
@@ -150,7 +150,7 @@ def count(path: str, end: int | None, options: Options) -> int:
         raise InputError("A pedigree is on one sheet. Give --sheet once.")
     pedigree = Pedigree.load(file, end=end, sheet=settings.sheet, encoding=settings.encoding)
     summary, distribution = kin_tables(
-        pedigree, **settings.given("kin", "count", "ages", "max_age", "year", "focal_sex")
+        pedigree, **settings.given("kin", "siblings_through", "count", "ages", "max_age", "year", "focal_sex")
     )
     say(settings, pedigree)
     warn_if_quiet(settings, pedigree.notes)

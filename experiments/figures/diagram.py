@@ -12,7 +12,7 @@ from experiments.figures.style import COUNT_LABELS, words
 from experiments.figures.view import Result, View
 from kinsim.arrays import Floats
 from kinsim.vocabulary.kin_names import name_of
-from kinsim.vocabulary.kin_types import KinType
+from kinsim.vocabulary.paths import KinPath
 
 Steps = tuple[int, int]  # up from Focal, and then down
 _GROUPS = [(3, 0), (2, 0), (1, 0), (0, 1), (0, 2), (0, 3), (1, 1), (1, 2), (2, 1), (2, 2)]
@@ -36,7 +36,7 @@ def kinship_diagram(
 ) -> FigureLayout:
     """At one age of Focal, the mean and standard deviation of each kin, over a bar of the shares with each number."""
     view = View(result, None, count, year, age, across_years=False)
-    names = {steps: name_of(KinType(*steps), view.question.rates.n_sexes) for steps in [(0, 0), *_GROUPS]}
+    names = {steps: name_of(KinPath.of(*steps), view.question.rates.n_sexes) for steps in [(0, 0), *_GROUPS]}
     cells = {steps: view.all_cells[names[steps]] for steps in _GROUPS if names[steps] in view.all_cells}
     linked, waiting = {(0, 0)}, list(cells)
     while waiting:

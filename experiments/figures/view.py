@@ -14,7 +14,7 @@ from kinsim.answers.text import main_kin, typical_age
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, unknown
 from kinsim.simulation import Simulation
-from kinsim.vocabulary.kin import Names, parse_kin
+from kinsim.vocabulary.kin import Names
 from kinsim.vocabulary.kin_names import group_names
 
 _TOO_RARE = 1e-3  # kin whose mean never reaches this get a panel only if they are asked for
@@ -115,7 +115,7 @@ class View:
                 name for name in main_kin(list(self.all_cells), most=8) if largest[self.all_cells[name]] > _TOO_RARE
             ]
         else:
-            names = [kin_set.name for kin_set in parse_kin(kin, self.question.rates.n_sexes)]
+            names = [kin_set.name for kin_set in self.question.parsed(kin)]
         for name in names:
             if name not in self.all_cells:
                 raise unknown("kin in this run:", name, list(self.all_cells))

@@ -21,7 +21,6 @@ from kinsim.answers.text import main_kin, readable
 from kinsim.engines.network import Families
 from kinsim.errors import InputError
 from kinsim.simulation.result import pedigree_of
-from kinsim.vocabulary.kin import parse_kin
 
 _FAMILIES_TO_CHOOSE_FROM, _LARGEST_FAMILY, _MOST_ROWS = 9, 2000, 200
 _CLOSE_KIN = "d,gd,m,gm,s,n,a,c"
@@ -129,7 +128,7 @@ def _one_family(view: View, seed: int) -> FigureLayout | None:
     with suppress(InputError):
         question = replace(
             question,
-            kin=parse_kin(_CLOSE_KIN, question.rates.n_sexes),
+            kin=question.parsed(_CLOSE_KIN),
             counts=("living",),
             ages=(int(question.slot_ages[slot]),),
             model="exact",

@@ -53,4 +53,5 @@ def who_counts(question: Question) -> str:
     kin = f"Only {females} count as kin, and only those related through {females}."
     if rates.n_sexes > 1:
         kin = f"Kin are {nouns(rates, None)[1]} of both sexes, related through mothers and fathers."
+        kin += f" Siblings share {'their mother' if question.siblings_through == 'mother' else 'either parent'}."
     return f"Focal is the {question.focal_in_words} whose kin are counted. {kin}"

@@ -20,7 +20,7 @@ from kinsim.answers.weights import are_by_kin, by_age_class
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, unknown
 from kinsim.questions import Marks, Question
-from kinsim.vocabulary.kin import Names, Numbers, parse_kin, split
+from kinsim.vocabulary.kin import Names, Numbers, split
 
 _COVARIANCE: dict[str, Formula] = {
     "covariance": lambda x, y, xx, xy, yy: xy - x * y,
@@ -118,7 +118,7 @@ class Measures(Answer):
 
     def _event(self, has: Names, lacks: Names, count: str, ages: Numbers | None) -> tuple[Question, Estimate]:
         having, lacking = (
-            [kin.name for kin in parse_kin(names, self.rates.n_sexes)] if split(names) else [] for names in (has, lacks)
+            [kin.name for kin in self.question.parsed(names)] if split(names) else [] for names in (has, lacks)
         )
         question = self.question.narrowed(having + lacking, count, ages)
         if len(question.counts) > 1 or len(having) > 8:

@@ -91,8 +91,8 @@ def _lineage_totals(
 
 def _weights_by_type(question: Question, marks: Sequence[Marks]) -> Floats:
     """`[type, state, sum]`."""
-    weights = np.zeros((len(question.types), question.states.size, len(marks)))
-    for place, (_, by_type) in enumerate(marks):
-        for kin, by_state in by_type.items():
-            weights[question.types.index(kin), :, place] = by_state
+    weights = np.zeros((len(question.graph.types), question.states.size, len(marks)))
+    for place, number in enumerate(marks):
+        for kin_type, by_state in number.by_type(question.graph).items():
+            weights[kin_type, :, place] = by_state
     return weights

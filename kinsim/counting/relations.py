@@ -7,7 +7,7 @@ import numpy as np
 
 from kinsim.arrays import Integers
 from kinsim.compiled import inlined, kernel
-from kinsim.counting.kin_table import LINE, OLDER, SAME_AGE, YOUNGER, KinTable
+from kinsim.counting.kin_table import OLDER, SAME_AGE, YOUNGER, KinTable
 from kinsim.counting.networks import RELATION, KinNetworks
 from kinsim.lives.records import NOBODY, Lives
 from kinsim.workspace import TOO_SHORT, Workspace
@@ -60,18 +60,18 @@ def _link_children(people: np.ndarray, links: Integers) -> None:
 
 @kernel
 def _relate(people: np.ndarray, links: Integers, focals: np.ndarray, kin: KinTable, listing: _Listing) -> int:
-    """List each Focal, then the parents of everyone listed, and then the children of everyone listed."""
+    """List each Focal, and then the parents and the children of everyone listed. Parents come first."""
     n_listed, room = 0, len(listing.relations)
     for focal in range(len(focals)):
-        first = place = n_listed
+        first = without_parents = without_children = n_listed  # the first whose parents, or children, are to come
         n_listed = _add_relation(listing, first, n_listed, focal, focals[focal]["life"], 0, NOBODY)
-        while place < n_listed < room:
-            n_listed = _add_parents(people, kin, listing, first, place, n_listed)
-            place += 1
-        place = first
-        while place < n_listed < room:
-            n_listed = _add_children(people, links, kin, listing, first, place, n_listed)
-            place += 1
+        while without_children < n_listed < room:
+            if without_parents < n_listed:
+                n_listed = _add_parents(people, kin, listing, first, without_parents, n_listed)
+                without_parents += 1
+            else:
+                n_listed = _add_children(people, links, kin, listing, first, without_children, n_listed)
+                without_children += 1
         if n_listed >= room:
             return TOO_SHORT
     return n_listed
@@ -96,8 +96,10 @@ def _add_parents(people: np.ndarray, kin: KinTable, listing: _Listing, first: in
     relation = listing.relations[place]
     child = people[relation["life"]]
     parent_type = kin.parents[relation["kin_type"], kin.sex_of_stage[child["stage"]]]
+    if parent_type == NOBODY:
+        return n_listed
     for parent in (child["mother"], child["father"]):
-        if parent != NOBODY and parent_type != NOBODY:
+        if parent != NOBODY:
             n_listed = _add_relation(listing, first, n_listed, relation["focal"], parent, parent_type, relation["life"])
     return n_listed
 
@@ -109,11 +111,11 @@ def _add_children(
     """All but the next in line. Where parents are related, a path can lead back to Focal, who is never added."""
     relation, next_in_line = listing.relations[place], listing.next_in_line[place]
     parent_type, sex = relation["kin_type"], kin.sex_of_stage[people[relation["life"]]["stage"]]
-    if next_in_line == NOBODY and kin.children[parent_type, sex, LINE] == NOBODY:
+    if next_in_line == NOBODY and kin.children[parent_type, sex, YOUNGER] == NOBODY:
         return n_listed
     child, focals_life = links[relation["life"], _FIRST_CHILD], listing.relations[first]["life"]
     while child != NOBODY:
-        child_type = kin.children[parent_type, sex, LINE]
+        child_type = kin.children[parent_type, sex, YOUNGER]
         if next_in_line != NOBODY:
             types = kin.full_siblings if _share_both_parents(people[child], people[next_in_line]) else kin.children
             child_type = types[parent_type, sex, _side_of(people[child], people[next_in_line])]

@@ -11,7 +11,7 @@ from kinsim.counting.networks import KinNetworks
 from kinsim.lives.records import NEVER, NOBODY, stage_at
 from kinsim.rates import States
 from kinsim.vocabulary.kin import COUNTS, KinSet, Term
-from kinsim.vocabulary.kin_types import KinType
+from kinsim.vocabulary.kin_types import KinGraph
 
 LIVING, DEATHS, LOST, EVER_BORN = range(len(COUNTS))
 NOT_COUNTED = -1
@@ -28,17 +28,22 @@ class CountingRules(NamedTuple):
     keeps_stage: Flags  # [rule, stage]
 
     @classmethod
-    def of(cls, cells: Sequence[tuple[KinSet, str]], types: Sequence[KinType], states: States) -> "CountingRules":
-        terms = [(term, cell, count) for cell, (kin, count) in enumerate(cells) for term in kin.terms]
-        terms.sort(key=lambda entry: types.index(entry[0].kin))
-        rules = np.zeros(len(terms), dtype=_RULE)
-        for place, (term, cell, count) in enumerate(terms):
+    def of(cls, cells: Sequence[tuple[KinSet, str]], graph: KinGraph, states: States) -> "CountingRules":
+        entries = [
+            (kin_type, term, cell, count)
+            for cell, (kin, count) in enumerate(cells)
+            for term in kin.terms
+            for kin_type in graph.places[term.path]
+        ]
+        entries.sort(key=lambda entry: entry[0])
+        rules, keeps_stage = np.zeros(len(entries), dtype=_RULE), np.zeros((len(entries), states.n_stages), dtype=bool)
+        for place, (_, term, cell, count) in enumerate(entries):
             youngest = -(-term.youngest // states.step)
             too_old = NEVER // 2 if term.oldest is None else term.oldest // states.step + 1
-            rules[place] = (cell, COUNTS.index(count), term != Term(term.kin), youngest, too_old)
-        start = np.searchsorted([types.index(term.kin) for term, _, _ in terms], np.arange(len(types) + 1))
+            rules[place] = (cell, COUNTS.index(count), term != Term(term.path), youngest, too_old)
+            keeps_stage[place] = states.stages_named(term.stages, term.sex, term.causes)
         return cls(
-            start, rules, np.array([states.stages_named(term.stages, term.sex, term.causes) for term, _, _ in terms])
+            np.searchsorted([entry[0] for entry in entries], np.arange(len(graph.types) + 1)), rules, keeps_stage
         )
 
 

@@ -29,7 +29,7 @@ class StructureCounter:
     """One thread's part of the totals of one cohort, by kin type."""
 
     def __init__(self, question: Question, n_times: int, rules: CountingRules, is_clustered: bool) -> None:
-        n_types, states = len(question.types), question.states
+        n_types, states = len(question.graph.types), question.states
         self._n_ages, self._n_added, self._has_flushed = states.n_ages, 0, False
         self._counts_living = bool({"living", "ever_born"} & set(question.counts))
         self._counts_dead = question.counts != ("living",)
@@ -67,9 +67,9 @@ class StructureCounter:
             _living_by_state(counter._living_changes, living)
         dead = np.sum([counter._dead_changes for counter in counters], axis=0).cumsum(axis=2)
         by_state = np.zeros((len(question.cells), len(times), question.states.size), dtype=np.int64)
-        for cell, (count, weights) in enumerate(question.marks):
-            for kin, is_selected in weights.items():
-                kin_type = question.types.index(kin)
+        for cell, marks in enumerate(question.marks):
+            count = marks.counted
+            for kin_type, is_selected in marks.by_type(question.graph).items():
                 parts = [living[kin_type, times].reshape(len(times), -1)] if count in ("living", "ever_born") else []
                 parts += [dead[COUNTS.index(count) - 1, kin_type, times]] if count != "living" else []
                 for part in parts:

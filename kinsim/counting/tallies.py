@@ -81,7 +81,7 @@ def tally(
     question, batches = source.question, source.batches()
     _require_memory(question, workers)
     tallies = Tallies.empty(question, source.is_clustered, is_paired=baseline is not None)
-    rules = CountingRules.of(question.cells, question.types, question.states)
+    rules = CountingRules.of(question.cells, question.graph, question.states)
     workspaces, bar_lock = [Workspace() for _ in range(min(workers, len(batches)))], Lock()
 
     def count_batches(place: int, remaining: Iterator[int], workspace: Workspace) -> _Counters:
@@ -103,7 +103,7 @@ def tally(
 
 def _require_memory(question: Question, workers: int) -> None:
     n_times, states = max(cohort.n_times for cohort in question.by_cohort), question.states
-    per_thread = 8 * len(question.types) * n_times * (5 * states.size + n_times * states.n_stages)
+    per_thread = 8 * len(question.graph.types) * n_times * (5 * states.size + n_times * states.n_stages)
     limits.require_memory(per_thread * workers, "The tallies", "Ask for fewer kin or ages, or use fewer --workers.")
 
 

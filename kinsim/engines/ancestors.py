@@ -1,4 +1,4 @@
-"""Drawing Focal's line backwards.
+"""Drawing the ancestors of Focal, or of anyone else who is entered without parents.
 
 A newborn's mother, and likewise the father, is drawn in proportion to the children that each age and stage has at
 that time. The parent's past is then drawn backwards in jumps, as a life is forwards, with the older children that it
@@ -16,17 +16,17 @@ from kinsim.engines.choices import choose
 from kinsim.engines.hazards import age_at
 from kinsim.engines.life_tables import LifeTables, cohort_of
 from kinsim.engines.lives import add_litter
-from kinsim.engines.register import Register, add_spell, change_stage, enter, set_parent, set_start
+from kinsim.engines.register import Register, add_spell, change_stage, enter, is_full, reserve, set_parent, set_start
 from kinsim.engines.streams import derive, exponential
 from kinsim.lives.records import NOBODY
 
-# One of the ancestors that every family has. `child` is the place of the next in line, with Focal in place 0.
+# One of the ancestors that everyone of a type has. `child` is the place of the next in line, with that person at 0.
 _ANCESTOR = np.dtype([(name, np.int32) for name in ("child", "sex", "kin_type", "has_parents")])
 
 
-def ancestors_needed(kin: KinTable, focal_sex: int) -> np.ndarray:
-    """Focal, and then the ancestors, each generation after the one below it."""
-    ancestors = [(NOBODY, focal_sex, 0)]
+def ancestors_needed(kin: KinTable, kin_type: int, sex: int) -> np.ndarray:
+    """Someone of this type and sex, and then their ancestors, each generation after the one below it."""
+    ancestors = [(NOBODY, sex, kin_type)]
     for place, (_, sex, kin_type) in enumerate(ancestors):  # the list grows as it is read
         if (parent_type := kin.parents[kin_type, sex]) != NOBODY:
             ancestors += [(place, parents_sex, parent_type) for parents_sex in range(kin.parents.shape[1])]
@@ -41,42 +41,47 @@ def draw_ancestors(
     register: Register,
     ancestors: np.ndarray,
     child_types: Integers,
+    descendants: np.ndarray,
     until: int,
     needs_whole_lives: bool,
 ) -> None:
-    """Give each Focal the `ancestors`. The one in place p of family f is person `p * n_families + f`.
+    """Give the `ancestors` to each of the people whose starts are `descendants`.
 
+    The ancestors take the next places in the register: all who are in place 1 of the list, then in place 2, and so on.
     Unless whole lives are needed, those at the top get a past only if older children count.
     """
-    n_families = len(register.starts) // len(ancestors)
-    for family in range(n_families):
-        register.starts[family]["birth_stage"] = register.people[family]["stage"]
+    n_lines = len(descendants)
+    starts = register.starts[reserve(register, (len(ancestors) - 1) * n_lines) :]
+    if is_full(register):
+        return
+    for line in range(n_lines):
         for place in range(1, len(ancestors)):
-            ancestor, index = ancestors[place], place * n_families + family
-            child, sex, kin_type = ancestor["child"] * n_families + family, ancestor["sex"], ancestor["kin_type"]
+            ancestor, start = ancestors[place], starts[(place - 1) * n_lines + line]
+            index, sex, kin_type = start["person"], ancestor["sex"], ancestor["kin_type"]
+            child = descendants[line] if ancestor["child"] == 0 else starts[(ancestor["child"] - 1) * n_lines + line]
             age = _enter_parent(tables, chain, register, child, index, sex, kin_type)
-            set_start(register, index, age, age + 1, until)  # this step's event is the birth of the next in line
+            set_start(start, age, age + 1, until)  # this step's event is the birth of the next in line
 
             parent = register.people[index]
             stage = parent["stage"]
             older_type, mate_type = child_types[kin_type, sex, OLDER], child_types[kin_type, sex, SAME_AGE]
             if needs_whole_lives or ancestor["has_parents"] or older_type != NOBODY:
-                register.starts[index]["birth_stage"] = _draw_past(tables, chain, register, index, age, older_type)
+                start["birth_stage"] = _draw_past(tables, chain, register, index, age, older_type)
             if mate_type != NOBODY and chain.mates.shape[-1] > 1:
                 mates_key = derive(parent["key"], streams.MATES, 0)
                 add_litter(tables, register, chain.mates, index, age, stage, mate_type, mates_key, 0)
             if tables.after_event[stage] != stage:
-                change_stage(register, parent, tables.after_event[stage], register.people[child]["birth"])
+                change_stage(register, parent, tables.after_event[stage], register.people[child["person"]]["birth"])
 
 
 @inlined
 def _enter_parent(
-    tables: LifeTables, chain: AncestorTables, register: Register, child: int, index: int, sex: int, kin_type: int
+    tables: LifeTables, chain: AncestorTables, register: Register, child: np.void, index: int, sex: int, kin_type: int
 ) -> int:
     """Enter a mother or a father as they were at the start of the step of a child's birth. Returns that age."""
-    newborn = register.people[child]
+    newborn = register.people[child["person"]]
     key, birth = derive(newborn["key"], streams.PARENT, sex), newborn["birth"]
-    group = sex * len(tables.sex_of_stage) + register.starts[child]["birth_stage"]
+    group = sex * len(tables.sex_of_stage) + child["birth_stage"]
     stage_and_age = choose(chain.parents, cohort_of(tables, birth), 0, group, key, streams.PARENT_STATE, 0)
     stage, age = stage_and_age // chain.n_ages, stage_and_age % chain.n_ages
     enter(register.people[index], key, newborn["family"], birth - 1 - age, stage, kin_type)

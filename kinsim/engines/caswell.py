@@ -10,10 +10,10 @@ import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel
-from kinsim.counting.kin_table import LINE, OLDER, YOUNGER
+from kinsim.counting.kin_table import OLDER, YOUNGER
 from kinsim.engines import streams
 from kinsim.engines.choices import cumulated
-from kinsim.engines.register import Register, add_child, enter, set_start
+from kinsim.engines.register import PEOPLE, Register, add_child, enter, is_full, reserve, set_start
 from kinsim.engines.streams import derive, pick, uniform
 from kinsim.lives.records import NOBODY
 from kinsim.rates.caswell import InitialConditions
@@ -38,14 +38,17 @@ class MotherTables(NamedTuple):
 def with_pasts(child_types: Integers, depth: int) -> Integers:
     """The table with a type for the past of each ancestor, and a last one for an absent mother."""
     extra = np.full((depth + 1, *child_types.shape[1:]), NOBODY, dtype=child_types.dtype)
-    extra[:depth, FEMALE, LINE] = child_types[1 : depth + 1, FEMALE, OLDER]
+    extra[:depth, FEMALE, YOUNGER] = child_types[1 : depth + 1, FEMALE, OLDER]
     return np.concatenate([child_types, extra])
 
 
 @kernel
-def draw_mothers(tables: MotherTables, register: Register, child_types: Integers, n_families: int, until: int) -> None:
+def draw_mothers(tables: MotherTables, register: Register, child_types: Integers, depth: int, until: int) -> None:
     """Give each Focal her line. After the Focals come the pasts, level by level, and then the ancestors."""
-    depth, absent_type = (len(register.starts) // n_families - 1) // 2, len(child_types) - 1
+    n_families, absent_type = register.n_used[PEOPLE], len(child_types) - 1
+    reserve(register, 2 * depth * n_families)
+    if is_full(register):
+        return
     for family in range(n_families):
         key, time = register.people[family]["key"], register.people[family]["birth"]
         for up in range(1, depth + 1):
@@ -55,13 +58,13 @@ def draw_mothers(tables: MotherTables, register: Register, child_types: Integers
             kin_type, stage = (up, stage) if stage < len(tables.newborn_stage) else (absent_type, 0)
             mother = (depth + up) * n_families + family
             enter(register.people[mother], key, family, time - age, stage, kin_type)
-            set_start(register, mother, age, age, until)
+            set_start(register.starts[mother], age, age, until)
 
             past, past_type = up * n_families + family, absent_type - depth + up - 1
             past_key = derive(key, streams.PAST, 0)
             birth_stage = pick(tables.newborn_stage, past_key, streams.BIRTH_STAGE, 0)
             enter(register.people[past], past_key, family, time - age, birth_stage, past_type)
-            set_start(register, past, 0, 0, time)
+            set_start(register.starts[past], 0, 0, time)
 
             _add_litter_mates(tables, register, mother, time, child_types[up, FEMALE])
             time -= age

@@ -13,7 +13,7 @@ from kinsim.errors import InputError
 from kinsim.lives.records import NOBODY, Lives
 from kinsim.pedigree.scope import Scope
 from kinsim.questions import FocalCohort, Question
-from kinsim.vocabulary.kin_types import births_back
+from kinsim.vocabulary.paths import births_back
 from kinsim.workspace import Workspace
 
 
@@ -30,7 +30,7 @@ class Census:
     def asking(self, question: Question) -> "Census":
         """The same population, for other kin or ages."""
         if (
-            births_back(question.types) > births_simulated(self.question)
+            births_back(question.paths) > births_simulated(self.question)
             or question.slot_births.min() < self.question.slot_births.min()
             or question.last_time > self.question.last_time
         ):
@@ -52,7 +52,7 @@ class Census:
 
     @property
     def scope(self) -> Scope:
-        return Scope(births_back=births_simulated(self.question))
+        return Scope(births_back=births_simulated(self.question), siblings_through=self.question.siblings_through)
 
     def whole_lives(self) -> list[tuple[Lives, Integers]]:
         """All the lives, each batch with the places of its Focals."""

@@ -7,7 +7,8 @@ import numpy as np
 from kinsim.questions import Question
 from kinsim.rates import Projection, powers
 from kinsim.rates.genealogy import Genealogy
-from kinsim.vocabulary.kin_types import KinType, Line
+from kinsim.vocabulary.kin_types import KinType
+from kinsim.vocabulary.paths import Side
 
 _LONGEST_SPAN = 1000  # steps; descendants are taken to be complete by then
 
@@ -22,11 +23,18 @@ def rough_family_size(question: Question) -> float:
         steps_before_focal = Genealogy(projection).typical_steps_back(up + 1) if up else 0
         return _descendants_of_a_survivor(projection, steps_before_focal + question.ages[-1] + 1, down)
 
-    def size(kin: KinType) -> float:
-        n_ancestors = 1 if kin.line == Line.FEMALE else question.states.n_sexes ** max(kin.up - (kin.down > 0), 0)
-        return n_ancestors * (branch_size(kin.up, kin.down) if kin.down else 1.0)
+    @cache
+    def size(kin: KinType | None) -> float:
+        """Of one ancestor or one branch of this type, with all who are reached from there."""
+        if kin is None:
+            return 0.0
+        sides = Side if kin.is_ancestor else [Side.YOUNGER]
+        parents = sum(size(graph.parent_type(kin, sex)) for sex in sexes)  # a parent of each sex, for the mean sex
+        branches = sum(size(graph.child_type(kin, sex, side)) for sex in sexes for side in sides) / len(sexes)
+        return (branch_size(kin.up, kin.down) if kin.down else 1.0) + parents + branches
 
-    return sum(map(size, question.types))
+    graph, sexes = question.graph, range(question.states.n_sexes)
+    return size(graph.focal)
 
 
 def _descendants_of_a_survivor(projection: Projection, span: int, generation: int) -> float:

@@ -9,12 +9,12 @@ import numpy as np
 
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
-from kinsim.counting.kin_table import LINE
+from kinsim.counting.kin_table import YOUNGER
 from kinsim.engines import streams
 from kinsim.engines.choices import choose
 from kinsim.engines.hazards import age_at
 from kinsim.engines.life_tables import LifeTables, cohort_of, hazard_rows, period_and_age_class
-from kinsim.engines.register import PEOPLE, Register, add_child, change_stage
+from kinsim.engines.register import PEOPLE, STARTS, Register, add_child, change_stage, is_full
 from kinsim.engines.streams import derive, exponential, uniform
 from kinsim.lives.records import NEVER, NOBODY
 
@@ -30,16 +30,21 @@ def draw_lives(
 
     `child_types` is `[type, sex, side]`. The lives of a sex that it leaves out are not drawn.
     """
-    index = first
+    if is_full(register):
+        return
+    index, next_start = first, 0
+    while next_start < register.n_used[STARTS] and register.starts[next_start]["person"] < first:
+        next_start += 1
     while index < min(stop, register.n_used[PEOPLE]) and register.n_used[PEOPLE] < len(register.people):
         age, first_event_age, end = 0, 0, until
-        if index < len(register.starts):
-            start = register.starts[index]
+        if next_start < register.n_used[STARTS] and register.starts[next_start]["person"] == index:
+            start = register.starts[next_start]
             age, first_event_age, end = start["age"], start["first_event_age"], start["until"]
+            next_start += 1
         person = register.people[index]
         sex = unsigned(tables.sex_of_stage[person["stage"]])
         if sex < child_types.shape[1]:
-            draw_life(tables, register, index, age, first_event_age, end, child_types[person["kin_type"], sex, LINE])
+            draw_life(tables, register, index, age, first_event_age, end, child_types[person["kin_type"], sex, YOUNGER])
         index += 1
 
 

@@ -31,7 +31,7 @@ from kinsim.questions import FocalCohort, Question
 from kinsim.rates import Process
 from kinsim.rates.caswell import initial_conditions
 from kinsim.rates.post_census import with_survival_changed
-from kinsim.vocabulary.kin_types import births_back
+from kinsim.vocabulary.paths import births_back
 from kinsim.workspace import Workspace
 
 # Enough to spread the cost of Python's part, and of fetching the tallies into the processor's cache
@@ -52,13 +52,15 @@ class _ExactLine:
         is_post = question.rates.census == "post"
         as_focal = with_survival_changed(process, _outliving_the_rates) if is_post else _outliving_the_rates(process)
         self.focal_tables = LifeTables.of(as_focal, grid)
-        self._ancestors = ancestors_needed(kin, question.focal_sex)
+        self._ancestors = ancestors_needed(kin, 0, question.focal_sex)
         self._chain = AncestorTables.of(question.projection, process, grid, n_parent_ages)
-        self.n_entered = len(self._ancestors)  # the people of a family who are entered before any life is drawn
-        self.n_living_as_focal = 1  # the first of those, who live by the `focal_tables`
+        self.n_living_as_focal = 1  # the first people of a family, who live by the `focal_tables`
 
     def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
-        draw_ancestors(self.tables, self._chain, register, self._ancestors, self.child_types, until, needs_whole_lives)
+        focals = register.starts[:n_families]
+        draw_ancestors(
+            self.tables, self._chain, register, self._ancestors, self.child_types, focals, until, needs_whole_lives
+        )
 
 
 class _CaswellLine:
@@ -67,18 +69,16 @@ class _CaswellLine:
     stage_lag = 1
 
     def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
-        initial, depth = (
-            initial_conditions(question.rates, question.uses_population),
-            max(kin.up for kin in question.types),
-        )
+        initial = initial_conditions(question.rates, question.uses_population)
+        self._depth = depth = max(path.up for path in question.paths)
         self.child_types = with_pasts(KinTable.of(question.graph, question.states).children, depth)
         self.tables = LifeTables.of(process, grid)
         self.focal_tables = LifeTables.of(replace(initial.focal_process, litters=process.litters), grid)
-        self.n_entered, self.n_living_as_focal = 1 + 2 * depth, 1 + depth
+        self.n_living_as_focal = 1 + depth
         self._mothers = MotherTables.of(initial)
 
     def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
-        draw_mothers(self._mothers, register, self.child_types, n_families, until)
+        draw_mothers(self._mothers, register, self.child_types, self._depth, until)
 
 
 def _outliving_the_rates(process: Process) -> Process:
@@ -90,13 +90,13 @@ def _outliving_the_rates(process: Process) -> Process:
 
 def _line_of(question: Question) -> _ExactLine | _CaswellLine:
     """With tables for all the cohorts and ages that a family can reach."""
-    process, types = question.process, question.types
+    process, paths = question.process, question.paths
     first_birth, last_birth = question.by_cohort[0].birth, question.by_cohort[-1].birth
-    n_parent_ages = question.genealogy.n_parent_ages(last_birth) if births_back(types) else 1
-    steps_before_focal = (births_back(types) + 1) * max(n_parent_ages, process.n_ages)
+    n_parent_ages = question.genealogy.n_parent_ages(last_birth) if births_back(paths) else 1
+    steps_before_focal = (births_back(paths) + 1) * max(n_parent_ages, process.n_ages)
     longest_followed = steps_before_focal + question.last_time + 1 - first_birth
     n_ages = max(ages_to_table(process, longest_followed, question.ages[-1]), n_parent_ages + 1)
-    if not any(kin.down for kin in types):
+    if not any(path.down for path in paths):
         process = process.with_single_births()
     line = _CaswellLine if question.model == "caswell" else _ExactLine
     return line(question, process, LexisGrid.of(process, n_ages, last_birth), n_parent_ages)
@@ -136,7 +136,7 @@ class Families:
         lives = self._draw(cohort.birth, batch, last_seen + 1, workspace, needs_whole_lives=False)
         focals = focals_of(lives.people, np.arange(self._size_of(batch)), first_time, cohort.n_times)
         relations = workspace.array("relations", RELATION, len(lives.people))
-        relations = relations[: _list_relations(lives.people, len(self.question.types), relations)]
+        relations = relations[: _list_relations(lives.people, len(self.question.graph.types), relations)]
         if self.question.focal_stage is not None:
             focals = while_in_stage(focals, lives, self.question.is_seen_in)
             relations = for_each_record(relations, focals["family"], self._size_of(batch))
@@ -144,7 +144,7 @@ class Families:
 
     @property
     def scope(self) -> Scope:
-        return Scope.of_types(self.question.types, self.question.states.n_sexes)
+        return Scope([kin.name for kin in self.question.kin], siblings_through=self.question.siblings_through)
 
     def require_room_for_pedigree(self) -> None:
         n_lives = self.family_size * (self.last - self.first) * len(self._birth_stages)
@@ -166,9 +166,7 @@ class Families:
 
     def _draw(self, birth: int, batch: int, until: int, workspace: Workspace, needs_whole_lives: bool) -> Lives:
         draw = partial(self._fill, birth=birth, batch=batch, until=until, needs_whole_lives=needs_whole_lives)
-        lives = registered(
-            draw, self._size_of(batch) * self._line.n_entered, self._shown_stage, workspace, defaults.MEMORY_GB
-        )
+        lives = registered(draw, self._size_of(batch), self._shown_stage, workspace, defaults.MEMORY_GB)
         return self._causes.draw(lives)
 
     def _fill(self, register: Register, birth: int, batch: int, until: int, needs_whole_lives: bool) -> None:
@@ -189,7 +187,8 @@ def _enter_focals(
         key = streams.derive(root_key, streams.FAMILY, first + family)
         stage = streams.pick(birth_stages, key, streams.BIRTH_STAGE, 0)
         enter(register.people[family], key, family, birth, stage, 0)
-        set_start(register, family, 0, 0, until)
+        set_start(register.starts[family], 0, 0, until)
+        register.starts[family]["birth_stage"] = stage
 
 
 @kernel

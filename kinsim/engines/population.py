@@ -20,7 +20,7 @@ from kinsim.questions import Question
 from kinsim.rates.birth_laws import ONE_CHILD_AT_MOST
 from kinsim.rates.two_sexes import no_fertile_man
 from kinsim.threads import in_threads
-from kinsim.vocabulary.kin_types import Side
+from kinsim.vocabulary.paths import Side
 from kinsim.workspace import WorkspaceByThread
 
 BYTES_PER_LIFE = 150  # its record, its spells and links, and its row of the pedigree
@@ -68,9 +68,9 @@ def _enter_founders(
     register: Register, root_key: np.uint64, first: int, structure: Floats, n_stages: int, start: int, until: int
 ) -> None:
     """A founder of an open age class is given its first age, and every founder the present stage from birth."""
-    for index in range(len(register.starts)):
+    for index in range(register.n_used[PEOPLE]):
         key = streams.derive(root_key, streams.FOUNDER, first + index)
         state = streams.pick(structure, key, streams.FOUNDER, 0)
         age, stage = state // n_stages, state % n_stages
         enter(register.people[index], key, first + index, start - age, stage, 0)
-        set_start(register, index, age, age, until)
+        set_start(register.starts[index], age, age, until)

@@ -7,7 +7,7 @@ import numpy as np
 from kinsim import limits
 from kinsim.arrays import Floats, divide
 from kinsim.questions import Question
-from kinsim.vocabulary.kin_types import births_back
+from kinsim.vocabulary.paths import births_back
 
 _FEWEST_FOUNDERS = 50
 _FEWEST_FOUNDERS_WITH_MEN = 200  # in each population, so that some fertile men are always alive
@@ -35,7 +35,7 @@ class _ExpectedPopulation(NamedTuple):
 
 def births_simulated(question: Question) -> int:
     """The births along Focal's line that a population holds: those that the kin need, and at least Focal's own."""
-    return max(births_back(question.types), 1)
+    return max(births_back(question.paths), 1)
 
 
 def plan_population(question: Question, n_focals: int, bytes_per_life: float, memory_gb: float) -> PopulationPlan:

@@ -13,10 +13,10 @@ from kinsim.sexes import FEMALE
 from kinsim.threads import stop_if_abandoned
 from kinsim.workspace import Workspace
 
-PEOPLE, SPELLS = range(2)
-# From which age a life is drawn, from which age it can have a birth event, and until what time it is followed.
-# The stage at birth is kept for finding the parents.
-_START = np.dtype([(name, np.int32) for name in ("age", "first_event_age", "until", "birth_stage")])
+PEOPLE, SPELLS, STARTS = range(3)
+# For someone who is entered and not born: from which age their life is drawn, from which age it can have a birth
+# event, and until what time it is followed. The stage at birth is kept for finding their parents.
+_START = np.dtype([(name, np.int32) for name in ("person", "age", "first_event_age", "until", "birth_stage")])
 
 
 class Register(NamedTuple):
@@ -24,31 +24,50 @@ class Register(NamedTuple):
 
     people: np.ndarray
     spells: np.ndarray
-    n_used: Integers  # [PEOPLE | SPELLS]
-    starts: np.ndarray  # for the first people, whom the engine enters itself; all others start at birth
+    n_used: Integers  # [PEOPLE | SPELLS | STARTS]
+    starts: np.ndarray  # in the order of their people. All others start at birth.
     shown_stage: Integers  # spells hold these, and so do people once they are all drawn
 
 
 def registered(
-    draw: Callable[[Register], None], n_entered: int, shown_stage: Integers, workspace: Workspace, memory_gb: float
+    draw: Callable[[Register], None], n_first: int, shown_stage: Integers, workspace: Workspace, memory_gb: float
 ) -> Lives:
-    """The lives that `draw` makes, starting from some people that it enters itself.
+    """The lives that `draw` makes, starting from places for the first people, whom it enters itself.
 
     If the register proves too small, they are drawn again in a larger one. Keyed random numbers make them the same.
     """
-    n_people = n_spells = n_entered
+    n_people = n_spells = n_starts = n_first
     while True:
         stop_if_abandoned()
         people, spells = workspace.array("people", LIFE, n_people + 1), workspace.array("spells", SPELL, n_spells + 1)
-        starts = workspace.array("starts", _START, n_entered)[:n_entered]
-        draw(register := Register(people, spells, np.array([n_entered, 0]), starts, shown_stage))
-        n_people, n_spells = register.n_used.tolist()
-        if n_people < len(people) and n_spells < len(spells):
+        starts = workspace.array("starts", _START, n_starts + 1)
+        register = Register(people, spells, np.zeros(3, dtype=np.int64), starts, shown_stage)
+        reserve(register, n_first)
+        draw(register)
+        n_people, n_spells, n_starts = register.n_used.tolist()
+        if n_people < len(people) and n_spells < len(spells) and n_starts < len(starts):
             if shown_stage[-1] < len(shown_stage) - 1:
                 _show_stages(people[:n_people], shown_stage)
             return Lives(people[:n_people], spells[:n_spells])
         n_people, n_spells = 2 * n_people, 2 * n_spells
         limits.require_memory(100 * (n_people + n_spells), "One batch of families", "Ask for closer kin.", memory_gb)
+
+
+@kernel
+def reserve(register: Register, n_people: int) -> int:
+    """Places for people who are entered at some age, each with a start. Returns the place of the first start."""
+    first_person, first_start = register.n_used[PEOPLE], register.n_used[STARTS]
+    register.n_used[PEOPLE] += n_people
+    register.n_used[STARTS] += n_people
+    if not is_full(register):
+        for offset in range(n_people):
+            register.starts[first_start + offset]["person"] = first_person + offset
+    return first_start
+
+
+@inlined
+def is_full(register: Register) -> bool:
+    return register.n_used[PEOPLE] >= len(register.people) or register.n_used[STARTS] >= len(register.starts)
 
 
 @kernel
@@ -73,8 +92,7 @@ def set_parent(child: np.void, parent: int, sex: int) -> None:
 
 
 @inlined
-def set_start(register: Register, index: int, age: int, first_event_age: int, until: int) -> None:
-    start = register.starts[index]
+def set_start(start: np.void, age: int, first_event_age: int, until: int) -> None:
     start["age"], start["first_event_age"], start["until"] = age, first_event_age, until
 
 

@@ -31,15 +31,16 @@ from kinsim.pedigree.reading import LINE_IN_FILE, METADATA_KEY, Opened, opened
 from kinsim.pedigree.scope import Scope
 from kinsim.rates import Rates, Stage, States
 from kinsim.sexes import UNKNOWN
-from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
+from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, paths_in
 from kinsim.vocabulary.kin_names import group_names, name_of
 from kinsim.vocabulary.kin_types import graph_of
+from kinsim.vocabulary.paths import Shared
 from kinsim.workspace import Workspace
 
 if TYPE_CHECKING:
     import networkx
 
-FORMAT_VERSION = 2  # format 1 has no men
+FORMAT_VERSION = 3  # format 1 has no men, and format 2 labels the kin that were drawn in its own way
 _FOCALS_AT_ONCE = 2048
 
 
@@ -143,7 +144,7 @@ class Pedigree:
         if (version := (about := given.about).get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
             raise InputError(f"{given.table.source} has pedigree format {version}. Upgrade kinsim to open it.")
         pedigree._adopt(given, about.get("end") if end is None else end, about.get("step", 1))
-        pedigree._scope = Scope(*(about.get(name) for name in Scope._fields))
+        pedigree._scope = Scope.as_saved(about)
         return pedigree
 
     def _rows_of(self, ids: Iterable[Any]) -> Integers:
@@ -155,23 +156,27 @@ class Pedigree:
             raise InputError(f"The pedigree has no {person} {wanted[rows.is_null().arg_true()[0]]!r}.")
         return rows.to_numpy().astype(np.int64)
 
-    def relatives(self, woman: Any, kin: Names | None = None) -> pl.DataFrame:
+    def relatives(self, woman: Any, kin: Names | None = None, *, siblings_through: str | None = None) -> pl.DataFrame:
         """The rows of one person's relatives, living or not, with their `kin` type. By default the named types."""
         n_sexes, people = self._states.n_sexes, self._linked.lives.people
-        kin_sets = self._parsed(group_names(n_sexes) if kin is None else kin)
-        terms = {term for kin_set in kin_sets for term in kin_set.terms}
-        if any(term != Term(term.kin, sex=term.sex) for term in terms):
+        kin_sets = self._parsed(group_names(n_sexes) if kin is None else kin, siblings_through)
+        terms = [term for kin_set in kin_sets for term in kin_set.terms]
+        if any(term != Term(term.path, sex=term.sex) for term in terms):
             raise InputError(
                 "Relatives are listed for all time, without ages, stages or causes. Use count_kin for those."
             )
-        graph, focals = graph_of(types_in(kin_sets)), focals_of(people, self._rows_of([woman]), 0, 1)
+        # Everyone is named by their side. Siblings are named by their kind too, if any name sets the mother's apart.
+        by_kind = any(term.path.shared in ({Shared.FULL}, {Shared.MATERNAL_HALF}) for term in terms)
+        wanted = dict.fromkeys((path, term.sex) for term in terms for path in term.path.split(by_kind))
+        graph, focals = graph_of(path for path, _ in wanted), focals_of(people, self._rows_of([woman]), 0, 1)
         relations = self._linked.networks(focals, KinTable.of(graph, self._counted_states), Workspace()).relations
         sexes = self._counted_states.sex_of_stage[people["stage"][relations["life"]]].tolist()
-        found = dict.fromkeys(
-            (life, name_of(graph.types[place], n_sexes, None if sex == UNKNOWN else sex))
-            for life, place, sex in zip(relations["life"].tolist(), relations["kin_type"].tolist(), sexes, strict=True)
-            if terms & {Term(graph.types[place]), Term(graph.types[place], sex=sex)}
-        )
+        found: dict[tuple[int, str], None] = {}
+        for life, place, sex in zip(relations["life"].tolist(), relations["kin_type"].tolist(), sexes, strict=True):
+            paths = [path for path in graph.paths_to(graph.types[place]) if wanted.keys() & {(path, None), (path, sex)}]
+            if paths:
+                narrowest = min(paths, key=lambda path: len(path.shared))
+                found[life, name_of(narrowest, n_sexes, None if sex == UNKNOWN else sex)] = None
         names = pl.Series("kin", [name for _, name in found], dtype=pl.String)
         rows = self.table[np.array([life for life, _ in found], dtype=np.int64)]
         return rows.rename({"kin": "own_kin"}, strict=False).insert_column(0, names)
@@ -184,6 +189,7 @@ class Pedigree:
         ages: Numbers | None = None,
         year: int | None = None,
         focals: Iterable[Any] | None = None,
+        siblings_through: str | None = None,
     ) -> pl.DataFrame:
         """Each Focal's kin: `id, count, age_focal`, and a column for each set of kin.
 
@@ -191,15 +197,16 @@ class Pedigree:
         Kin whose links are missing from the pedigree cannot be counted. A relative counts once in each name.
 
         Args:
-            kin: Names of kin. By default those of `simulate`, as far as they were simulated.
+            kin: Names or paths of kin. By default those of `simulate`, as far as they were simulated.
             count: Any of `living`, `deaths`, `lost` and `ever_born`.
             ages: Count each Focal at these ages.
             year: Or count all in this year. With neither, it is the last year that can be counted.
             focals: Their ids. By default those marked `focal`, or else everyone.
+            siblings_through: `mother` or `either`. By default as in the run that made the pedigree, or else `mother`.
         """
         if ages is not None and year is not None:
             raise InputError("Count kin at some ages or in one year, not both.")
-        kin_sets, counts = self._countable(kin), parse_counts(count)
+        kin_sets, counts = self._countable(kin, siblings_through), parse_counts(count)
         if any(term.causes for kin_set in kin_sets for term in kin_set.terms) and not set(counts) & {"deaths", "lost"}:
             raise InputError("Only the dead have a cause. With that filter, give the count deaths or lost.")
         rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
@@ -235,17 +242,18 @@ class Pedigree:
         times = self._linked.lives.people["birth"][rows, None] + years // self.step
         return np.repeat(rows, len(years)), times.ravel()
 
-    def _parsed(self, kin: Names | None) -> Sequence[KinSet]:
+    def _parsed(self, kin: Names | None, siblings_through: str | None) -> Sequence[KinSet]:
+        siblings_through = siblings_through or self._scope.siblings_through
         try:
-            return parse_kin(kin, self._states.n_sexes)
+            return parse_kin(kin, self._states.n_sexes, siblings_through)
         except InputError:
-            parse_kin(kin, 2)  # any other fault is reported as it is
+            parse_kin(kin, 2, siblings_through)  # any other fault is reported as it is
             raise InputError(
                 "These kin need men, and nobody in this pedigree is male. Give each father a row, with his sex."
             ) from None
 
-    def _countable(self, kin: Names | None) -> Sequence[KinSet]:
-        wanted = self._parsed(kin)
+    def _countable(self, kin: Names | None, siblings_through: str | None) -> Sequence[KinSet]:
+        wanted = self._parsed(kin, siblings_through)
         held = [kin_set for kin_set in wanted if self._scope.holds(kin_set, self._states.n_sexes)]
         if not held or (kin is not None and len(held) < len(wanted)):
             missing = next(kin_set.name for kin_set in wanted if kin_set not in held)
@@ -255,8 +263,8 @@ class Pedigree:
     def _count(self, cells: list[tuple[KinSet, str]], rows: Integers, times: Integers) -> Integers:
         """`[cell, focal, 1]` for some people, each at their own time."""
         limits.require_memory(8 * len(cells) * len(rows), "These counts", "Ask for fewer Focals, ages or kin.")
-        graph, states, workspace = graph_of(types_in(kin for kin, _ in cells)), self._counted_states, Workspace()
-        kin_table, rules = KinTable.of(graph, states), CountingRules.of(cells, graph.types, states)
+        graph, states, workspace = graph_of(paths_in(kin for kin, _ in cells)), self._counted_states, Workspace()
+        kin_table, rules = KinTable.of(graph, states), CountingRules.of(cells, graph, states)
         numbers = np.zeros((len(cells), len(rows), 1), dtype=np.int32)
         for first in range(0, len(rows), _FOCALS_AT_ONCE):
             part = slice(first, first + _FOCALS_AT_ONCE)

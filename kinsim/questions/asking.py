@@ -12,8 +12,7 @@ from kinsim.questions.question import Question
 from kinsim.rates import Rates, Stage
 from kinsim.rates.states import stage_index
 from kinsim.sexes import sex_index
-from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin, types_in
-from kinsim.vocabulary.kin_types import Line, Sibling
+from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin
 
 MODELS = ("exact", "caswell")
 
@@ -22,7 +21,8 @@ class Asked(TypedDict, total=False):
     """The keyword arguments that state a question.
 
     Attributes:
-        kin: Names of kin. By default all the named groups.
+        kin: Names of kin, or paths such as `father.sister.son`. By default all the named groups.
+        siblings_through: `mother` (the default) or `either`: the parent whom siblings share, in all names and paths.
         count: Any of `living` (the default), `deaths`, `lost` and `ever_born`.
         ages: Focal's ages, in years. By default all of them, up to `max_age`.
         max_age: The last of those ages.
@@ -36,6 +36,7 @@ class Asked(TypedDict, total=False):
     """
 
     kin: Names | None
+    siblings_through: str
     count: Names
     ages: Numbers | None
     max_age: int | None
@@ -68,9 +69,11 @@ def ask(rates: Rates, asked: Asked) -> Question:
             f"The rates cover the years {listing(rates.years or ())}. "
             "Choose --year to hold one year's rates constant, or --cohort or --period to let them change."
         )
+    siblings_through = asked.get("siblings_through", defaults.SIBLINGS_THROUGH)
     question = Question(
         rates=rates,
-        kin=parse_kin(asked.get("kin"), rates.n_sexes),
+        kin=parse_kin(asked.get("kin"), rates.n_sexes, siblings_through),
+        siblings_through=siblings_through,
         counts=parse_counts(asked.get("count", defaults.COUNT)),
         ages=focal_ages(rates, asked.get("ages"), asked.get("max_age")),
         cohorts=cohorts,
@@ -105,8 +108,11 @@ def caswell_obstacle(question: Question) -> str | None:
             "With changing rates or two sexes, Caswell's model needs rates by age alone, and a last fertile age. "
             "Choose one --year and one sex, or use --model exact."
         )
-    if any(kin.line != Line.ANY or kin.sibling != Sibling.ANY for kin in types_in(question.kin)):
-        return "Caswell's model does not tell lines, or kinds of sibling, apart. Use --model exact."
+    if not all(path.is_plain for path in question.paths):
+        return (
+            "Caswell's model does not tell lines, or kinds of sibling, apart, and its siblings are the mother's "
+            "children. Use --model exact."
+        )
     if question.birth_stage is not None and np.count_nonzero(rates.projection.newborns(0)) > 1:
         return "Caswell's model cannot condition on Focal's stage at birth. Use --model exact."
     if question.focal_stage is not None:

@@ -7,8 +7,7 @@ import numpy as np
 from kinsim.errors import listing
 from kinsim.notes import Note
 from kinsim.questions.question import Question
-from kinsim.vocabulary.kin import types_in
-from kinsim.vocabulary.kin_types import Sibling
+from kinsim.vocabulary.paths import SAME_MOTHER, Shared
 
 
 def notes_on(question: Question) -> list[Note]:
@@ -16,11 +15,18 @@ def notes_on(question: Question) -> list[Note]:
 
 
 def _on_fathers(question: Question) -> Iterator[str]:
-    if any(kin.sibling != Sibling.ANY for kin in types_in(question.kin)):
+    if any(path.shared != SAME_MOTHER for path in question.paths):
         yield (
             "Fathers are drawn at random, so no two children share both parents. That suits many animals. "
             "For people it gives no full siblings, and too many half-siblings."
         )
+    for name, terms in question.kin:
+        is_paternal = "line=paternal" in name.replace(" ", "").lower()
+        if is_paternal and any(term.path.shared == {Shared.FULL} for term in terms):
+            yield (
+                f"The siblings in {name} share the mother too, so they are full siblings. "
+                "For all the father's children, give --siblings-through either."
+            )
 
 
 def _on_years(question: Question) -> Iterator[str]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from kinsim import limits
+from kinsim import defaults, limits
 from kinsim.arrays import Flags, Floats, Integers
 from kinsim.errors import InputError, listing
 from kinsim.questions.ages import focal_ages
@@ -19,29 +19,37 @@ from kinsim.questions.survival import alive_by_stage
 from kinsim.rates import Process, Projection, Rates, Stage, States
 from kinsim.rates.description import nouns
 from kinsim.rates.genealogy import Genealogy
-from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, types_in
-from kinsim.vocabulary.kin_types import FOCAL, KinGraph, KinType, births_back, graph_of
+from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, paths_in
+from kinsim.vocabulary.kin_types import KinGraph, graph_of
+from kinsim.vocabulary.paths import FOCAL, KinPath, births_back
 
 
 class Marks(NamedTuple):
-    """A number for each Focal: the sum, over the kin in one count, of a weight by kin type and state.
+    """A number for each Focal: the sum, over the kin in one count, of a weight by path and state.
 
     A plain count of kin has the weight 1 in the states that its name selects.
     """
 
     counted: str
-    weights: Mapping[KinType, Floats]
+    weights: Mapping[KinPath, Floats]
 
     def times(self, factors: Floats) -> "Marks":
         """With each state's weight multiplied by a factor."""
-        return Marks(self.counted, {kin: weights * factors for kin, weights in self.weights.items()})
+        return Marks(self.counted, {path: weights * factors for path, weights in self.weights.items()})
+
+    def by_type(self, graph: KinGraph) -> dict[int, Floats]:
+        """By the place of each type in a graph. Someone who is on several paths has the sum of their weights."""
+        weights: dict[int, Floats] = {}
+        for path, by_state in self.weights.items():
+            weights |= {place: weights.get(place, 0.0) + by_state for place in graph.places[path]}
+        return weights
 
     @staticmethod
-    def joined(marks: Sequence["Marks"], operation: np.ufunc = np.add) -> "Marks":
-        """One set of marks from several, with their weights added or otherwise combined."""
+    def joined(marks: Sequence["Marks"]) -> "Marks":
+        """The marks of the sum of several numbers."""
         weights = dict(marks[0].weights)
         for other in marks[1:]:
-            weights |= {kin: operation(weights.get(kin, 0.0), by_state) for kin, by_state in other.weights.items()}
+            weights |= {path: weights.get(path, 0.0) + by_state for path, by_state in other.weights.items()}
         return Marks(marks[0].counted, weights)
 
 
@@ -71,13 +79,14 @@ class Question:
     birth_stage: int | None
     focal_sex: int
     model: str
+    siblings_through: str = defaults.SIBLINGS_THROUGH  # what a plain sideways step means in the names of kin
     focal_stage: int | None = None  # the stage in which Focal must be when seen
     sex_was_chosen: bool = field(default=False, compare=False)  # otherwise totals are of both sexes
     uses_population: bool = False  # whether counted people give Caswell's ages of parents
     tells_all_causes: bool = False  # even where no filter names one
 
     def __post_init__(self) -> None:
-        if FOCAL in (term.kin for kin in self.kin for term in kin.terms) and self.counts != ("living",):
+        if FOCAL in self.paths and self.counts != ("living",):
             raise InputError("Focal is alive by definition, so `focal` has only the count living.")
         if self._names_a_cause and not set(self.counts) & {"deaths", "lost"}:
             raise InputError("Only the dead have a cause. With that filter, give --count deaths or --count lost.")
@@ -89,20 +98,24 @@ class Question:
         """Without what is cached, which would be far more to send to a worker than to compute there."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
+    def parsed(self, kin: Names) -> tuple[KinSet, ...]:
+        """What other names mean in this question."""
+        return parse_kin(kin, self.rates.n_sexes, self.siblings_through)
+
     def narrowed(self, kin: Names | None = None, count: Names | None = None, ages: Numbers | None = None) -> Self:
         """The same question about other kin, counts or ages."""
         return replace(
             self,
-            kin=self.kin if kin is None else parse_kin(kin, self.rates.n_sexes),
+            kin=self.kin if kin is None else self.parsed(kin),
             tells_all_causes=False,
             counts=self.counts if count is None else parse_counts(count),
             ages=self.ages if ages is None else focal_ages(self.rates, ages, None),
         )
 
-    def about(self, types: Iterable[KinType], count: str) -> Self:
-        """The same question about just these types, in one count."""
-        kin = KinSet("kin", tuple(Term(kin) for kin in dict.fromkeys(types)))
-        return replace(self, kin=(kin,), counts=(count,), tells_all_causes=bool(self.states.causes))
+    def about(self, paths: Iterable[KinPath], count: str) -> Self:
+        """The same question about just the kin on these paths, in one count."""
+        kin = tuple(KinSet("kin", (Term(path),)) for path in dict.fromkeys(paths))
+        return replace(self, kin=kin, counts=(count,), tells_all_causes=bool(self.states.causes))
 
     # The population that the question is about
 
@@ -127,11 +140,11 @@ class Question:
     def genealogy(self) -> Genealogy:
         return Genealogy(self.projection)
 
-    def history_start(self, birth_times: Iterable[int], types: Sequence[KinType], counts: Collection[str]) -> int:
+    def history_start(self, birth_times: Iterable[int], paths: Sequence[KinPath], counts: Collection[str]) -> int:
         """The earliest time that bears on these kin of the Focals born at these times."""
         if "ever_born" in counts:
-            return self.genealogy.earliest(birth_times, births_back(types))
-        return self.genealogy.earliest_for_survivors(birth_times, births_back(types), max(kin.down for kin in types))
+            return self.genealogy.earliest(birth_times, births_back(paths))
+        return self.genealogy.earliest_for_survivors(birth_times, births_back(paths), max(path.down for path in paths))
 
     # Cells: what is counted
 
@@ -144,9 +157,9 @@ class Question:
         """What each cell counts."""
         marks = []
         for kin, count in self.cells:
-            weights: dict[KinType, Floats] = {}
+            weights: dict[KinPath, Floats] = {}
             for term in kin.terms:
-                weights[term.kin] = weights.get(term.kin, 0.0) + self._selected_states(term, kin.name)
+                weights[term.path] = weights.get(term.path, 0.0) + self._selected_states(term, kin.name)
             marks.append(Marks(count, weights))
         return tuple(marks)
 
@@ -162,13 +175,13 @@ class Question:
         return np.outer(kept_ages, self.states.stages_named(term.stages, term.sex, term.causes)).ravel().astype(float)
 
     @cached_property
-    def graph(self) -> KinGraph:
-        return graph_of(types_in(self.kin))
+    def paths(self) -> list[KinPath]:
+        return paths_in(self.kin)
 
-    @property
-    def types(self) -> tuple[KinType, ...]:
-        """The kin types asked for, and those that link them to Focal."""
-        return self.graph.types
+    @cached_property
+    def graph(self) -> KinGraph:
+        """Of the kin that are asked for, and those who link them to Focal."""
+        return graph_of(self.paths)
 
     # Slots: who Focal is, and when the kin are counted
 

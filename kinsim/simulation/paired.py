@@ -34,7 +34,7 @@ class Baseline:
 
     def __init__(self, question: Question, seed: int, n: int) -> None:
         self._families = Families(question, seed, n)
-        self._rules = CountingRules.of(question.cells, question.types, question.states)
+        self._rules = CountingRules.of(question.cells, question.graph, question.states)
         self._threads = WorkspaceByThread()
         self._kept: dict[tuple[int, int], CountChanges] = {}
         self._n_bytes_kept = 0

@@ -161,7 +161,7 @@ class Simulation(MeasuresOverAges):
 
     def _source_for(self, question: Question, marks: Sequence[Marks]) -> Families | Census:
         """The same Focals, with no more kin than these marks need."""
-        return self.source.asking(question.about([kin for _, weights in marks for kin in weights], marks[0].counted))
+        return self.source.asking(question.about([path for _, weights in marks for path in weights], marks[0].counted))
 
     def _title(self) -> str:
         return (

@@ -54,7 +54,7 @@ def simulate(
         executor: Send shards of a network run here, such as to a Dask client's `get_executor()`.
         progress: Show a progress bar. By default only on a terminal.
         **asked: `kin`, `count`, `ages`, `max_age`, `year`, `cohort`, `period`, `birth_stage`, `focal_stage`,
-            `focal_sex` and `model`.
+            `focal_sex`, `siblings_through` and `model`.
     """
     question = ask(rates, asked)
     plan = plan_run(question, engine, n, seed, workers, precision, max_memory)

@@ -1,7 +1,7 @@
 """Reading the names of kin, with their filters and sums.
 
-A name is a group (`sisters`), one side of it (`older_sisters`), a depth (`up3_down3`, `up3_down1_older`) or a DemoKin
-code. A filter in brackets keeps some ages, stages, causes, a sex or a line
+A name is a group (`sisters`), one side of it (`older_sisters`), a depth (`up3_down3`, `up3_down1_older`), a DemoKin
+code or a path (`father.sister.son`). A filter in brackets keeps some ages, stages, causes, a sex or a line
 (`mothers[66+]`, `cousins[20-39;line=paternal]`), and `+` adds.
 """
 
@@ -10,29 +10,40 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from kinsim import limits
+from kinsim import defaults
 from kinsim.errors import InputError, unknown
-from kinsim.sexes import FEMALE, MALE, sex_index
-from kinsim.vocabulary.kin_names import MEANINGS, Meaning, default_kin, name_of, name_of_code, principal_names, sides_of
-from kinsim.vocabulary.kin_types import FOCAL, KinType, Line, Sibling, Side
+from kinsim.sexes import FEMALE, MALE, SEXES, sex_index
+from kinsim.vocabulary.kin_names import MEANINGS, Meaning, default_kin, name_of, name_of_code, principal_names
+from kinsim.vocabulary.paths import (
+    SAME_FATHER,
+    SAME_MOTHER,
+    SIBLINGS_THROUGH,
+    Direction,
+    KinPath,
+    Shared,
+    Side,
+    is_path,
+    parse_path,
+    require_near,
+)
 
 Names = str | Iterable[str]
 Numbers = int | Iterable[int]
 
 COUNTS = ("living", "deaths", "lost", "ever_born")
-_LINES = {"maternal": (Line.FEMALE, Line.MIXED), "paternal": (Line.PATERNAL,), "female": (Line.FEMALE,)}
+_LINES = {"maternal": (FEMALE, SAME_MOTHER), "paternal": (MALE, SAME_FATHER), "female": (FEMALE, SAME_MOTHER)}
 _DEPTH = re.compile(r"up(\d{1,6})_down(\d{1,6})(?:_(older|same_age|younger))?")
 _AGES = re.compile(r"(\d{1,6})(?:\s*-\s*(\d{1,6})|(\+))?")
 _OUTSIDE_BRACKETS = r"(?![^\[]*\])"
 
 
 class Term(NamedTuple):
-    """The kin of one type within some ages, in years and inclusive, some stages, one sex and some causes of death.
+    """The kin on one path within some ages, in years and inclusive, some stages, one sex and some causes of death.
 
-    None keeps all.
+    None keeps all. The last step of the path is to either sex, so that `sisters` and `brothers` have one path.
     """
 
-    kin: KinType
+    path: KinPath
     youngest: int = 0
     oldest: int | None = None
     stages: tuple[str, ...] | None = None
@@ -45,7 +56,7 @@ class Term(NamedTuple):
         pairs = ((self.stages, other.stages), (self.causes, other.causes))
         labels = all(own is None or others is None or set(own) & set(others) for own, others in pairs)
         sexes = {self.sex, other.sex} != {FEMALE, MALE}
-        return self.kin == other.kin and ages and labels and sexes
+        return self.path.overlaps(other.path) and ages and labels and sexes
 
 
 class KinSet(NamedTuple):
@@ -55,8 +66,8 @@ class KinSet(NamedTuple):
     terms: tuple[Term, ...]
 
 
-def types_in(kin_sets: Iterable[KinSet]) -> list[KinType]:
-    return [term.kin for kin_set in kin_sets for term in kin_set.terms]
+def paths_in(kin_sets: Iterable[KinSet]) -> list[KinPath]:
+    return list(dict.fromkeys(term.path for kin_set in kin_sets for term in kin_set.terms))
 
 
 def split(names: Names) -> list[str]:
@@ -74,55 +85,56 @@ def parse_counts(names: Names) -> tuple[str, ...]:
     return counts
 
 
-def parse_kin(names: Names | None, n_sexes: int) -> tuple[KinSet, ...]:
+def parse_kin(
+    names: Names | None, n_sexes: int, siblings_through: str = defaults.SIBLINGS_THROUGH
+) -> tuple[KinSet, ...]:
     """The sets that some names stand for, without repeats. None gives the default kin."""
-    sums = (_parse_sum(text, n_sexes) for text in (default_kin(n_sexes) if names is None else split(names)))
-    kin_sets = list({kin_set.name: kin_set for kin_set in sums}.values())
+    if siblings_through not in SIBLINGS_THROUGH:
+        raise unknown("parent of siblings", siblings_through, list(SIBLINGS_THROUGH))
+    plain_siblings = SIBLINGS_THROUGH[siblings_through]
+    if n_sexes == 1 and plain_siblings != SAME_MOTHER:
+        raise InputError(f"--siblings-through {siblings_through} needs fathers. Give --two-sex, or leave it out.")
+    texts = default_kin(n_sexes) if names is None else split(names)
+    sums = (_parse_sum(text, n_sexes, plain_siblings) for text in texts)
+    kin_sets = tuple({kin_set.name: kin_set for kin_set in sums}.values())
     if not kin_sets:
         raise InputError("No kin were named. Give some, such as daughters,sisters.")
-    kin_sets = _equally_fine(kin_sets)
     for name, terms in kin_sets:
         for first, second in combinations(terms, 2):
             if first.overlaps(second):
-                twice = name_of(first.kin, n_sexes, second.sex if first.sex is None else first.sex)
-                raise InputError(f"{name!r} counts {twice} twice. Leave one of them out.")
-    return tuple(kin_sets)
+                raise InputError(f"{name!r} counts {_in_both(first, second, n_sexes)} twice. Leave one of them out.")
+    return kin_sets
 
 
-def _equally_fine(kin_sets: Sequence[KinSet]) -> list[KinSet]:
-    """If any set tells lines or kinds of sibling apart, all do, so that each relative has just one type."""
-    types, splits = types_in(kin_sets), []
-    if any(kin.line != Line.ANY for kin in types):
-        splits.append(KinType.by_line)
-    if any(kin.sibling in (Sibling.FULL, Sibling.MATERNAL_HALF) for kin in types):
-        splits.append(KinType.by_sibling)
-
-    def finer(terms: Sequence[Term]) -> tuple[Term, ...]:
-        for split_type in splits:
-            terms = [term._replace(kin=kin) for term in terms for kin in split_type(term.kin)]
-        return tuple(terms)
-
-    return [KinSet(name, finer(terms)) for name, terms in kin_sets]
+def _in_both(first: Term, second: Term, n_sexes: int) -> str:
+    path = first.path
+    if (one := path.sideways) and (other := second.path.sideways):
+        path = path.with_sideways(sides=one.sides & other.sides, shared=one.shared & other.shared)
+    some = "" if all(step.sex is None for step in (*path.steps, *second.path.steps)) else "some "
+    return some + name_of(path, n_sexes, second.sex if first.sex is None else first.sex)
 
 
-def _parse_sum(text: str, n_sexes: int) -> KinSet:
-    parts = [_parse_part(part.strip(), n_sexes) for part in re.split(r"\+" + _OUTSIDE_BRACKETS, text)]
+def _parse_sum(text: str, n_sexes: int, plain_siblings: frozenset[Shared]) -> KinSet:
+    parts = [_parse_part(part.strip(), n_sexes, plain_siblings) for part in re.split(r"\+" + _OUTSIDE_BRACKETS, text)]
     return KinSet("+".join(part.name for part in parts), tuple(term for part in parts for term in part.terms))
 
 
-def _parse_part(text: str, n_sexes: int) -> KinSet:
+def _parse_part(text: str, n_sexes: int, plain_siblings: frozenset[Shared]) -> KinSet:
     name, bracket, rest = text.partition("[")
-    name = name_of_code(name.strip().lower().replace("-", "_").replace(" ", "_"), n_sexes)
-    meaning = _meaning(name, n_sexes)
-    terms = [Term(kin, sex=meaning.sex) for kin in meaning.types]
+    name = ".".join(word.strip() for word in name.lower().split(".")).replace("-", "_").replace(" ", "_")
+    name = name_of_code(name, n_sexes)
+    if is_path(name):
+        path = parse_path(name, plain_siblings)
+        terms = [Term(path.with_step(-1, sex=None), sex=path.steps[-1].sex)]
+    else:
+        meaning = _meaning(name, n_sexes)
+        terms = [Term(path, sex=meaning.sex) for path in meaning.paths(plain_siblings)]
     for key, value in _filters(text, rest).items() if bracket else ():
         terms = [kept for term in terms for kept in _FILTERS[key](term, value)]
     if not terms:
         raise InputError(
-            f"Nobody is {text!r}. Siblings and their children come through the mother "
-            "(but see paternal_half_siblings), "
-            "descendants are neither "
-            "maternal nor paternal, and a name can have its own sex. Change the filter."
+            f"Nobody is {text!r}. Descendants are neither maternal nor paternal, and a name or a step can have its "
+            "own sex or line. Change the filter."
         )
     if n_sexes == 1:
         terms = _women_through_women(terms, text)
@@ -135,13 +147,13 @@ def _meaning(name: str, n_sexes: int) -> Meaning:
             raise _needs_men(name)
         return MEANINGS[name]
     if not (depth := _DEPTH.fullmatch(name)):
-        choices = [*principal_names(n_sexes), "a side such as older_sisters", "a depth such as up3_down3"]
-        raise unknown("kin", name, choices, also=list(MEANINGS))
+        others = ["a side such as older_sisters", "a depth such as up3_down3", "a path such as mother.sister"]
+        raise unknown("kin", name, [*principal_names(n_sexes), *others], also=list(MEANINGS))
     up, down = int(depth[1]), int(depth[2])
-    limits.require_at_most(max(up, down), limits.KIN_DEPTH, f"The depth of {name}", "Ask for closer kin.")
+    require_near(name, up, down)
     if depth[3] and not (up and down):
         raise InputError(f"{name} has no side: only kin reached by steps both up and down have one.")
-    return Meaning(sides_of(KinType(up, down, Side[(depth[3] or "line").upper()])))
+    return Meaning(((up, down),), Side[depth[3].upper()] if depth[3] else None)
 
 
 def _needs_men(name: str) -> InputError:
@@ -152,11 +164,15 @@ def _needs_men(name: str) -> InputError:
 
 
 def _women_through_women(terms: Sequence[Term], text: str) -> list[Term]:
-    """With one sex, a filter that keeps the women of the female line changes nothing."""
-    kept = [term for term in terms if term.sex != MALE and term.kin.line in (Line.ANY, Line.FEMALE)]
+    """With one sex, a step or a filter that keeps the women changes nothing."""
+    kept = []
+    for term in terms:
+        path = KinPath(tuple(step._replace(sex=None) for step in term.path.steps))
+        if MALE not in (term.sex, *(step.sex for step in term.path.steps)) and path.is_plain:
+            kept.append(term._replace(path=path, sex=None))
     if not kept:
         raise _needs_men(text)
-    return [term._replace(kin=term.kin._replace(line=Line.ANY), sex=None) for term in kept]
+    return kept
 
 
 def _filters(text: str, after_bracket: str) -> dict[str, str]:
@@ -198,16 +214,22 @@ def _of_sex(term: Term, text: str) -> list[Term]:
 
 
 def _of_line(term: Term, text: str) -> list[Term]:
-    """`maternal` and `paternal` fix the first step up, and `female` makes every link a woman."""
+    """`maternal` and `paternal` fix the first step, and `female` leads through women only."""
     if (line := text.lower()) not in _LINES:
         raise unknown("line", text, list(_LINES))
-    if term.kin.sibling == Sibling.PATERNAL_HALF:
-        return [term] if line == "paternal" else []
-    if term.kin[:2] == (1, 0) and line != "female":  # that step leads to the relative
-        return _of_sex(term, "female" if line == "maternal" else "male")
-    if term.kin.up == 0 and line != "female":
+    path, (sex, shared) = term.path, _LINES[line]
+    if line != "female" and path.up == 0:
         return []
-    return [term._replace(kin=kin) for kin in term.kin.by_line() if kin.line in _LINES[line] or kin == FOCAL]
+    if line != "female" and (path.up, path.down) == (1, 0):  # that step leads to the relative
+        return _of_sex(term, SEXES[sex])
+    for place, step in enumerate(path.steps if line == "female" else path.steps[:1]):
+        if step.direction == Direction.SIDEWAYS:
+            path = path.with_step(place, shared=step.shared & shared)
+        if place < len(path.steps) - 1 and (line == "female" or step.direction == Direction.UP):
+            if step.sex not in (None, sex):
+                return []
+            path = path.with_step(place, sex=sex)
+    return [term._replace(path=path)] if path.shared else []
 
 
 _FILTERS = {"ages": _of_ages, "stage": _of_stages, "sex": _of_sex, "line": _of_line, "cause": _of_causes}

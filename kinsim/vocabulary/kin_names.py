@@ -1,10 +1,13 @@
-"""The names of kin."""
+"""The names of kin. Each stands for some paths."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 from kinsim.sexes import FEMALE, MALE
-from kinsim.vocabulary.kin_types import BRANCHES, FOCAL, KinType, Sibling, Side
+from kinsim.vocabulary.paths import ANY_SIDE, FOCAL, SAME_MOTHER, KinPath, Shared, Side
+
+Depth = tuple[int, int]  # generations up to the common ancestor, and down from there
 
 
 class _Names(NamedTuple):
@@ -13,13 +16,13 @@ class _Names(NamedTuple):
     men: str
     with_side: str = ""  # how a side joins any of them
 
-    def of(self, sex: int | None, side: Side = Side.LINE) -> str:
+    def of(self, sex: int | None, side: Side | None = None) -> str:
         name = self.both_sexes if sex is None else self[1 + sex]
-        return name if side == Side.LINE else self.with_side.format(name=name, side=side.name.lower())
+        return name if side is None else self.with_side.format(name=name, side=side.name.lower())
 
 
 _BEFORE, _VIA = "{side}_{name}", "{name}_via_{side}"
-_GROUPS = {  # by steps up and down
+_GROUPS = {
     (0, 1): _Names("children", "daughters", "sons"),
     (0, 2): _Names("grandchildren", "granddaughters", "grandsons"),
     (0, 3): _Names("great_grandchildren", "great_granddaughters", "great_grandsons"),
@@ -32,81 +35,93 @@ _GROUPS = {  # by steps up and down
     (2, 2): _Names("cousins", "female_cousins", "male_cousins", _VIA),
 }
 _SIBLINGS = {
-    Sibling.FULL: _Names("full_siblings", "full_sisters", "full_brothers", _BEFORE),
-    Sibling.MATERNAL_HALF: _Names("maternal_half_siblings", "maternal_half_sisters", "maternal_half_brothers", _BEFORE),
-    Sibling.PATERNAL_HALF: _Names("paternal_half_siblings", "paternal_half_sisters", "paternal_half_brothers", _BEFORE),
+    Shared.FULL: _Names("full_siblings", "full_sisters", "full_brothers", _BEFORE),
+    Shared.MATERNAL_HALF: _Names("maternal_half_siblings", "maternal_half_sisters", "maternal_half_brothers", _BEFORE),
+    Shared.PATERNAL_HALF: _Names("paternal_half_siblings", "paternal_half_sisters", "paternal_half_brothers", _BEFORE),
 }
 _DEGREES = {  # Caswell (2019), equations 46 to 48
     "first_degree": [(0, 1), (1, 0)],
     "second_degree": [(0, 2), (2, 0), (1, 1)],
     "third_degree": [(0, 3), (3, 0), (2, 1), (1, 2)],
 }
-_DEMOKIN_CODES = {
-    **{"d": KinType(0, 1), "gd": KinType(0, 2), "ggd": KinType(0, 3)},
-    **{"m": KinType(1, 0), "gm": KinType(2, 0), "ggm": KinType(3, 0)},
-    **{"s": KinType(1, 1), "os": KinType(1, 1, Side.OLDER), "ys": KinType(1, 1, Side.YOUNGER)},
-    **{"n": KinType(1, 2), "nos": KinType(1, 2, Side.OLDER), "nys": KinType(1, 2, Side.YOUNGER)},
-    **{"a": KinType(2, 1), "oa": KinType(2, 1, Side.OLDER), "ya": KinType(2, 1, Side.YOUNGER)},
-    **{"c": KinType(2, 2), "coa": KinType(2, 2, Side.OLDER), "cya": KinType(2, 2, Side.YOUNGER)},
+_DEMOKIN_CODES: dict[str, tuple[Depth, Side | None]] = {
+    **{"d": ((0, 1), None), "gd": ((0, 2), None), "ggd": ((0, 3), None)},
+    **{"m": ((1, 0), None), "gm": ((2, 0), None), "ggm": ((3, 0), None)},
+    **{"s": ((1, 1), None), "os": ((1, 1), Side.OLDER), "ys": ((1, 1), Side.YOUNGER)},
+    **{"n": ((1, 2), None), "nos": ((1, 2), Side.OLDER), "nys": ((1, 2), Side.YOUNGER)},
+    **{"a": ((2, 1), None), "oa": ((2, 1), Side.OLDER), "ya": ((2, 1), Side.YOUNGER)},
+    **{"c": ((2, 2), None), "coa": ((2, 2), Side.OLDER), "cya": ((2, 2), Side.YOUNGER)},
 }
 
 
 class Meaning(NamedTuple):
-    types: tuple[KinType, ...]
+    """What is None is left open."""
+
+    depths: tuple[Depth, ...]
+    side: Side | None = None
+    kind: Shared | None = None
     sex: int | None = None
     needs_men: bool = False
 
+    def paths(self, plain_siblings: frozenset[Shared] = SAME_MOTHER) -> list[KinPath]:
+        sides = ANY_SIDE if self.side is None else frozenset({self.side})
+        shared = plain_siblings if self.kind is None else frozenset({self.kind})
+        return [KinPath.of(up, down, sides, shared) for up, down in self.depths]
 
-def sides_of(kin: KinType) -> tuple[KinType, ...]:
-    """A type that has sides, but names none, stands for all three."""
-    has_sides = kin.up > 0 and kin.down > 0 and kin.side == Side.LINE
-    return tuple(kin._replace(side=side) for side in BRANCHES) if has_sides else (kin,)
 
-
-def name_of(kin: KinType, n_sexes: int, sex: int | None = None) -> str:
-    """The name of a type, whatever its line, for relatives of one sex or of either."""
-    names = _SIBLINGS.get(kin.sibling) or _GROUPS.get((kin.up, kin.down))
-    if kin[:2] == FOCAL[:2]:
+def name_of(path: KinPath, n_sexes: int, sex: int | None = None) -> str:
+    """The name of the kin whom a path leads to, of one sex or of either, whatever the sexes on the way."""
+    if path == FOCAL:
         return "focal"
+    depth, sides = (path.up, path.down), path.sideways.sides if path.sideways else ANY_SIDE
+    side = min(sides) if len(sides) == 1 else None
+    names = _SIBLINGS[min(path.shared)] if depth == (1, 1) and len(path.shared) == 1 else _GROUPS.get(depth)
     if names is None:
-        return f"up{kin.up}_down{kin.down}" + ("" if kin.side == Side.LINE else f"_{kin.side.name.lower()}")
-    if n_sexes == 1:
-        sex = None if names.both_sexes == "cousins" else FEMALE
-    return names.of(sex, kin.side)
+        return f"up{path.up}_down{path.down}" + ("" if side is None else f"_{side.name.lower()}")
+    return names.of(_named_sex(names) if n_sexes == 1 else sex, side)
+
+
+def _named_sex(names: _Names) -> int | None:
+    """With one sex, kin go by the women's name."""
+    return None if names.both_sexes == "cousins" else FEMALE
+
+
+def _sides(names: _Names) -> list[Side]:
+    return list(Side) if names.with_side else []
 
 
 def _meanings() -> Iterator[tuple[str, Meaning]]:
-    groups = [(KinType(*steps), names) for steps, names in _GROUPS.items()]
-    groups += [(KinType(1, 1, sibling=sibling), names) for sibling, names in _SIBLINGS.items()]
-    for group, names in groups:
-        for kin in dict.fromkeys([group, *sides_of(group)]):
-            for sex in (None, FEMALE, MALE):
-                name = names.of(sex, kin.side)
-                suits_one_sex = kin.sibling == Sibling.ANY and (sex == FEMALE or name == name_of(kin, 1))
-                yield name, Meaning(sides_of(kin), sex, needs_men=not suits_one_sex)
-    for name, members in (*_DEGREES.items(), ("all_kin", list(_GROUPS))):
-        yield name, Meaning(tuple(kin for steps in members for kin in sides_of(KinType(*steps))))
-    yield "focal", Meaning((FOCAL,))
+    groups: list[tuple[Depth, Shared | None, _Names]] = [(depth, None, names) for depth, names in _GROUPS.items()]
+    groups += [((1, 1), kind, names) for kind, names in _SIBLINGS.items()]
+    for depth, kind, names in groups:
+        for side, sex in product([None, *_sides(names)], (None, FEMALE, MALE)):
+            suits_one_sex = kind is None and sex in (FEMALE, _named_sex(names))
+            yield names.of(sex, side), Meaning((depth,), side, kind, sex, needs_men=not suits_one_sex)
+    for name, depths in (*_DEGREES.items(), ("all_kin", list(_GROUPS)), ("focal", [(0, 0)])):
+        yield name, Meaning(tuple(depths))
 
 
 MEANINGS = dict(_meanings())
-NAMED_TYPES = tuple(kin for steps in _GROUPS for kin in sides_of(KinType(*steps)))
 
 
 def name_of_code(name: str, n_sexes: int) -> str:
     """DemoKin's codes mean both sexes where there are two. Any other name stays as it is."""
-    return name_of(_DEMOKIN_CODES[name], n_sexes) if name in _DEMOKIN_CODES else name
+    if name not in _DEMOKIN_CODES:
+        return name
+    depth, side = _DEMOKIN_CODES[name]
+    return name_of(Meaning((depth,), side).paths()[0], n_sexes)
 
 
 def group_names(n_sexes: int) -> list[str]:
-    return [name_of(KinType(*steps), n_sexes) for steps in _GROUPS]
+    return [name_of(KinPath.of(*depth), n_sexes) for depth in _GROUPS]
 
 
 def default_kin(n_sexes: int) -> list[str]:
-    """With one sex every named type and the four groups that have sides. With two, the ten groups and their sum."""
+    """With one sex every side of every group, and the four groups that have sides. With two, the ten and their sum."""
     if n_sexes > 1:
         return [*group_names(n_sexes), "all_kin"]
-    return list(dict.fromkeys([*(name_of(kin, 1) for kin in NAMED_TYPES), *group_names(1)]))
+    by_side = [name_of(path, 1) for depth in _GROUPS for path in KinPath.of(*depth).split()]
+    return list(dict.fromkeys([*by_side, *group_names(1)]))
 
 
 def principal_names(n_sexes: int) -> list[str]:

@@ -1,170 +1,110 @@
-"""Kin types as data, and the graph in which each type leads to those of its parents and children.
+"""Kin types, and the graph in which each type leads to those of its parents and children.
 
-A relative is reached from Focal by steps up, to a parent, and then steps down, to a child. The people in between are
-the *links*. The turn from up to down is at a woman, so siblings are the mother's other children, and so are the
-parents' siblings. Only `paternal_half_siblings` turn at a man.
+A type is the set of path endings that are still wanted on reaching a person. A parent's includes those that are
+wanted of their other children. People with equal sets are of one type, so both parents are, and the older and the
+younger siblings too, unless some path tells them apart. Every further type costs time.
 
-A type says nothing of the relative's own sex, which is part of their state. It tells lines or kinds of sibling apart
-only if a question does, because every further type costs time.
+A type says nothing of the relative's own sex, which is part of their state. The step `mother` is tested on
+leaving her.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from enum import IntEnum
-from functools import cache
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 from kinsim.sexes import FEMALE, MALE
+from kinsim.vocabulary.paths import Direction, KinPath, Shared, Side, Step
+
+_SHARED = {  # by the parent's sex, and whether the other parent is shared too. Full siblings are found once.
+    (FEMALE, True): Shared.FULL,
+    (FEMALE, False): Shared.MATERNAL_HALF,
+    (MALE, False): Shared.PATERNAL_HALF,
+}
 
 
-class Side(IntEnum):
-    """When a branch was born, relative to Focal's own line."""
+class _Ending(NamedTuple):
+    """What is left of one of the graph's paths."""
 
-    LINE = 0  # no branch: Focal, and Focal's ancestors and descendants
-    OLDER = 1
-    SAME_AGE = 2
-    YOUNGER = 3
-
-
-BRANCHES = (Side.OLDER, Side.SAME_AGE, Side.YOUNGER)
-
-
-class Line(IntEnum):
-    """The sexes of the links."""
-
-    ANY = 0
-    FEMALE = 1  # all are women, or there are none
-    MIXED = 2  # some are men, but Focal's father is not one of them
-    PATERNAL = 3  # the first is Focal's father
-
-
-class Sibling(IntEnum):
-    """Which parents one of Focal's own siblings shares."""
-
-    ANY = 0  # the mother, and perhaps the father
-    FULL = 1
-    MATERNAL_HALF = 2
-    PATERNAL_HALF = 3
+    path: int
+    n_taken: int  # of its steps
+    is_halfway: bool = False  # at the parent through whom a sideways step goes
 
 
 class KinType(NamedTuple):
-    """Steps up from Focal to the common ancestor, and steps down from there."""
-
-    up: int
-    down: int
-    side: Side = Side.LINE
-    line: Line = Line.ANY
-    sibling: Sibling = Sibling.ANY
+    up: int  # generations from Focal to the common ancestor
+    down: int  # and down from there
+    endings: frozenset[_Ending]
 
     @property
     def is_ancestor(self) -> bool:
         return self.up > 0 and self.down == 0
 
-    @property
-    def is_mothers_child(self) -> bool:
-        return self[:2] == (1, 1) and self.sibling != Sibling.PATERNAL_HALF
-
-    def by_line(self) -> list["KinType"]:
-        """This type, split by line."""
-        if self.line != Line.ANY or self == FOCAL or self.sibling == Sibling.PATERNAL_HALF:
-            return [self]
-        lines = [Line.FEMALE]
-        if self.down > 1 or self.up > 2:  # otherwise the only link that can be a man is Focal's father
-            lines.append(Line.MIXED)
-        if self.up > 1:
-            lines.append(Line.PATERNAL)
-        return [self._replace(line=line) for line in lines]
-
-    def by_sibling(self) -> list["KinType"]:
-        """This type, split into full and half-siblings if it is of the mother's children."""
-        if not self.is_mothers_child or self.sibling != Sibling.ANY:
-            return [self]
-        return [self._replace(sibling=sibling) for sibling in (Sibling.FULL, Sibling.MATERNAL_HALF)]
-
-
-FOCAL = KinType(0, 0)
-
-
-def births_back(types: Sequence[KinType]) -> int:
-    """How many births along Focal's line, Focal's own first, must be known to find these kin."""
-    return max(kin.up + (kin.up > 0 and kin.down > 0) for kin in types)
-
 
 class KinGraph:
-    """Some `types`, with all those that link them to Focal. Focal comes first, then ancestors, then children."""
+    """The `types` of everyone on some `paths`. Focal comes first, then the ancestors, and then all the others."""
 
-    def __init__(self, wanted: frozenset[KinType]) -> None:
-        self._tells_lines_apart = any(kin.line != Line.ANY for kin in wanted)
-        self._tells_siblings_apart = any(kin.sibling in (Sibling.FULL, Sibling.MATERNAL_HALF) for kin in wanted)
-        depth = KinType(max(kin.up for kin in wanted), max(kin.down for kin in wanted))
-
-        @cache
-        def is_needed(kin: KinType) -> bool:
-            is_near_enough = kin.up <= depth.up and kin.down <= depth.down
-            return is_near_enough and (kin in wanted or any(map(is_needed, self._next_to(kin))))
-
-        found, waiting = {FOCAL}, [FOCAL]
-        while waiting:
-            new = set(filter(is_needed, self._next_to(waiting.pop()))) - found
+    def __init__(self, paths: tuple[KinPath, ...]) -> None:
+        self.paths = paths
+        self.focal = KinType(0, 0, frozenset(_Ending(path, 0) for path in range(len(paths))))
+        found, waiting = {self.focal: None}, [self.focal]
+        for kin in waiting:  # the list grows as it is read
+            new = dict.fromkeys(other for other in self._next_to(kin) if other and other not in found)
             found |= new
             waiting += new
-        self.types = tuple(sorted(found, key=lambda kin: (kin.down, kin.up, *kin[2:])))
+        self.types = tuple(sorted(found, key=lambda kin: (kin.down, kin.up)))
+
+        self.places: dict[KinPath, list[int]] = {path: [] for path in paths}  # of the types at each path's end
+        for place, kin in enumerate(self.types):
+            for path in self.paths_to(kin):
+                self.places[path].append(place)
+
+    def paths_through(self, kin: KinType) -> list[KinPath]:
+        return [self.paths[ending.path] for ending in sorted(kin.endings)]
+
+    def paths_to(self, kin: KinType) -> list[KinPath]:
+        endings = ((self.paths[path], n_taken) for path, n_taken, _ in sorted(kin.endings))
+        return [path for path, n_taken in endings if n_taken == len(path.steps)]
 
     def parent_type(self, kin: KinType, sex: int) -> KinType | None:
-        """That of both parents of Focal, or of an ancestor of this sex. None if they are not needed."""
-        parent = self._parent_type(kin, sex)
-        return parent if parent in self.types else None
+        """That of both parents of a relative of this sex. None if they are not needed."""
+        endings = [
+            _Ending(path, n_taken + 1) if step.direction == Direction.UP else _Ending(path, n_taken, is_halfway=True)
+            for (path, n_taken, is_halfway), step in self._next_steps(kin, sex)
+            if step.direction != Direction.DOWN and not is_halfway
+        ]
+        return KinType(kin.up + 1, kin.down, frozenset(endings)) if endings else None
 
-    def child_type(self, kin: KinType, sex: int, side: Side = Side.YOUNGER) -> KinType | None:
+    def child_type(self, kin: KinType, sex: int, side: Side = Side.YOUNGER, is_full: bool = False) -> KinType | None:
         """That of a child of a relative of this sex. None if it is not needed.
 
-        The side matters only for an ancestor, whose children in the ordinary course of life are the younger ones.
-        Where fathers are drawn at random, no two children share one, so the mother's are all half-siblings.
+        An ancestor's child is a sibling of the next in line, on one side, and `is_full` if they share both parents.
+        Where fathers are drawn at random, none do.
         """
-        child = self._child_type(kin, sex, side)
-        return child if child in self.types else None
+        shared = _SHARED.get((sex, is_full))
+        endings = [
+            _Ending(path, n_taken + 1)
+            for (path, n_taken, is_halfway), step in self._next_steps(kin, sex)
+            if step.direction == Direction.DOWN or (is_halfway and side in step.sides and shared in step.shared)
+        ]
+        return KinType(kin.up, kin.down + 1, frozenset(endings)) if endings else None
 
-    def full_sibling_type(self, kin: KinType, sex: int, side: Side) -> KinType | None:
-        """That of an ancestor's child who shares both parents with the next in line. It is found through the mother."""
-        child = self._child_type(kin, sex, side) if sex == FEMALE else None
-        if child is not None and child.sibling == Sibling.MATERNAL_HALF:
-            child = child._replace(sibling=Sibling.FULL)
-        return child if child in self.types else None
+    def _next_steps(self, kin: KinType, sex: int) -> Iterator[tuple[_Ending, Step]]:
+        """Of the endings that go on from someone of this sex."""
+        for ending in kin.endings:
+            steps = self.paths[ending.path].steps
+            is_of_any_sex = ending.is_halfway or ending.n_taken == 0
+            if ending.n_taken < len(steps) and (is_of_any_sex or steps[ending.n_taken - 1].sex in (None, sex)):
+                yield ending, steps[ending.n_taken]
 
-    def _line_through(self, link: KinType, sex: int) -> Line:
-        if not self._tells_lines_apart:
-            return Line.ANY
-        if link == FOCAL:
-            return Line.FEMALE
-        if sex == FEMALE or link.line != Line.FEMALE:
-            return link.line
-        return Line.PATERNAL if link[:2] == (1, 0) else Line.MIXED
-
-    def _parent_type(self, kin: KinType, sex: int) -> KinType | None:
-        return None if kin.down else KinType(kin.up + 1, 0, line=self._line_through(kin, sex))
-
-    def _child_type(self, kin: KinType, sex: int, side: Side) -> KinType | None:
-        if kin.sibling == Sibling.PATERNAL_HALF:
-            return None
-        if not kin.is_ancestor:
-            return KinType(kin.up, kin.down + 1, kin.side, self._line_through(kin, sex))
-        if sex == MALE:
-            return KinType(1, 1, side, sibling=Sibling.PATERNAL_HALF) if kin.up == 1 else None
-        sibling = Sibling.MATERNAL_HALF if kin.up == 1 and self._tells_siblings_apart else Sibling.ANY
-        return KinType(kin.up, 1, side, kin.line, sibling)
-
-    def _next_to(self, kin: KinType) -> Iterator[KinType]:
-        for sex, side in product((FEMALE, MALE), BRANCHES):
-            for other in filter(None, (self._parent_type(kin, sex), self._child_type(kin, sex, side))):
-                yield other
-                if other.sibling == Sibling.MATERNAL_HALF:
-                    yield other._replace(sibling=Sibling.FULL)
+    def _next_to(self, kin: KinType) -> Iterator[KinType | None]:
+        for sex in (FEMALE, MALE):
+            yield self.parent_type(kin, sex)
+            yield from (self.child_type(kin, sex, side, is_full) for side, is_full in product(Side, (False, True)))
 
 
-@cache
-def _graph(wanted: frozenset[KinType]) -> KinGraph:
-    return KinGraph(wanted)
+_graph = lru_cache(maxsize=256)(KinGraph)
 
 
-def graph_of(types: Iterable[KinType]) -> KinGraph:
-    return _graph(frozenset(types))
+def graph_of(paths: Iterable[KinPath]) -> KinGraph:
+    return _graph(tuple(dict.fromkeys(paths)))

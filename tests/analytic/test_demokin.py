@@ -9,7 +9,7 @@ from analytic import expected_kin
 from analytic.caswell import caswell_means
 from experiments import check_table
 from experiments.agreement.slips import _ThroughFathers
-from kinsim.vocabulary.kin_types import Side
+from kinsim.vocabulary.paths import Side
 from tests.support import COUNTS, shared, small, small_with_men, sweden
 
 
@@ -121,9 +121,7 @@ def test_younger_siblings_through_both_parents_are_those_of_the_mother_and_of_th
     question = expected_kin(
         rates.replace(male_survival=rates.as_argument(rates.survival)), model="caswell", kin="ys"
     ).question
-    right, doubled = (
-        caswell_means(question, question.types, sides)[question.types[-1], "living"] for sides in ([], [Side.YOUNGER])
-    )
+    right, doubled = (caswell_means(question, sides)[question.paths[0], "living"] for sides in ([], [Side.YOUNGER]))
     np.testing.assert_allclose(doubled, 2 * right)
     assert right.sum() > 1
 

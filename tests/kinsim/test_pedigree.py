@@ -106,7 +106,7 @@ def test_counting_a_saved_pedigree_gives_exactly_the_runs_tallies(rates, when, e
 def test_a_saved_pedigree_is_versioned_and_never_overwritten_unasked(tmp_path):
     path = tmp_path / "family.parquet"
     Pedigree(FAMILY).save(path)
-    assert json.loads(pl.read_parquet_metadata(path)["kinsim.pedigree"])["format_version"] == 2
+    assert json.loads(pl.read_parquet_metadata(path)["kinsim.pedigree"])["format_version"] == 3
     with pytest.raises(InputError, match="exists"):
         Pedigree(FAMILY).save(path)
     pl.DataFrame(FAMILY).write_parquet(path, metadata={"kinsim.pedigree": '{"format_version": 3}'})

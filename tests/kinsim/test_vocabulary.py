@@ -5,12 +5,12 @@ from kinsim.answers.weights import by_age_class
 from kinsim.questions import ask
 from kinsim.vocabulary.ages import parse_age
 from kinsim.vocabulary.kin import parse_kin
-from kinsim.vocabulary.kin_types import KinType, Side
+from kinsim.vocabulary.paths import KinPath, Side
 from tests.support import changing, frail, small
 
 
 def types_of(name):
-    return {term.kin for term in parse_kin(name, 1)[0].terms}
+    return {term.path for term in parse_kin(name, 1)[0].terms}
 
 
 def test_the_default_is_every_named_type_and_the_four_groups():
@@ -24,14 +24,14 @@ def test_codes_groups_depths_and_sums_stand_for_their_types():
         "daughters+mothers",
     ]
     assert types_of("cousins") == types_of("up2_down2")
-    assert types_of("up3_down1_older") == {KinType(3, 1, Side.OLDER)}
+    assert types_of("up3_down1_older") == {KinPath.of(3, 1, frozenset({Side.OLDER}))}
     assert types_of("second_degree") == types_of("granddaughters+grandmothers+sisters")
     assert types_of("third_degree") == types_of("ggd+ggm+aunts+nieces")
 
 
 def test_a_filter_keeps_its_ages_and_stages():
     (marks,) = ask(frail(), {"kin": "sisters[2-3;stage=ill]"}).marks
-    assert marks.weights[KinType(1, 1, Side.OLDER)].nonzero()[0].tolist() == [5, 7]
+    assert marks.weights[KinPath.of(1, 1)].nonzero()[0].tolist() == [5, 7]
 
 
 @pytest.mark.parametrize(
