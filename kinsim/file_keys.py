@@ -51,6 +51,9 @@ class File:
     encoding: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.file, str) and _SEPARATOR in self.file and not Path(self.file).exists():
+            for key, value in vars(self._of_text(self.file).adding(**self.stated())).items():
+                object.__setattr__(self, key, value)
         for key, value in self.stated().items():
             object.__setattr__(self, key, self._checked(key, value))
 

@@ -12,11 +12,14 @@ from scipy.sparse import csgraph
 from kinsim.arrays import Flags, Integers
 from kinsim.errors import InputError
 from kinsim.lives.records import NOBODY
-from kinsim.pedigree.columns import Genealogy, refuse
+from kinsim.pedigree.columns import Genealogy, refuse, unknown_parent
 from kinsim.rates import Stage
 from kinsim.sexes import SEXES
 
-_SAME_YEAR = ". Only years count, so if that is right, number the months from 1 and give those in place of years"
+_SAME_YEAR = (
+    ". Only years count, so if that is right, number the months from 1 and give those in place of years, "
+    "without the key time"
+)
 
 
 def check(genealogy: Genealogy, source: str, end: int | None, step: int) -> None:
@@ -45,11 +48,8 @@ def _faults_of_links(table: pl.DataFrame, parents: Sequence[str], step: int) -> 
     birth, death = table["birth"], table["death"]
     rows = {parent: parent_rows(table, parent) for parent in parents}
     for sex, parent in enumerate(parents):
-        named, them = f"{parent} {{{parent}}}", ("her", "him")[sex]
-        yield (
-            rows[parent].is_null() & table[parent].is_not_null(),
-            f"has the unknown {named}. Add {them}, or leave it empty",
-        )
+        named = f"{parent} {{{parent}}}"
+        yield rows[parent].is_null() & table[parent].is_not_null(), unknown_parent(parent)
         if len(parents) > 1:
             yield table["sex"].gather(rows[parent]) != SEXES[sex], f"has the {named}, whose sex is {SEXES[1 - sex]}"
     in_cycles = _in_cycles(*(places.fill_null(NOBODY).to_numpy() for places in rows.values()))

@@ -14,7 +14,9 @@ from kinsim.readers.table import MISSING, Table
 from kinsim.sexes import SEXES, sex_of_label
 
 REQUIRED = ("id", "mother", "birth", "death")
-_LIKE_AN_EXIT = re.compile(r"exit|depart|emigrat|transfer|last.?(seen|obs)|censor", re.IGNORECASE)
+_LIKE_AN_EXIT = re.compile(r"exit|depart|emigrat|transfer|last.?(seen|obs)|censor|date.?out|removal", re.IGNORECASE)
+_LEFT_ALIVE = r"(?i)^(transfer|emigrat|depart|moved|sold|released|censor|lost|alive|living)"
+_DEAD = r"(?i)^(dead|died|deceased)$"
 _UNKNOWN_SEX = (*MISSING, "u", "?", "unknown")
 _LATEST = 10**8
 _CALENDAR_YEARS = (500, 2500)
@@ -37,7 +39,8 @@ def standardised(opened: Opened) -> Genealogy:
     n_sexes, notes = opened.about.get("n_sexes", 1) if opened.about else None, list(given.notes)
     meanings = {name: name for name in found}
     if "exit" in found and "death" not in found:
-        notes.append(Note(f"{source}: the column {found['exit']} is read as the death."))
+        text = f"the column {found['exit']} is read as the death, so anyone who only left counts as dead."
+        notes.append(Note(f"{source}: {text}", is_warning=_says_how_they_left(table)))
         found["death"], meanings["exit"] = found.pop("exit"), "death"
     for name in (name for name in REQUIRED if name not in found):
         given.one_of([name], f"the {name}")
@@ -60,6 +63,9 @@ def standardised(opened: Opened) -> Genealogy:
     if "sex" in found and n_sexes != 1:
         sexes, more = _sexes(table, found["sex"], given)
         notes, n_sexes = notes + more, n_sexes or 1 + int((sexes == "male").any())
+        n_unknown = int((sexes.is_null() & ~table["id"].is_in(table["mother"].implode())).sum())
+        if n_sexes == 1 and n_unknown:
+            notes.append(warning(f"{source} has no males, so the {n_unknown:,} of unknown sex are counted as women."))
     if n_sexes == 2:
         table = table.rename({found[name]: name for name in ("sex", "father") if name in found})
         table = table.with_columns(sex=sexes, father=pl.col("father") if "father" in found else None)
@@ -86,7 +92,8 @@ def reading_of_pedigree(given: Table, genealogy: Genealogy) -> Reading:
     table = genealogy.table
     n_women, n_men = (int((table["sex"] == sex).sum()) for sex in SEXES) if genealogy.n_sexes > 1 else (len(table), 0)
     n_living = table.filter(pl.col("birth").is_not_null(), pl.col("death").is_null()).height
-    figure = f"{n_women:,} women and {n_men:,} men" + f" of {len(table):,}" * (n_women + n_men < len(table))
+    women, men = f"{n_women:,} wom{'an' if n_women == 1 else 'en'}", f"{n_men:,} m{'an' if n_men == 1 else 'en'}"
+    figure = f"{women} and {men}" + f" of {len(table):,}" * (n_women + n_men < len(table))
     in_months = {name for name in ("birth", "death") if given.file.time == "months"}
     meanings = {
         column: f"the {name}{', in months' * (name in in_months)}" for column, name in genealogy.meanings.items()
@@ -106,8 +113,18 @@ def _on_unused_exits(table: pl.DataFrame, source: str) -> list[Note]:
         ]
         if n_left := int((is_given[0] & ~is_given[1]).sum()):
             text = f"{source}: the column {column} is not used, so {n_left:,} with an entry there count as living."
-            notes.append(warning(text))
+            notes.append(warning(f"{text} To count them as dead from then, copy it to their deaths."))
+    is_undated = table["death"].cast(pl.String).str.to_lowercase().is_in(MISSING).fill_null(True)
+    for marks in table.select(pl.col(pl.String).exclude(REQUIRED)):
+        if n_dead := int((marks.str.contains(_DEAD) & is_undated).sum()):
+            text = f"{source}: {marks.name} marks {n_dead:,} as dead who have no date of death. They count as living."
+            notes.append(warning(f"{text} Give each a date."))
     return notes
+
+
+def _says_how_they_left(table: pl.DataFrame) -> bool:
+    """Whether some with an exit were alive at it."""
+    return any(column.str.contains(_LEFT_ALIVE).any() for column in table.select(pl.col(pl.String)))
 
 
 def causes_in(table: pl.DataFrame) -> list[str]:
@@ -120,7 +137,8 @@ def notes_on_gaps(genealogy: Genealogy, source: str) -> list[Note]:
         text = f"{source}: {n_undated:,} of {len(table):,} have no birth date. They link others, but are not counted."
         notes.append(warning(text))
     if genealogy.n_sexes > 1 and (n_unknown := table["sex"].null_count()):
-        notes.append(Note(f"{source}: {n_unknown:,} are of unknown sex, and count only under names for both sexes."))
+        text = f"those of unknown sex, {n_unknown:,} in all, count only under names for both sexes."
+        notes.append(Note(f"{source}: {text}"))
     return notes
 
 
@@ -160,8 +178,21 @@ def _parent_ids(table: pl.DataFrame, parent: str, source: str) -> pl.Series:
     is_nobody = text.str.to_lowercase().is_in([*MISSING, "0", "0.0", "unknown"]).fill_null(True)
     is_nobody &= ~as_ids(given, ids.dtype).is_in(ids.implode()).fill_null(False)
     parents = as_ids(given, ids.dtype)
-    refuse(table, parents.is_null() & ~is_nobody, f"has the unknown {parent} {{{parent}}}", source)
+    refuse(
+        table,
+        parents.is_null() & ~is_nobody,
+        f"has the unknown {parent} {{{parent}}}. {unknown_parent(parent)}",
+        source,
+    )
     return parents.set(is_nobody, None) if parents.count() else parents
+
+
+def unknown_parent(parent: str) -> str:
+    """The fault, as a format for `refuse`."""
+    return (
+        f"has the unknown {parent} {{{parent}}}. Add {'her' if parent == 'mother' else 'him'}, or leave it empty. "
+        f"If it stands for nobody, the key labels.{{{parent}}}= does that"
+    )
 
 
 def _any_has_a_row(table: pl.DataFrame, column: str) -> bool:
@@ -299,6 +330,7 @@ def _require_calendar_years(table: pl.DataFrame, source: str) -> None:
     if len(births) and np.mean((births > 1500) & (births < latest)) >= 0.5:
         for name in ("birth", "death"):
             fault = (
-                f"has the {name} {{{name}}}, far from the other years. Correct it or, if there is none, leave it empty"
+                f"has the {name} {{{name}}}, far from the other years. Correct it or, if there is none, leave it empty "
+                f"or give the key labels.{{{name}}}= for that"
             )
             refuse(table, ~table[name].is_between(earliest, latest), fault, source)

@@ -59,8 +59,11 @@ def _without_end(group: AgeGroup) -> AgeGroup:
     return group if group.first is None or group.last is None else AgeGroup(group.first, group.last - 1)
 
 
-def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, whose: str) -> Groups:
-    """Order the rows of one year and stage. `known` marks the rows that have a value."""
+def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, whose: str, from_birth: bool) -> Groups:
+    """Order the rows of one year and stage. `known` marks the rows that have a value.
+
+    A first group such as `under 15` is `from_birth`, or else only as wide as the next, as it is for mothers.
+    """
     row_of: dict[AgeGroup, int] = {}
     for row in rows.tolist():
         if row_of.setdefault(ages[row], row) != row:
@@ -75,7 +78,7 @@ def arrange(table: Table, ages: list[AgeGroup], rows: Integers, known: Flags, wh
     widths[-1] = widths[-1] or (widths[-2] if len(groups) > 1 else 0) or 1
     if starts[0] is None:
         end = (groups[0].last or 0) + 1
-        widths[0] = end if end <= 5 else min(widths[1:2] or [1]) or 1
+        widths[0] = end if from_birth or end <= 5 else min(end, *widths[1:2] or [1]) or 1
         starts[0] = end - widths[0]
     for place, (group, following) in enumerate(pairwise(groups)):
         end = (starts[place] or 0) + widths[place]

@@ -1,5 +1,6 @@
 """From a table of causes of death, long or wide, to its values by period, age class and cause."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,17 +9,20 @@ import polars as pl
 
 from kinsim import limits
 from kinsim.arrays import Flags, Floats, Integers
-from kinsim.errors import InputError
+from kinsim.errors import InputError, listing
 from kinsim.readers.age_groups import implied_widths, overlap_error, parse_ages, repeat_error
 from kinsim.readers.alignment import Extent, latest, summed_by_class
 from kinsim.readers.keys import CAUSE_AS_WRITTEN
-from kinsim.readers.names import CAUSE_PREFIX, is_total, plain
+from kinsim.readers.names import CAUSE_PREFIX, is_all_causes, plain
 from kinsim.readers.reshaping import SAYS_TOTAL
 from kinsim.readers.table import Table
 from kinsim.readers.years import in_year, last_years, years_of
+from kinsim.sexes import SEXES, sex_of_label
 from kinsim.vocabulary.ages import AgeGroup
 
 _KINDS = ("mx", "deaths", "share", "qx", "value")
+_OF_PEOPLE = frozenset(["pop", "population", "exposure"])
+_NO_CAUSE = _OF_PEOPLE | {"id", "index", "code", "pct", "percent", "%", "share", "rate", "se", "ci", "lcl", "ucl"}
 _BESIDE_CAUSES = {"total": ("total", "deaths", "mx"), "exposure": ("exposure", "population")}
 
 
@@ -44,7 +48,8 @@ class CauseTable(NamedTuple):
         if not extent.years and len(years) > 1:
             raise InputError(f"{table.source} has several years, and the rates have none. Choose one with --year.")
         values = _amounts(table, column)
-        is_counts = column == "deaths" or (column == "value" and table.unit_of(column)[0] == 1 and _are_whole(values))
+        may_be_counts = table.unit_of(column)[0] == 1 and not says_rates(table, column)
+        is_counts = column == "deaths" or (column == "value" and may_be_counts and _are_whole(values))
         rows = _Rows(table, extent, years)
 
         labels, as_written = (
@@ -58,7 +63,9 @@ class CauseTable(NamedTuple):
         if column == "qx":  # over the group, and not a year
             values = -np.log1p(-values.clip(max=1 - 1e-12)) / rows.widths
         by_cause = rows.by_class(values, is_counts, _places(as_written), _places(labels))
-        totals = [place for place, name in enumerate(names) if is_total(name) or plain(name) in ("deaths", "ndeaths")]
+        totals = [
+            place for place, name in enumerate(names) if is_all_causes(name) or plain(name) in ("deaths", "ndeaths")
+        ]
         total = by_cause[..., totals].max(axis=-1) if totals else None
         if "total" in beside and not totals:
             total = rows.once_for_each_age(beside["total"], is_counts, table.unit_of(column))
@@ -114,10 +121,55 @@ def _causes_across(table: Table) -> tuple[Table, str]:
         cause = pl.lit(table.header[stated[0]])
         return table.with_cells(table.cells.with_columns(cause=cause)), stated[0]
     if not (columns := named or unknown):
-        raise InputError(f"{table.source} has no causes. Give it a column cause, or a column for each cause.")
+        raise _no_causes(table)
+    if not named:
+        _require_only_causes(table, unknown)
     table = table.stacked({column: column for column in columns}, CAUSE_AS_WRITTEN, "value")
     table = replace(table, made_of=table.made_of | {"value": "a column for each cause"})
     return table.with_cells(table.cells.with_columns(cause=pl.col(CAUSE_AS_WRITTEN).replace(columns))), "value"
+
+
+def _no_causes(table: Table) -> InputError:
+    unknown = [column for column in table.header if column.startswith("#") and column in table]
+    if varying := [table.written(column) for column in unknown if table.cells[column].n_unique() > 1]:
+        choices = " or ".join(table.advice(columns={"cause": column}) for column in varying[:3])
+        return InputError(f"{table.source} has no column cause. A key can say which it is, as in {choices}")
+    return InputError(f"{table.source} has no causes. Give it a column cause, or a column for each cause.")
+
+
+def _require_only_causes(table: Table, columns: dict[str, str]) -> None:
+    """Refuse to take for a cause what looks like an id, another kind of number, or one sex's part."""
+    words = {column: re.findall(r"[^\W_]+|%", cell.lower()) for column, cell in columns.items()}
+    by_sex: dict[str, dict[str, str]] = {sex: {} for sex in SEXES}  # the column of each cause
+    for column, own in words.items():
+        for place in (0, len(own) - 1) if len(own) > 1 else ():
+            if (sex := sex_of_label(own[place])) in by_sex:
+                by_sex[sex or ""]["_".join(own[:place] + own[place + 1 :])] = column
+    if sum(map(len, by_sex.values())) == len(columns) and by_sex["female"].keys() == by_sex["male"].keys():
+        files = (table.advice(sex=sex, columns=_as_keys(table, own)) for sex, own in by_sex.items())
+        options = " ".join(f"--causes {file}" for file in files)
+        raise InputError(f"{table.source} has each cause for each sex. Give it once for each: {options}")
+
+    kinds = {column: _NO_CAUSE.intersection(own) for column, own in words.items()}
+    in_all = set.intersection(*map(set, kinds.values()))
+    row_numbers = [str(number + 1) for number in range(len(table))]
+    odd = [column for column in columns if kinds[column] - in_all or table.cells[column].to_list() == row_numbers]
+    if odd and len(odd) < len(columns):
+        keys = _as_keys(table, {cell: column for column, cell in columns.items() if column not in odd})
+        if people := [column for column in odd if kinds[column] & _OF_PEOPLE]:
+            keys["exposure"] = table.written(people[0])
+        raise InputError(
+            f"{table.source}: {listing(columns[column] for column in odd)} may be no cause of death. "
+            f"Name the columns that are causes, as in {table.advice(columns=keys)}"
+        )
+
+
+def _as_keys(table: Table, columns: dict[str, str]) -> dict[str, str]:
+    return {f"{CAUSE_PREFIX}{cause}": table.written(column) for cause, column in columns.items()}
+
+
+def says_rates(table: Table, column: str) -> bool:
+    return bool(re.search(r"(?<![^\W_])rates?(?![^\W_])", table.header.get(column, "").lower()))
 
 
 def _amounts(table: Table, column: str) -> Floats:

@@ -16,7 +16,8 @@ from kinsim.file_keys import File
 from kinsim.notes import Note, Reading
 from kinsim.rates.causes import ByCause
 from kinsim.readers.alignment import Extent, notes_on_years
-from kinsim.readers.cause_tables import CauseTable
+from kinsim.readers.cause_tables import CauseTable, says_rates
+from kinsim.readers.grids import NUMBER
 from kinsim.readers.readings import reading_of, shares_in_words
 from kinsim.readers.sources import Source, TableOpener
 from kinsim.readers.table import Table
@@ -126,7 +127,7 @@ def _all_causes(
     elif kind == "deaths" and not is_exposure_used:
         if len(names) == 1:
             raise _one_cause_alone(given)
-        notes += [Note(f"{source} has no total, so its causes are taken as all deaths.")] * (not _has_the_rest(names))
+        notes += [] if _has_the_rest(names) else [_on_the_missing_total(given)]
     elif kind == "share":
         total = _total_of_shares(given)
     else:
@@ -179,7 +180,8 @@ def _require_within(given: CauseTable, values: Floats, total: Floats) -> None:
         largest = given.names[int(given.values.sum(axis=(0, 1)).argmax())]
         raise InputError(
             f"{given.table.source}: its causes add up to {values.sum() / (total.sum() or 1):.3g} times its total. "
-            f"Remove any that is part of another, or that holds others, as {largest} may."
+            f"Remove any that is part of another, or that holds others, as {largest} may. "
+            "Check too that the total has every age."
         )
 
 
@@ -193,6 +195,33 @@ def _one_cause_alone(given: CauseTable) -> InputError:
         f"{table.source} has the deaths of one cause, {given.names[0]}, and nothing to make a share of them. {remedy}"
         + "." * (not others)
     )
+
+
+def _on_the_missing_total(given: CauseTable) -> Note:
+    """A cause of an unknown name may be it."""
+    table, place = given.table, int(given.values.sum(axis=(0, 1)).argmax())
+    _require_no_unused_total(given)
+    text = f"{table.source} has no total, so its causes are taken as all deaths."
+    if (2 * given.values[..., place] < given.values.sum(axis=-1)).any():
+        return Note(text)
+    advice = table.advice(labels={given.names[place]: "total"})
+    return Note(f"{text} If {given.names[place]} is the total, give {advice}", is_warning=len(given.names) > 2)
+
+
+def _require_no_unused_total(given: CauseTable) -> None:
+    """A column of unknown name that has one number for each age, above that of every cause."""
+    table = given.table
+    keys = [key for key in ("age", "year") if key in table]
+    for column in table.unknown_numbers() if given.column not in table.stated else ():
+        cells, n_ages = table.cells[column], table.cells.select(keys).n_unique()
+        is_by_age = cells.n_unique() > 1 and table.cells.select(*keys, column).n_unique() == n_ages
+        if is_by_age and cells.str.contains(NUMBER).all(ignore_nulls=False):
+            as_total, as_people = (table.advice(columns={key: table.written(column)}) for key in ("total", "exposure"))
+            if (table.numbers(column) >= table.numbers(given.column)).all():
+                raise InputError(
+                    f"{table.source}: if {table.written(column)} is all deaths, give {as_total} or, if it is the "
+                    f"people, {as_people} or, if the causes are all there are, {_as_all_deaths(given)}"
+                )
 
 
 def _total_of_shares(given: CauseTable) -> Floats | None:
@@ -223,6 +252,10 @@ def _total_of_rates(given: CauseTable, rates: Floats, life_table: LifeTable, not
     if (explained < least or (is_one and explained <= most)) and (are_rates or life_table.can_hold(sums)):
         text = f"its rates explain {100 * explained:.2g}% of the life table's deaths. The rest are `{OTHER}`."
         notes.append(Note(f"{table.source}: {text}"))
+        if not are_rates and "cause" in table.header and not says_rates(table, given.column):
+            advice = table.advice(columns={"share": table.written(given.column)})
+            text = f"{table.written(given.column)} is read as death rates. If it has shares, give {advice}"
+            notes.append(Note(f"{table.source}: {text}", is_warning=True))
         if not given.is_covered[:, -1].all():
             notes.append(
                 Note(f"{table.source}: after its last age, all deaths are `{OTHER}`. If that age is open, add a +.")

@@ -16,17 +16,18 @@ from kinsim.errors import InputError, unknown
 from kinsim.file_keys import File, files_in
 from kinsim.readers.fertility import read_fertility
 from kinsim.readers.mortality import read_mortality
-from kinsim.readers.names import FECUNDITY, FERTILITY_UNITS, MORTALITY_UNITS
+from kinsim.readers.names import FECUNDITY, FERTILITY_UNITS, MORTALITY_UNITS, is_all_causes
 from kinsim.readers.readings import figure_of, levels_of, reading_of
 from kinsim.readers.schedules import Schedule, joined
 from kinsim.readers.sources import Source, TableOpener
 from kinsim.readers.table import CONDITIONAL_RATE, Table
 from kinsim.readers.years import in_year, years_of
-from kinsim.sexes import FEMALE, MALE
+from kinsim.sexes import FEMALE, MALE, sex_named
 
 _UNITS = {"mortality": MORTALITY_UNITS, "fertility": FERTILITY_UNITS}
 _EVENTS = {"mortality": ("deaths", "mx"), "fertility": ("births", "asfr")}  # each with the unit of its rate
 _LARGEST_JUMPS = {"life expectancy": 20, "TFR": 3}  # in years, and as a factor
+_LONGEST_LIVES, _USUAL_TFR = 95, 2.7
 _LIFE_TABLE_UNITS = ("qx", "mx", "lx")
 _UNNAMED_UNITS = {
     "mortality": {"value": "survival"},
@@ -110,6 +111,7 @@ class RateSources(NamedTuple):
     def _column(self, table: Table, unit: str | None) -> Column:
         """A file's own keys go before the unit that was given for all."""
         _require_periods(table)
+        table = _noting_a_cause(table) if self.role == "mortality" else table
         events, rate = _EVENTS[self.role]
         stated = [name for name in self._names if name in table.stated]
         found = stated or [name for name in (unit, *self._names) if name and name in table]
@@ -126,6 +128,11 @@ class RateSources(NamedTuple):
 def with_rate_of(table: Table, events: str, rate: str) -> Table:
     """With the events over the exposure, or else over the population, as a column `rate`."""
     exposure = table.one_of(["exposure", "population"], f"the exposure that makes rates of its {events}")
+    of_women = [column for column in table.unknown_numbers() if sex_named(table.header[column]) == "female"]
+    if events == "births" and of_women and exposure not in table.stated:
+        raise table.two_readings(
+            "two columns that could be the women", {"exposure": of_women[0]}, {"exposure": exposure}
+        )
     counts, people = (table.numbers(name, missing_allowed=True) for name in (events, exposure))
     table.refuse(people < 0, exposure, "It cannot be negative.")
     table.refuse((people == 0) & (counts > 0), exposure, f"There are {events} in that row, so it must be above 0.")
@@ -151,6 +158,17 @@ def _require_periods(table: Table) -> None:
             "table, with --cohort for Focal's year of birth. "
             "To hold one cohort's rates constant, keep only its ages and rates."
         )
+
+
+def _noting_a_cause(table: Table) -> Table:
+    if (
+        "cause" not in table
+        or len(causes := table.cells["cause"].drop_nulls().unique()) != 1
+        or is_all_causes(causes[0])
+    ):
+        return table
+    text = f"{table.source} has only the cause {causes[0]}, but is read as all mortality. Does it belong in --causes?"
+    return table.noting(text, is_warning=True)
 
 
 def _noting_unused(column: Column, others: Sequence[Column]) -> Column:
@@ -227,11 +245,15 @@ def _require_no_jump(earlier: Schedule, later: Schedule, role: str) -> None:
         too_high, factor = later if after > before else earlier, after / (before or 1)
     if not leaps or (earlier.table.file.per and later.table.file.per):
         return
-    per = 10 ** max(round(abs(np.log10(factor))), 1) * (too_high.table.file.per or 1)
+    # A unit that was stated for one file alone may itself be the fault, if it makes that file the less believable.
+    too_low, powers = later if too_high is earlier else earlier, max(round(abs(np.log10(factor))), 1)
+    is_too_low = max(before, after) > _LONGEST_LIVES if role == "mortality" else before * after < _USUAL_TFR**2
+    wrong, powers = (too_low, -powers) if is_too_low and too_low.table.file.per else (too_high, powers)
+    per = round(10.0**powers * (wrong.table.file.per or 1), 6)
     raise InputError(
         f"The {name} is {before:,.2f} in {last} in {earlier.table.source}, but {after:,.2f} in {first} in "
-        f"{later.table.source}. If the rates of {too_high.table.source} are per {per:,}, give "
-        f"{too_high.table.advice_on_unit(role, per)} or, if the leap is real, give both files the key per=1"
+        f"{later.table.source}. If the rates of {wrong.table.source} are per {per:,.10g}, give "
+        f"{wrong.table.advice_on_unit(role, per)} or, if the leap is real, give both files the key per=1"
     )
 
 

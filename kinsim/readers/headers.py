@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +99,8 @@ def ages_across(row: Sequence[str | None]) -> list[int]:
     are_bare = all(str(row[place]).isdigit() for place in places)
     if len(starts) != len(places) or len(starts) < (_FEWEST_BARE_AGES if are_bare else 3):
         return []
+    if not are_bare and all(one and other and one.last == (other.first or 0) - 1 for one, other in pairwise(groups)):
+        return places
     has_open_group_within = any(group and group.last is None for group in groups[:-1])  # 80+, and then 80-84
     gaps = set(np.diff(starts)) - ({0} if has_open_group_within else set())
     return places if gaps <= {1, 4, 5} and (len(gaps) == 1 or not are_bare or starts[:3] == [0, 1, 5]) else []

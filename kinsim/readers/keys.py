@@ -12,7 +12,7 @@ import polars as pl
 from kinsim.errors import InputError, listing, unknown
 from kinsim.readers.grids import NUMBER, ROW
 from kinsim.readers.headers import OF_RATES, Vocabulary
-from kinsim.readers.names import COUNTRY_COLUMNS
+from kinsim.readers.names import COUNTRY_COLUMNS, is_total
 from kinsim.readers.table import Table, label_in, matching
 from kinsim.sexes import sex_of_label
 
@@ -130,7 +130,8 @@ def _columns_of_labels(table: Table, text: str, label: str) -> list[list[str]]:
     """Words are replaced wherever they stand. A number is not, as 1 may be an age as well as a sex."""
     of_sexes = ["sex"] * ("sex" in table and bool(sex_of_label(label)))
     if _is_number(text):
-        return [of_sexes, [column for column in _OF_LABELS if column in table]]
+        of_totals = [column for column in ("age", "year") if column in table and is_total(label)]
+        return [of_sexes, [column for column in _OF_LABELS if column in table], of_totals]
     return [of_sexes, [column for column, kind in table.cells.schema.items() if kind == pl.String]]
 
 

@@ -47,7 +47,7 @@ _SPELLINGS = {
     "from": "fromstage origin",
     "to": "tostage destination",
     "probability": "prob",
-    "share": "proportion weight",
+    "share": "proportion weight csmf",
     "female": "females women popfemale",
     "male": "males men popmale",
     **dict.fromkeys(("daughters", "birth_probability", "variant", "agedef"), ""),
@@ -69,13 +69,19 @@ NAMES_FOR_KEYS = (
     *("age", "year", "sex", "stage", "parity", "country", "trajectory", *MORTALITY_UNITS, "ex", *FERTILITY_UNITS),
     *(FECUNDITY, *COUNTS, "cause", "total", "share", "female", "male", "from", "to", "probability"),
 )
-_TOTAL = re.compile("totale?s?|all|every|any|overall|sum|alle|(ins)?gesamt|toutes|tous|tod[ao]s")
+_TOTAL = re.compile("tot|totaa?le?s?|all|every|any|overall|sum|alle|(ins)?gesamt|toutes|tous|tod[ao]s")
 _BESIDE_TOTAL = re.compile(
     "(age|year|stage|cause|death)s?|mortality|of|the|from|n|number|grand|combined"
     "|todesursachen|causas|l[ae]s|edades|âges"
 )
 _CODES = re.compile(r"[(\[].*?[)\]]|\b[a-z]\d\d\s*-\s*[a-z]\d\d\b")  # of the ICD, or any remark in brackets
-_TIMES = re.compile(r"[(\[]\s*(?:in )?(thousands?|millions?|'?000s?)\s*[)\]]|\bin (thousands|millions)\b")
+_EVERY_CODE = re.compile(r"\ba00\s*[-\u2013]\s*[u-z]\d\d\b|\ba-r_v-y\b|\bexcl\w*\.? s00-t98\b")
+_THOUSAND = "(?:thousand|million|1[,. ]?000|ths)"
+_TIMES = re.compile(
+    rf"[(\[]\s*(?:in |[x\u00d7] ?)?(?:{_THOUSAND}|'?000)'?s?\s*[)\]]"
+    rf"|(?<![^\W_])(?<!per[ _])(?:(?:in[ _])?(?:thousands|millions|1,?000s)|(?:in|[x\u00d7])[ _]?{_THOUSAND}"
+    rf"|{_THOUSAND}[ _](?:per$|persons|people|inhabitants)|ths$)(?![^\W_])"
+)
 _BIRTH_ORDER = re.compile(r"m\d{1,2}p?x")
 DEAD_BY_CAUSE = re.compile(r"(?:count)?deadcause(\d{1,3})")  # DemoKin's
 _PER = re.compile(r"[(\[]?\s*(?:(?:per|/)[\s_]*(10{0,2}[,. ]?000|100|cent|thousand)\b[\w ]*|(%|\u2030))\s*[)\]]?")
@@ -120,6 +126,14 @@ def is_total(label: str) -> bool:
     words = set(re.findall(r"[^\W_]+", _CODES.sub(" ", label.lower())))
     telling = [word for word in words if not _BESIDE_TOTAL.fullmatch(word)]
     return bool(telling) and all(map(_TOTAL.fullmatch, telling))
+
+
+def is_all_causes(label: str) -> bool:
+    """`Total (external)` is the total of only some causes. The ICD's whole range is that of all."""
+    text, n_ranges = _EVERY_CODE.subn(" ", re.sub(r"(?<=[a-z])(?=Cause|Death)", " ", label).lower())
+    remarks = re.findall(r"[^\W_]+", _TIMES.sub(" ", _PER.sub(" ", text)))
+    telling = [word for word in remarks if not (_BESIDE_TOTAL.fullmatch(word) or word in ("icd", "10", "rate"))]
+    return bool(telling or n_ranges) and all(map(_TOTAL.fullmatch, telling))
 
 
 def is_birth_order(name: str) -> bool:

@@ -93,6 +93,9 @@ def _counts_of_people(table: Table) -> Table:
 
 
 def _on_fractions(table: Table) -> list[Note]:
+    if table.mark_in_whole_people(_COLUMN) == ".":
+        text = f"its points are read as marks of thousands. If it counts in thousands, give {table.advice(times=1000)}"
+        return [Note(f"{table.source}: {text}", is_warning=True)]
     has_unit = table.file.times is not None or _COLUMN in table.times
     if has_unit or not (table.numbers(_COLUMN, missing_allowed=True) % 1 > 0).any():
         return []

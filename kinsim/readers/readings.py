@@ -46,7 +46,9 @@ def reading_of(
     file = re.sub(r"^The (?=[\w ]+ table$)", "the ", table.source)
     if meanings and (first := next(iter(meanings))) in table and "age" in table:
         table = table.with_cells(table.cells.filter(~table.is_missing(first)))
-    return Reading((role or table.role).replace("_", " "), file, rows_in_words(table), "; ".join(columns), figure)
+    role = (role or table.role).replace("_", " ")
+    from_birth = role.endswith(("mortality", "population", "causes"))
+    return Reading(role, file, rows_in_words(table, from_birth), "; ".join(columns), figure)
 
 
 def _require_units_used(table: Table, columns: Sequence[str]) -> None:
@@ -67,12 +69,12 @@ def _column_in_words(table: Table, column: str, meaning: str) -> str:
     return written if f"the {written.lower()}" == meaning else f"{written} as {meaning}{unit}"
 
 
-def rows_in_words(table: Table) -> str:
+def rows_in_words(table: Table, from_birth: bool) -> str:
     """A title shows up a wrong country or sex, where no column does."""
     parts = [name] if rows.country_columns(table) and (name := population_named(table, with_code=True)) else []
     if not parts and (title := _heading(table)):
         parts.append(f'"{textwrap.shorten(title, 70, placeholder=" ...").strip(" ,")}"')
-    parts += [f"{column} {value}" for column, value in table.file.where.items()]
+    parts += [f"{column} {value}" for column, value in table.file.where.items() if value not in parts]
     parts += [
         f"{key} {table.cells[key][0]}"
         for key in ("variant", "trajectory")
@@ -85,7 +87,7 @@ def rows_in_words(table: Table) -> str:
     ):
         parts.append(" to ".join(dict.fromkeys([years[0], years[-1]])))
     if ages := [group for label in _labels(table, "age") if (group := parse_age(label))]:
-        parts.append(_ages_in_words(ages))
+        parts.append(_ages_in_words(ages, from_birth))
     return ", ".join(parts) or f"all {len(table):,}"
 
 
@@ -93,11 +95,9 @@ def _labels(table: Table, column: str) -> list[str]:
     return table.cells[column].drop_nulls().unique().to_list() if column in table else []
 
 
-def _ages_in_words(groups: Sequence[AgeGroup]) -> str:
-    """A first group such as `12-` counts as that age, and one such as `under 5` starts at birth."""
-    starts = [
-        group.first if group.first is not None else group.last if (group.last or 0) >= 5 else 0 for group in groups
-    ]
+def _ages_in_words(groups: Sequence[AgeGroup], from_birth: bool) -> str:
+    """Unless it is `from_birth`, a first group such as `12-` counts as that age."""
+    starts = [group.first or (0 if from_birth or group.first == 0 else group.last) for group in groups]
     oldest = max(groups, key=lambda group: group.first or 0)
     return f"ages {min(start or 0 for start in starts)} to {f'{oldest.first}+' if oldest.last is None else oldest.last}"
 

@@ -1,5 +1,6 @@
 """General rules that bring a table into tidy form, whoever published it. Each leaves any other table as it is."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +22,8 @@ from kinsim.readers.names import (
     stated_times,
     year_in,
 )
-from kinsim.readers.table import Table
-from kinsim.sexes import SEXES, sex_named
+from kinsim.readers.table import RATES, Table
+from kinsim.sexes import SEXES, sex_named, sex_of_label
 from kinsim.vocabulary.ages import parse_age
 
 # With the age, these tell rows apart.
@@ -98,13 +99,79 @@ def unlabelled_ages(table: Table) -> Table:
 
 
 def sexes_across(table: Table) -> Table:
-    """A column for each sex, as in HMD's death rates and the UN's populations."""
+    """A column for each sex, as in HMD's death rates and the UN's populations.
+
+    Beside another column of counts or of mortality, they must be that column's parts.
+    """
     sexes = [sex for sex in (*SEXES, "total") if sex in table]
-    if sexes in ([], ["total"]) or "sex" in table or "value" in table or table.has_stated_values:
+    if sexes in ([], ["total"]) or "sex" in table or table.has_stated_values:
         return table
     name = "mx" if "death rate" in table.title.lower() else "value"
     name = "population" if plain(table.header.get(sexes[0], "")).startswith("pop") else name
-    return table.stacked({sex: sex for sex in sexes}, "sex", "value" if name in table else name)
+    if wholes := [column for column in (*COUNTS, *MORTALITY_UNITS, "value") if column in table]:
+        name, are_stated = wholes[0], not table.stated.isdisjoint(SEXES)
+        if len(wholes) > 1 or not (are_stated or _is_of_both_sexes(table, name)):
+            return _with_sexes_unused(table, wholes)
+        table = table.without(name)
+    return table.stacked({sex: sex for sex in sexes}, "sex", name)
+
+
+def _is_of_both_sexes(table: Table, column: str) -> bool:
+    """Whether a count is the sum of the sexes' columns, or a rate lies between them."""
+    if not all(sex in table for sex in SEXES):
+        return False
+    whole, *parts = (np.nan_to_num(table.numbers_as_written(name, missing_allowed=True)) for name in (column, *SEXES))
+    if "total" in table and not table.cells["total"].equals(table.cells[column]):
+        return False
+    if column in MORTALITY_UNITS:
+        return bool(np.mean((np.min(parts, axis=0) <= whole) & (whole <= np.max(parts, axis=0))) > 0.9)
+    return bool(np.abs(np.sum(parts, axis=0) - whole).sum() <= 0.02 * whole.sum())
+
+
+def _with_sexes_unused(table: Table, wholes: list[str]) -> Table:
+    """They become unknown columns, which the error for a missing exposure offers."""
+    sexes = {sex: table.written(sex) for sex in SEXES if sex in table}
+    unnamed = table.renamed({sex: f"#{sex}" for sex in sexes})
+    if {"births", "deaths"} & set(wholes) and "cause" not in table and len(wholes) == 1:
+        return unnamed
+    keys = sexes if len(sexes) > 1 and len(wholes) == 1 else {wholes[-1]: next(iter(sexes.values()))}
+    text = (
+        f"{table.source}: {listing(sexes.values())} beside {listing(map(table.written, wholes))} may be by sex, but "
+        f"{'are' if len(sexes) > 1 else 'is'} not used. To use that, give the file as {table.advice(columns=keys)}"
+    )
+    return unnamed.noting(text, is_warning=True)
+
+
+def sex_of_whole_table(table: Table) -> Table:
+    """One sex may be named in every row of some column, or in the header of the only column of numbers."""
+    if "sex" in table or "kin" in table or "format_version" in table:
+        return table
+    unnamed = [table.cells[name] for name in table.header if name.startswith("#") and name in table]
+    texts = [column[0] for column in unnamed if len(column) and column[0] and (column == column[0]).all()]
+    if not {*RATES, *COUNTS, "value"} & set(table.cells.columns) and len(numbers := table.unknown_numbers()) == 1:
+        texts.append(table.header[numbers[0]])
+    for text in texts:
+        if (sex := sex_named(text)) in SEXES or (sex and re.search("sexes|pop", text.lower())):
+            return table.with_cells(table.cells.with_columns(sex=pl.lit(sex)))
+    return table
+
+
+def births_by_sex_of_child(table: Table) -> Table:
+    """Where the rows of both sexes have the same exposure, that is the mothers', and the sex is the child's."""
+    exposure = next((name for name in ("exposure", "population") if name in table), None)
+    if exposure is None or not {"births", "sex", "age"} <= set(table.cells.columns):
+        return table
+    keys = [name for name in ("age", *KEYS) if name in table and name != "sex"]
+    is_pair = (pl.len() == 2) & (pl.col("sex").n_unique() == 2) & (pl.col(exposure).n_unique() == 1)
+    if table.cells.group_by(keys).agg(is_pair.alias("pair"))["pair"].not_().any():
+        return table
+    if {sex_of_label(label) for label in table.labels("sex")} != set(SEXES):
+        return table
+    births = pl.lit(pl.Series(table.numbers_as_written("births")))
+    cells = table.cells.with_columns(births=births).with_columns(pl.col("births").sum().over(keys).cast(pl.String))
+    summed = table.with_cells(cells.unique(keys, keep="first", maintain_order=True)).without("sex")
+    text = f"both sexes have the same {exposure}, so the sex is taken as the child's, and the births are added up."
+    return summed.noting(f"{table.source}: {text}", is_warning=True)
 
 
 def without_totals(table: Table) -> Table:
@@ -212,8 +279,14 @@ def lexis_triangles(table: Table) -> Table:
 
 
 def units_in_title(table: Table) -> Table:
-    """Values without a name of their own may have their `per 1,000` above them, and counts their `in thousands`."""
+    """Values without a name of their own may have their `per 1,000` above them, and counts their `in thousands`.
+
+    The latter may also stand in a column of units.
+    """
     per, times = stated_per(table.title), stated_times(table.title)
+    for column, cell in table.header.items():
+        if plain(cell) in ("unit", "units", "scale") and column in table and table.cells[column].n_unique() == 1:
+            times = times or stated_times(table.cells[column][0] or "")
     if per and per > 100 and "value" in table:
         table = replace(table, per=table.per | {"value": per})
     return replace(table, times=dict.fromkeys(COUNTS, times) | table.times) if times else table

@@ -148,7 +148,8 @@ def _no_rows_of(table: Table, sex: int) -> InputError:
     """With two unknown labels, the advice gives both ways round."""
     sexes = _sexes_by_label(table)
     fault = f"{table.source} has the sexes {listing(sexes)}, and none is known to be {SEXES[sex]}."
-    unknown = [label for label in sexes if sexes[label] is None][:2]
+    unknown = [label for label in sexes if sexes[label] is None]
+    unknown = [label for label in unknown if label != "0" or len(unknown) < 3][:2]  # among three codes, 0 is both
     if not unknown:
         return InputError(f"{fault} Give a file that has the {PEOPLE[sex]}.")
     names = (SEXES[sex], SEXES[MALE - sex])

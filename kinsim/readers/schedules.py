@@ -115,7 +115,7 @@ def by_year_and_stage(table: Table, unit: str, values: Floats) -> Schedule:
             own_rows = np.array(rows[year, stage])
             layout = (tuple(ages[row] for row in rows[year, stage]), known[own_rows].tobytes())
             if layout not in arranged:
-                groups = arrange(table, ages, own_rows, known, whose)
+                groups = arrange(table, ages, own_rows, known, whose, unit in (*MORTALITY_UNITS, "population"))
                 arranged[layout] = groups._replace(rows=own_rows.searchsorted(groups.rows))
             groups = arranged[layout]._replace(rows=own_rows[arranged[layout].rows])
             schedule.parts[year, stage] = (groups, values[groups.rows])

@@ -16,6 +16,7 @@ from kinsim.files import unguarded
 from kinsim.notes import Note
 from kinsim.readers.grids import NUMBER, ROW
 from kinsim.readers.names import COUNTS, FECUNDITY, FERTILITY_UNITS, MORTALITY_UNITS, known_name, plain
+from kinsim.sexes import SEXES, sex_of_label
 from kinsim.vocabulary.ages import parse_age
 
 MISSING = ("", ".", "..", "...", "\u2026", ":", "-", "\u2013", "na", "n/a", "#n/a", "nan", "null", "none")
@@ -104,8 +105,11 @@ class Table:
             cells=cells.with_columns(pl.col(key).replace(dict(columns))),
             per=self.per | ({name: self.per[first]} if first in self.per else {}),
             times=self.times | ({name: self.times[first]} if first in self.times else {}),
-            made_of=self.made_of | {name: f"a column for each {key}"},
+            made_of=self.made_of | {name: self._in_words(list(columns), key)},
         )
+
+    def _in_words(self, columns: Sequence[str], key: str) -> str:
+        return self.written(columns[0]) if len(columns) == 1 else f"a column for each {key}"
 
     def without(self, *columns: str) -> Self:
         return self.with_cells(self.cells.drop(columns, strict=False))
@@ -144,10 +148,12 @@ class Table:
                 return name
         cells = listing([cell for cell in self.header.values() if cell], most=15)
         header = f"Row {self.header_row} was taken for its header: {cells}." if cells else "No header was found."
-        others = f" In place of {names[0]} it can say: {listing(names[1:])}." if names[1:] else ""
+        others = f" ({listing(names[1:])} will do too)" if names[1:] else ""
+        by_sex = {sex_of_label(self.header[column]): self.written(column) for column in self.unknown_numbers()}
+        keys = {sex: by_sex[sex] for sex in SEXES if by_sex.keys() >= {*SEXES} and names[0] in (*RATES, *COUNTS)}
         raise InputError(
-            f"{self.source} has no column for {what}. {header} A key can say which it is, as in "
-            f"{self.advice(columns={names[0]: self._likeliest(names[0])})} {others}".rstrip()
+            f"{self.source} has no column for {what}. {header} A key can say which is {names[0]}{others}, as in "
+            + self.advice(columns=keys or {names[0]: self._likeliest(names[0])})
             + example_with(names[0])
         )
 
@@ -260,10 +266,22 @@ class Table:
             self.refuse(unread, name, f"It must be a number.{as_zero}")
         return np.where(missing, np.nan, values)
 
+    def mark_in_whole_people(self, name: str) -> str | None:
+        """People in no stated unit are whole, so a mark that always has three digits after it sets off thousands."""
+        if name != "population" or self.file.times is not None or name in self.times:
+            return None
+        marked = self.cells[name].filter(self.cells[name].str.contains(r"\d[.,]"))
+        for mark in ".,":
+            if len(marked) and marked.str.contains(rf"^[1-9]\d{{0,2}}([{mark}]\d{{3}})+$").all():
+                return mark
+        return None
+
     def _thousands_marks(self, text: pl.Series) -> list[str]:
         """`1,234` is a thousand where decimals are plainly written with a point, and `1.234` where with a comma."""
         if not text.str.contains(_THOUSANDS.replace("MARK", "[.,]")).any():
             return []
+        if mark := self.mark_in_whole_people(text.name):
+            return [mark]
         for sample in (text, pl.concat([column.head(500) for column in self.cells.drop(ROW)]).drop_nulls()):
             decimal = [
                 mark
@@ -278,6 +296,8 @@ class Table:
             if decimal:
                 break
         doubtful = text.str.contains(_THOUSANDS.replace("MARK", ","))
+        if text.name in ("deaths", "births") and text.str.contains(r"^\d{1,3}$").any():  # whole numbers, then
+            return [","]
         if not text.str.contains(r"^100,000$").any():
             self.refuse(doubtful, text.name, "Is the comma a decimal mark? Write the number without one.")
         return [","]

@@ -573,3 +573,175 @@ def test_months_numbered_from_one_let_a_mouse_bear_in_her_year_of_birth():
     assert "number the months from 1" in said_by(lambda: Pedigree.load("mice.csv"))
     Path("mice.csv").write_text("id,dam,birth,death\nA,,1,\nB,A,4,\n")
     assert Pedigree.load("mice.csv").count_kin("daughters", ages=[2, 3], focals=["A"])["daughters"].to_list() == [0, 1]
+
+
+# Files that hold more than their best-known column
+
+
+def people_in(content, keys=""):
+    people = People(saved("people", content) + keys, TableOpener())
+    return [people.by_group(sex, None)[1].sum() for sex in people.tables], [*people.notes, *people.notes_on_unit]
+
+
+@pytest.mark.parametrize(
+    ("content", "right"),
+    [
+        ("age,persons,males,females\n0-17,210,100,110\n18+,810,400,410\n", [520, 500]),
+        ("age,population_thousands\n0-17,1\n18+,4\n", [5000]),
+        ("age,Population (x 1000)\n0-17,1\n18+,4\n", [5000]),
+        ("age,Population (1000s)\n0-17,1\n18+,4\n", [5000]),
+        ("Population estimates; thousands\nage,population\n0-17,1\n18+,4\n", [5000]),
+        ("Unit: 1000 persons\nage,population\n0-17,1\n18+,4\n", [5000]),
+        ("Thousand Oaks; births per 1000 persons\nage,population\n0-17,1\n18+,4\n", [5]),
+        ("unit,age,OBS_VALUE\nTHS_PER,0-17,1\nTHS_PER,18+,4\n", [5000]),
+        ("age;population\n0-17;950\n18+;4.100\n", [5050]),
+        ('age,population\n0-17,"120,500"\n18+,"400,000"\n', [520_500]),
+    ],
+)
+def test_people_are_counted_in_the_unit_and_for_the_sex_that_the_file_states(content, right):
+    assert people_in(content)[0] == right
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("age,Geschlecht,population\n0-17,männlich,100\n18+,männlich,400\n", "for males only"),
+        ("age,male_population\n0-17,100\n18+,400\n", "for males only"),
+        ("age,Both sexes\n0-17,100\n18+,400\n", "both sexes together"),
+        ("age,population,female\n0-17,210,110\n18+,810,410\n", "columns.population=female"),
+    ],
+)
+def test_people_who_may_not_be_women_get_a_warning(content, warning):
+    assert any(note.is_warning and warning in note.text for note in people_in(content)[1])
+
+
+@pytest.mark.parametrize("first", ["Under 18", "<18", "Y_LT18"])
+def test_a_first_group_of_people_starts_at_birth(first):
+    people = People(saved("people", f"age,population\n{first},1800\n18+,4000\n"), TableOpener())
+    assert people.by_age(0, None).counts[:18].tolist() == [100] * 18
+
+
+@pytest.mark.parametrize(
+    ("content", "choice"),
+    [
+        ("Age,M,F\n0-17,10,8\n18+,12,10\n", 0),
+        ("age,sex,population\n0+,0,40\n0+,1,22\n0+,2,18\n", 1),
+    ],
+)
+def test_the_keys_for_an_awkward_population_give_its_women(content, choice):
+    advised = keys_in(said_by(lambda: people_in(content)))[choice]
+    assert people_in(content, advised.removeprefix("people.csv"))[0][0] == 18
+
+
+def test_an_age_that_is_a_code_for_all_ages_can_be_labelled_as_the_total():
+    assert people_in("age,population\n0,8\n1,10\n999,18\n", "::labels.999=total")[0] == [18]
+
+
+def test_a_rate_for_both_sexes_gives_way_to_those_of_each():
+    rates = read_rates(**arguments({"mortality": table(mx=1.5 * MX, male=2 * MX, female=MX)}), two_sex=True)
+    assert rates.life_expectancy == pytest.approx(RIGHT[0], abs=0.1)
+    assert (rates.men.survival < rates.survival).any()
+
+
+@pytest.mark.parametrize("others", [{}, {"population": 2000}])
+def test_the_key_for_the_women_beside_births_gives_the_tfr(others):
+    births = BIRTHS.select("age", births=100, **others, **{"female_population" if others else "women": 1000})
+    given = arguments({"fertility": births})
+    assert indicators(read_rates(**following(said_by(lambda: read_rates(**given)), 0, given))) == RIGHT
+
+
+def test_births_by_the_sex_of_the_child_are_added_up():
+    by_sex = [BIRTHS.select("age", sex=pl.lit(sex), births=n, population=1000) for sex, n in (("f", 49), ("m", 51))]
+    with pytest.warns(kinsim.InputWarning, match="the child's"):
+        assert indicators(read_rates(**arguments({"fertility": pl.concat(by_sex)}))) == RIGHT
+
+
+def test_a_leap_is_blamed_on_the_unit_that_was_stated_wrongly():
+    years = [BIRTHS.with_columns(pl.col("asfr") * by, year=year) for year, by in ((2000, 1), (2001, 1000))]
+    given = arguments({"fertility": years})
+    given["fertility"][1] += "::per=100000"
+    assert indicators(read_rates(**following(said_by(lambda: read_rates(**given)), 0, given))) == RIGHT
+
+
+def test_one_cause_given_as_mortality_gets_a_warning():
+    with pytest.warns(kinsim.InputWarning, match="only the cause cancer"):
+        read_rates(**arguments({"mortality": table(qx=QX, cause="cancer")}))
+
+
+def share_of_drugs(causes):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kinsim.InputWarning)
+        return read_rates(**arguments({}), causes=causes).causes.of_sex(0)["drugs"]
+
+
+def long_causes(total):
+    rows = [("drugs", 15), ("guns", 5), (total, 100)]
+    return "age,cause,deaths\n" + "".join(f"{age},{name},{n}\n" for age in ("0-39", "40+") for name, n in rows)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *map(long_causes, ["A-R_V-Y", "A00-Y89", "AllCause", "TOT", "All causes (A00-Y89) excluding S00-T98"]),
+        long_causes("total") + "0-39,Total (external causes),7\n40+,All (V01-Y89),7\n",
+        "age,cause,deaths,male,female\n0+,drugs,45,30,15\n0+,other,155,70,85\n",
+        "cause,0-14,15-39,40-64,65+\nAll causes,100,100,100,1000\ndrugs,15,15,15,150\nguns,5,5,5,50\n",
+    ],
+)
+def test_awkward_causes_give_the_right_share(content):
+    np.testing.assert_allclose(share_of_drugs(saved("causes", content)), 0.15)
+
+
+def test_a_total_of_some_causes_is_a_cause():
+    rates = read_rates(**arguments({"causes": long_causes("total") + "0+,Total (external),7\n"}))
+    assert "Total (external)" in rates.causes.names
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        long_causes("Alles bijeen"),
+        long_causes("total").replace("cause", "icd10").replace("deaths", "value"),
+        "age,cause,deaths,dx\n0-39,drugs,15,100\n0-39,guns,5,100\n40+,drugs,30,200\n40+,guns,5,200\n",
+        "age,drugs,other,age_id\n0-39,15,85,7\n40+,30,170,8\n",
+        "age,drugs,other,drugs_pct\n0-39,15,85,15\n40+,30,170,15\n",
+        "X,age,drugs,other\n1,0-39,15,85\n2,40+,30,170\n",
+        "age,drugs_f,drugs_m,other_f,other_m\n0-39,15,20,85,80\n40+,30,200,170,800\n",
+    ],
+)
+def test_the_keys_for_doubtful_columns_of_causes_give_the_right_share(content):
+    file = saved("causes", content)
+    for _ in range(2):  # R's row numbers are first a rival of the age
+        file = (keys_in(said_by(lambda: read_rates(**arguments({}), causes=file))) or [file])[0]  # noqa: B023
+    np.testing.assert_allclose(share_of_drugs(file), 0.15)
+
+
+def test_whole_numbers_under_the_header_rate_are_rates():
+    rows = [table(cause=name, rate=np.round(1e5 * share * MX)) for name, share in (("drugs", 0.15), ("guns", 0.05))]
+    file = saved("causes", pl.concat(rows))
+    advised = keys_in(said_by(lambda: read_rates(**arguments({}), causes=file)))[0]
+    np.testing.assert_allclose(share_of_drugs(advised)[0, 50:99], 0.15, rtol=0.005)  # rounded from 100 or more
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("id,dam,sex,birth,exit,fate\n1,,F,1950,1990,dead\n2,1,F,1975,1980,sold\n", "only left counts as dead"),
+        ("id,mother,birth,death,status\n1,,1950,,dead\n2,1,1975,,dead\n", "marks 2 as dead"),
+        ("id,mother,birth,death,DateOut\n1,,1950,,1990\n2,1,1975,,\n", "DateOut is not used"),
+        ("id,mother,sex,birth,death\n1,,F,1950,\n2,1,U,1975,\n", "unknown sex are counted as women"),
+    ],
+)
+def test_what_a_pedigree_says_of_exits_deaths_and_sexes_is_not_dropped_in_silence(text, warning):
+    with pytest.warns(kinsim.InputWarning, match=warning):
+        Pedigree.load(saved("herd", text))
+
+
+@pytest.mark.parametrize("text", [HERD.replace("1,,F", "1,WILD,F"), HERD.replace("1975,", "1975,9999")])
+def test_the_key_for_a_code_that_means_none_reads_the_pedigree(text):
+    key = re.search(r"labels\.\w+=", said_by(lambda: Pedigree.load(saved("herd", text))))[0]
+    assert Pedigree.load(f"herd.csv::{key}").count_kin("daughters", year=1990, focals=[1])["daughters"].item() == 1
+
+
+def test_keys_in_the_text_and_as_arguments_are_joined():
+    assert kinsim.File("a.csv::per=1000", sex="male") == kinsim.File("a.csv", per=1000, sex="male")

@@ -131,7 +131,7 @@ def test_a_pedigree_takes_keys_as_a_frame_as_parquet_and_as_text(cli):
             ("C", "A", "male", 4, 1),
         ]
     done = cli("count", str(File("herd.csv", **keys)).strip("'"), "--kin", "sons", "--out", "out")
-    assert "2 women and 1 men; 3 living" in done.out
+    assert "2 women and 1 man; 3 living" in done.out
     assert experiments.load("out").record["pedigree"]["time"] == "months"
 
 

@@ -109,7 +109,7 @@ def test_a_saved_pedigree_is_versioned_and_never_overwritten_unasked(tmp_path):
     assert json.loads(pl.read_parquet_metadata(path)["kinsim.pedigree"])["format_version"] == 3
     with pytest.raises(InputError, match="exists"):
         Pedigree(FAMILY).save(path)
-    pl.DataFrame(FAMILY).write_parquet(path, metadata={"kinsim.pedigree": '{"format_version": 3}'})
+    pl.DataFrame(FAMILY).write_parquet(path, metadata={"kinsim.pedigree": '{"format_version": 4}'})
     with pytest.raises(InputError, match="Upgrade"):
         Pedigree.load(path)
 

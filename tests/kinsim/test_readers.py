@@ -261,7 +261,7 @@ def human(survival="survival", asfr=1.0, change=lambda value: value):
         (human().replace("\n0,0.99,0.0", ""), "must start at 0"),
         (human().replace("0.99", "0,99"), "more cells than the header"),
         (human(asfr=0), "Fertility is 0 at every age"),
-        (human("alive"), "no column for mortality.*survival=alive.*qx, mx, lx"),
+        (human("alive"), "no column for mortality.*qx, mx, lx.*survival=alive"),
         ("age,survival,survival,asfr\n0,1,0.5,1\n", "two columns for survival"),
         (
             "age,region,qx,asfr\n" + "".join(f"{a},{r},0.1,0.5\n" for a in range(5) for r in "ns"),
