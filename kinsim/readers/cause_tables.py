@@ -152,8 +152,9 @@ def _require_only_causes(table: Table, columns: dict[str, str]) -> None:
 
     kinds = {column: _NO_CAUSE.intersection(own) for column, own in words.items()}
     in_all = set.intersection(*map(set, kinds.values()))
-    row_numbers = [str(number + 1) for number in range(len(table))]
-    odd = [column for column in columns if kinds[column] - in_all or table.cells[column].to_list() == row_numbers]
+    first, row_numbers = next(iter(table.header)), [str(number + 1) for number in range(len(table))]
+    is_numbered = first in columns and table.cells[first].to_list() == row_numbers
+    odd = [column for column in columns if kinds[column] - in_all or (is_numbered and column == first)]
     if odd and len(odd) < len(columns):
         keys = _as_keys(table, {cell: column for column, cell in columns.items() if column not in odd})
         if people := [column for column in odd if kinds[column] & _OF_PEOPLE]:

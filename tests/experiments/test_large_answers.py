@@ -83,8 +83,8 @@ def test_a_verdict_takes_less_memory_than_one_copy_of_the_answer(monkeypatch):
     [
         ("expect", ["--count", "living,deaths,lost"], False),
         ("run", ["--count", "living,deaths"], False),
-        ("run", ["--count", "living,deaths,lost"], True),
-        ("expect", ["--count", "living,deaths,lost,ever_born", "--kin", "all_kin,up4_down4"], True),
+        ("run", ["--count", "living,deaths,lost,ever_born"], True),
+        ("expect", ["--count", "living,deaths,lost,ever_born", "--kin", "all_kin,os,ys,oa,ya,nos,nys,coa,cya,up4_down4"], True),
     ],
 )
 def test_results_that_do_not_fit_in_memory_together_are_refused_at_once(cli, monkeypatch, command, asked, is_refused):
