@@ -10,6 +10,8 @@ from kinsim.arrays import Floats
 from kinsim.errors import InputError
 from kinsim.rates import Rates
 from kinsim.rates.differences import STYLISED_PATTERN
+from kinsim.rates.layout import Layout
+from kinsim.rates.levels import chances_of_a_birth
 from kinsim.readers.alignment import Extent
 from kinsim.readers.patterns import read_pattern
 from kinsim.readers.sources import Source, TableOpener
@@ -102,12 +104,9 @@ def _birth_probability(asfr: Floats) -> Floats:
     if asfr.max() >= 0.99:
         raise InputError("That is over one birth a year at the peak. Lower the tfr or widen the age_spread.")
     probability = np.zeros((len(asfr), len(STYLISED_PATTERN)))
-    women = np.eye(len(STYLISED_PATTERN))[0]
+    women, next_parity = np.eye(len(STYLISED_PATTERN))[0], Layout.of(parity=len(STYLISED_PATTERN)).advanced("parity")
     for age in np.flatnonzero(asfr):
-        hazard = 0.0
-        for _ in range(50):  # Newton's method rises to the root of this concave function
-            probability[age] = -np.expm1(-hazard * STYLISED_PATTERN)
-            hazard += (asfr[age] - women @ probability[age]) / (women @ (STYLISED_PATTERN * (1 - probability[age])))
-        advancing = (women * probability[age])[:-1]
-        women = women - np.append(advancing, 0) + np.append(0, advancing)
+        probability[age] = chances_of_a_birth(asfr[age, None], women[None], STYLISED_PATTERN[None])[0]
+        bearing = women * probability[age]
+        women = women - bearing + np.bincount(next_parity, bearing, len(women))
     return probability

@@ -15,6 +15,7 @@ from kinsim.errors import InputError
 from kinsim.notes import silenced
 from kinsim.questions import Question
 from kinsim.rates import Rates
+from kinsim.rates.birth_laws import BERNOULLI, POISSON
 from kinsim.sexes import MALE, SEXES
 from kinsim.vocabulary.paths import SAME_MOTHER, SIBLINGS_THROUGH, KinPath, Side
 
@@ -129,5 +130,5 @@ def _slips_in_the_share(expected: Expectation) -> Iterator[Slip]:
 def _with_share(rates: Rates, power: int) -> Rates:
     share = rates.female_share
     fertility = rates.fertility * (share[:, None, None] ** power if rates.fertility_unit == "daughters" else 1)
-    law = {} if rates.births != "bernoulli" or rates.process.children.max() <= share.min() else {"births": "poisson"}
+    law = {"births": POISSON.name} if rates.law == BERNOULLI and rates.process.children.max() > share.min() else {}
     return rates.with_schedules(rates.survival, fertility, female_share=share ** (1 + power), **law)

@@ -86,7 +86,7 @@ def _views(states: States, by_state: Floats) -> dict[str, Floats]:
 
 
 def _stage_in_words(states: States, stage: int) -> str:
-    sex, place, cause = states.sex_of_stage[stage], stage % states.n_labels, states.cause_of_stage[stage]
+    sex, place, cause = (states.layout.place(axis)[stage] for axis in ("sex", "label", "cause"))
     words = [f"in stage {states.labels[place]}"] if states.labels else []
     words += [("among females", "among males")[sex]] * (states.n_sexes > 1)
     return " ".join(words + ([f"dead of {states.causes[cause - 1]}"] if cause else []))

@@ -16,6 +16,7 @@ from kinsim.notes import Reading
 from kinsim.progress import progress_bar
 from kinsim.questions import notes_on
 from kinsim.rates import Rates
+from kinsim.rates.birth_laws import BERNOULLI, POISSON
 from kinsim.simulation.run import plan_run
 
 _TRAJECTORIES_READ_FIRST = 20
@@ -138,10 +139,10 @@ class _Survey:
     def _add_law(self, scenario: Scenario, rates: Rates) -> None:
         if scenario.config.settings.births is not None:
             return
-        if rates.births == "poisson" and rates.births_asked is None:
+        if rates.law == POISSON and rates.births_asked is None:
             self.needs_poisson = True
             self._groups_with_poisson.add(scenario.group)
-        elif rates.births == "bernoulli" and rates.differences.parity_pattern is None:
+        elif rates.law == BERNOULLI and rates.differences.parity_pattern is None:
             self.groups_with_a_choice.add(scenario.group)
             self.is_near_another_law |= rates.peak_fertility(with_sons=True) > _FAR_BELOW_ONE
 
@@ -149,9 +150,8 @@ class _Survey:
         """A trajectory that was not read then has the law of the others, or is refused."""
         if scenario.group not in self.groups_with_a_choice | self._groups_with_poisson:
             return scenario
-        return scenario._replace(
-            config=scenario.config.overridden({"births": "poisson" if self.needs_poisson else "bernoulli"})
-        )
+        law = POISSON if self.needs_poisson else BERNOULLI
+        return scenario._replace(config=scenario.config.overridden({"births": law.name}))
 
     def notes(self) -> Iterator[str]:
         for note, names in self._scenarios_by_note.items():

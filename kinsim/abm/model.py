@@ -16,7 +16,6 @@ from kinsim.checks import whole_number
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
 from kinsim.rates import Process, Rates
-from kinsim.rates.birth_laws import ONE_CHILD_AT_MOST
 from kinsim.rates.two_sexes import no_fertile_man
 from kinsim.sexes import FEMALE, MALE, SEXES
 
@@ -81,7 +80,7 @@ class Population(mesa.Model):
             raise InputError(f"The structure needs a share for each of the {rates.process.n_states} states.")
         for state in self.rng.choice(len(structure), size=n_founders, p=structure).tolist():
             age, sex_and_stage = divmod(state, rates.process.n_stages)
-            sex, stage = divmod(sex_and_stage, rates.process.n_stages // rates.n_sexes)
+            sex, stage = divmod(sex_and_stage, rates.process.layout.without("sex").size)
             (self.man if sex == MALE else self.woman)(self, age, stage)
         alive = {"women": "n_women", "men": "n_men"} if rates.n_sexes > 1 else {"women": "n_alive"}
         reported = {"year": "year", **alive, "births": "births", "deaths": "deaths"}
@@ -146,7 +145,7 @@ class Population(mesa.Model):
         cumulative = np.array([self._weight_as_father(man) for man in men])[order].cumsum()
         if not cumulative.any():
             raise no_fertile_man(self.rates, self.now)
-        if self.rates.births in ONE_CHILD_AT_MOST:
+        if self.rates.law.is_one_at_a_time:
             points = (self.rng.permutation(len(newborns)) + self.rng.random()) / len(newborns)
         else:
             points = self.rng.random(len(newborns))

@@ -24,7 +24,7 @@ class StateRates(NamedTuple):
 
     @classmethod
     def of(cls, process: Process, period: int, age: int, sex: int, stage: int) -> "StateRates":
-        n_labels = process.n_stages // process.n_sexes
+        n_labels = process.layout.without("sex").size
         place = (period, min(age, process.n_ages - 1), sex * n_labels + stage)
         newborns = _column(process.newborn, place)
         by_sex = np.bincount(list(newborns), list(newborns.values()), process.n_stages).reshape(-1, n_labels)
@@ -32,9 +32,11 @@ class StateRates(NamedTuple):
             birth_probability=float(process.event[place]),
             litter=dict(enumerate(process.litters.probabilities[place].tolist())),
             newborn_stage={target % n_labels: float(by_sex[:, target % n_labels].sum()) for target in newborns},
-            next_stage={target % n_labels: chance for target, chance in _column(process.transitions, place).items()},
+            next_stage={
+                target % n_labels: chance for target, chance in _column(process.cycle.transitions, place).items()
+            },
             stage_after_birth=int(process.after_event[place[2]]) % n_labels,
-            survival=float(process.survival_on_arrival[place]),
+            survival=float(process.cycle.survival_on_arrival[place]),
             newborn_sex=dict(enumerate((by_sex.sum(axis=1) / (by_sex.sum() or 1)).tolist())) if len(by_sex) > 1 else {},
             children=float(process.children[place]),
             share_who_can_bear=float(process.share_who_can_bear[place]),

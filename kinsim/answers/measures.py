@@ -195,7 +195,7 @@ class Measures(Answer):
         question = self.question.narrowed(kin, count, ages)
         states = question.states
         labels = states.stage_column(np.arange(states.n_labels)).alias("stage_kin")
-        return self._by_group(question, np.arange(states.size) % states.n_labels, labels)
+        return self._by_group(question, np.tile(states.layout.place("label"), states.n_ages), labels)
 
     def by_cause(
         self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
@@ -209,7 +209,7 @@ class Measures(Answer):
             raise InputError("Only the dead have a cause. Give the count deaths or lost.")
         states = question.states
         return self._by_group(
-            question, np.tile(states.cause_of_stage - 1, states.n_ages), pl.Series("cause", states.causes)
+            question, np.tile(states.layout.place("cause") - 1, states.n_ages), pl.Series("cause", states.causes)
         )
 
     def _by_group(self, question: Question, group_of_state: np.ndarray, labels: pl.Series) -> pl.DataFrame:

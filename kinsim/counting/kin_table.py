@@ -37,4 +37,4 @@ class KinTable(NamedTuple):
             for is_full in (False, True)
         )
         tables = (parents, children, full_siblings, states.sex_of_stage)
-        return cls._make([*(np.array(table, dtype=np.int32) for table in tables), states.stages_per_cause])
+        return cls._make([*(np.array(table, dtype=np.int32) for table in tables), states.layout.stride("cause")])

@@ -29,7 +29,7 @@ class KinNetworks(NamedTuple):
     # The dead keep the stage that they held this long before their death. It is 0, so that a birth in the last
     # step counts towards parity, except in Caswell's model, which has 1.
     stage_lag: int
-    stages_per_cause: int  # see `States`
+    stages_per_cause: int  # by how much a cause's number raises the stage of the dead
 
 
 class FocalSource(Protocol):

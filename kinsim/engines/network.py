@@ -48,10 +48,7 @@ class _ExactLine:
     def __init__(self, question: Question, process: Process, grid: LexisGrid, n_parent_ages: int) -> None:
         kin = KinTable.of(question.graph, question.states)
         self.child_types, self.tables = kin.children, LifeTables.of(process, grid)
-        # With births at the end of the step, it is the survival of the whole step that is rescaled.
-        is_post = question.rates.census == "post"
-        as_focal = with_survival_changed(process, _outliving_the_rates) if is_post else _outliving_the_rates(process)
-        self.focal_tables = LifeTables.of(as_focal, grid)
+        self.focal_tables = LifeTables.of(with_survival_changed(process, _outliving_the_rates), grid)
         self._ancestors = ancestors_needed(kin, 0, question.focal_sex)
         self._chain = AncestorTables.of(question.projection, process, grid, n_parent_ages)
         self.n_living_as_focal = 1  # the first people of a family, who live by the `focal_tables`
@@ -81,11 +78,9 @@ class _CaswellLine:
         draw_mothers(self._mothers, register, self.child_types, self._depth, until)
 
 
-def _outliving_the_rates(process: Process) -> Process:
+def _outliving_the_rates(survival: Floats) -> Floats:
     """Focal's survival, relative to the best of that age and sex. Those who last are distributed as survivors are."""
-    survival = process.by_sex(process.survival)
-    relative = divide(survival, survival.max(axis=-1, keepdims=True))
-    return replace(process, survival=relative.reshape(process.survival.shape))
+    return divide(survival, survival.max(axis=-1, keepdims=True))
 
 
 def _line_of(question: Question) -> _ExactLine | _CaswellLine:
@@ -140,7 +135,7 @@ class Families:
         if self.question.focal_stage is not None:
             focals = while_in_stage(focals, lives, self.question.is_seen_in)
             relations = for_each_record(relations, focals["family"], self._size_of(batch))
-        return KinNetworks(*lives, focals, relations, self._line.stage_lag, self.question.states.stages_per_cause)
+        return KinNetworks(*lives, focals, relations, self._line.stage_lag, self.question.states.layout.stride("cause"))
 
     @property
     def scope(self) -> Scope:

@@ -17,7 +17,6 @@ from kinsim.engines.register import PEOPLE, Register, enter, registered, set_sta
 from kinsim.lives.records import Lives
 from kinsim.progress import progress_bar
 from kinsim.questions import Question
-from kinsim.rates.birth_laws import ONE_CHILD_AT_MOST
 from kinsim.rates.two_sexes import no_fertile_man
 from kinsim.threads import in_threads
 from kinsim.vocabulary.paths import Side
@@ -34,7 +33,7 @@ def draw_population(
     process = question.process
     n_ages = ages_to_table(process, plan.end - plan.start + process.n_ages, 0)
     tables = LifeTables.of(process, LexisGrid.of(process, n_ages, 0))
-    fathers = FatherTables.of(process, question.rates.births in ONE_CHILD_AT_MOST)
+    fathers = FatherTables.of(process, question.rates.law.is_one_at_a_time)
     causes = CauseTables(question.rates)
     children_of_women = np.zeros((1, 1, len(Side)), dtype=np.int32)  # everyone is of one kin type
     root_key, structure, threads = streams.root_key(seed), cumulated(plan.structure), WorkspaceByThread()

@@ -104,7 +104,8 @@ def to_lives(table: pl.DataFrame, calendar: Calendar, states: States) -> Lives:
     people["mother"], people["father"] = parent_rows(table, "mother").fill_null(NOBODY), NOBODY
     if states.n_sexes > 1:
         people["father"] = parent_rows(table, "father").fill_null(NOBODY)
-        people["stage"] = table["sex"].replace_strict(SEXES, [FEMALE, MALE], default=UNKNOWN) * states.n_labels
+        people["stage"] = table["sex"].replace_strict(SEXES, [FEMALE, MALE], default=UNKNOWN)
+        people["stage"] *= states.layout.stride("sex")
     people["family"] = csgraph.connected_components(descent_graph(people["mother"]), directed=False)[1]
     people["birth"] = people["since"] = calendar.time_of(table["birth"]).fill_null(NEVER)
     # Those without a year of birth are never born and never die, so they only link others.

@@ -37,7 +37,7 @@ class Reporting:
         if self._shares is None:
             return self.living
         shares: Floats = self._shares[min(max(time + 1, 0), self.n_periods - 1), self._age, self._sex]
-        rows = self._rows[:, None] + self._states.stages_per_cause * (1 + np.arange(shares.shape[1]))
+        rows = self._rows[:, None] + self._states.layout.stride("cause") * (1 + np.arange(shares.shape[1]))
         return sparse.csr_array(
             (shares.ravel(), (rows.ravel(), np.repeat(self._columns, shares.shape[1]))), self._shape
         )

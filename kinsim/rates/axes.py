@@ -10,6 +10,7 @@ from kinsim import limits
 from kinsim.arrays import Flags, Floats, Integers, frozen
 from kinsim.checks import ROUNDING, numbers, shares, whole_number
 from kinsim.errors import InputError, listing
+from kinsim.rates.birth_laws import BirthLaw
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.rates.states import Stage, stage_index
 
@@ -62,7 +63,11 @@ class Axes(NamedTuple):
         """The first flagged cell, and its name."""
         period, age, stage = index = tuple(int(i) for i in np.argwhere(wrong)[0])
         name = f"age {age * self.step}" + (f", stage {self.stages[stage]}" if self.stages else "")
-        return index, name + (f" in {self.years[period]}" if self.years else "")
+        return index, name + self.when(period)
+
+    def when(self, period: int) -> str:
+        """The words that name a period's year, if there are years."""
+        return f" in {self.years[0] + period * self.step}" if self.years else ""
 
     def rate(self, values: ArrayLike, name: str, most: float) -> Floats:
         """An array `[period, age, stage]` of finite rates from 0 to `most`."""
@@ -78,12 +83,12 @@ class Axes(NamedTuple):
             raise InputError(f"{name} is {array[index]:g} at {place}. It must be {valid}.")
         return frozen(array + 0.0)
 
-    def event(self, event: Floats, law: str) -> Floats:
+    def event(self, event: Floats, law: BirthLaw) -> Floats:
         """The probability of a birth event, which a law must be able to hold."""
         if (event > 1 + ROUNDING).any():
             index, place = self.place(event > 1 + ROUNDING)
-            remedy = "Lower the fertility." if law == "parity" else "Use --births poisson."
-            raise InputError(f"The {law} law needs a birth probability of {event[index]:g} at {place}. {remedy}")
+            remedy = "Lower the fertility." if law.advances_parity else "Use --births poisson."
+            raise InputError(f"The {law.name} law needs a birth probability of {event[index]:g} at {place}. {remedy}")
         return event.clip(max=1)
 
     def share(self, female_share: ArrayLike) -> Floats:
@@ -128,7 +133,7 @@ class Axes(NamedTuple):
         dense, full = numbers(values, name), (*self.shape, self.shape[-1])
         if dense.shape not in (full, full[1:], full[2:]):
             raise InputError(f"{name} has shape {dense.shape}. It must be {full[2:]}, {full[1:]} or {full}.")
-        return StageMatrices.from_dense(dense.reshape((1,) * (4 - dense.ndim) + dense.shape))
+        return StageMatrices.from_dense(dense)
 
     def by_stage(self, weights: ArrayLike | Mapping[Stage, float] | None, name: str) -> Floats | None:
         """Shares of the stages, from a list or a mapping."""

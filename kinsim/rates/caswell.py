@@ -11,10 +11,10 @@ from kinsim.arrays import Floats, divide, frozen
 from kinsim.errors import InputError
 from kinsim.rates import powers
 from kinsim.rates.genealogy import Genealogy
-from kinsim.rates.life_cycle import parity_transitions
 from kinsim.rates.process import Process
 from kinsim.rates.projection import Projection
 from kinsim.rates.rates import Rates
+from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.sexes import FEMALE
 
 
@@ -72,15 +72,15 @@ def _stages_of_mothers(mothers: Floats, women: Floats, by_parity: bool) -> Float
 
 def litter_mates(rates: Rates) -> Floats:
     """A litter that is not empty, less Focal. It is not size-biased, and only the litter law has any."""
-    mates = rates.process.litters.probabilities[0, 0, 0, 1:] if rates.births == "litter" else np.ones(1)
+    mates = rates.process.litters.probabilities[0, 0, 0, 1:] if rates.law.uses_litter_sizes else np.ones(1)
     return mates / mates.sum()
 
 
 def _focal_process(rates: Rates) -> Process:
     """Where survival differs by parity, G and F disagree on the chance of a birth, so the two come apart."""
     immortal = replace(rates.process, survival=frozen(np.ones_like(rates.survival)))
-    if rates.births != "parity" or not rates.process.survival_differs_by_stage:
+    if not rates.law.advances_parity or not rates.process.survival_differs_by_stage:
         return immortal
-    moves = parity_transitions(immortal.event)
+    moves = StageMatrices.sometimes_sending(immortal.after_event, immortal.event)
     moves_of_survivors = moves.with_values(moves.values * rates.survival[:, :, moves.target]).normalised()
     return replace(immortal, after_event=frozen(np.arange(rates.n_stages)), moves=moves_of_survivors)

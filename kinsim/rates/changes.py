@@ -9,22 +9,12 @@ from numpy.typing import ArrayLike
 from kinsim.arrays import Floats
 from kinsim.checks import ROUNDING
 from kinsim.errors import InputError, listing
-from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
+from kinsim.rates.inputs import RateInputs
 from kinsim.rates.sex_rates import SexRates
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.sexes import FEMALE, MALE
 
 Changes = dict[str, Any]
-_BY_PERIOD = (
-    "survival",
-    *FERTILITY_UNITS,
-    "female_share",
-    "male_survival",
-    "male_fertility",
-    "borrowed_male_fertility",
-    "parity_pattern",
-    "population",
-)
 
 
 def with_rates_of(inputs: RateInputs, sex: int, rates: SexRates) -> Changes:
@@ -116,13 +106,4 @@ def in_year(inputs: RateInputs, year: int) -> Changes:
     if inputs.years is None or year not in inputs.years:
         held = f"They have: {listing(inputs.years)}" if inputs.years else "They hold for all time"
         raise InputError(f"The rates have no year {year}. {held}.")
-    period = slice(inputs.years.index(year), inputs.years.index(year) + 1)
-    changes: Changes = {"years": [year]}
-    for name, value in inputs.arguments().items():
-        if isinstance(value, StageMatrices):
-            changes[name] = value.in_periods(period)
-        elif isinstance(value, dict):
-            changes[name] = {cause: shares[period] for cause, shares in value.items()}
-        elif name in _BY_PERIOD and value is not None:
-            changes[name] = value[period]
-    return changes
+    return inputs.arguments(slice(inputs.years.index(year), inputs.years.index(year) + 1))

@@ -9,6 +9,7 @@ from kinsim.checks import ROUNDING
 from kinsim.errors import listing
 from kinsim.notes import Note, warning
 from kinsim.rates import indicators
+from kinsim.rates.birth_laws import POISSON
 from kinsim.rates.inputs import RateInputs
 from kinsim.rates.process import Process
 from kinsim.rates.projection import Projection
@@ -39,7 +40,7 @@ def layout(inputs: RateInputs, process: Process) -> list[str]:
 
 def _differences_in_words(inputs: RateInputs) -> Iterator[str]:
     _, spread, heritability, _ = inputs.differences
-    if inputs.traits.n_parities > 1:
+    if inputs.traits.layout.length("parity") > 1:
         yield "a parity pattern"
     if spread:
         yield f"fertility spread {spread:g}" + (f" with heritability {heritability:g}" if heritability else "")
@@ -54,7 +55,7 @@ def notes_on_differences(inputs: RateInputs, births_lost: Floats) -> Iterator[No
     if differences.heritability and not differences.fertility_spread:
         yield Note("The heritability changes nothing without a --fertility-spread.")
     fits_without = inputs.n_sexes == inputs.step == 1 and inputs.peak_fertility(with_sons=False) <= 1 + ROUNDING
-    if inputs.births_asked is None and inputs.births == "poisson" and fits_without:
+    if inputs.births_asked is None and inputs.law == POISSON and fits_without:
         yield Note(
             "With a spread or an interval, the births of sons count too, which changes the default birth law from "
             "bernoulli to poisson. To see what the differences alone do, give --births poisson with and without them."
@@ -85,7 +86,7 @@ def nouns(inputs: RateInputs, sex: int | None) -> tuple[str, str]:
 
 
 def notes_on(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
-    if inputs.litter_sizes is not None and inputs.births != "litter":
+    if inputs.litter_sizes is not None and not inputs.law.uses_litter_sizes:
         yield Note(f"The litter sizes are not used, as births are {inputs.births}.")
     if inputs.step > 1 and inputs.n_ages > 1 and inputs.fertility_unit == "asfr":
         yield long_steps_warning(inputs.step)

@@ -17,6 +17,8 @@ from kinsim.arrays import Floats, Integers, frozen
 from kinsim.checks import numbers
 from kinsim.errors import InputError
 from kinsim.rates.axes import Axes
+from kinsim.rates.layout import Layout
+from kinsim.rates.stage_matrices import StageMatrices
 
 # The hazard of another birth at parity 0, 1, ... 5+, relative to a childless woman of the same age.
 STYLISED_PATTERN = np.array([1.0, 1.5, 0.5, 0.4, 0.45, 0.5])
@@ -67,53 +69,48 @@ def _checked_pattern(axes: Axes, pattern: ArrayLike | str) -> Floats:
     return frozen(np.broadcast_to(ratios, shape))
 
 
+# Those that are one number each
+NUMBERS_OF_DIFFERENCES = tuple(name for name, kind in Differences.__annotations__.items() if kind is float)
+
+
 class Traits:
-    """Every combination of a parity, an own factor and a wait, in that order. Arrays have one entry for each.
+    """The hidden axes `parity`, `factor` and `wait`. Arrays have one entry for each stage of their `layout`.
 
     A birth leads to a passing stage with the longest wait. The move of each step, its own included, counts it down.
     """
 
     def __init__(self, differences: Differences, step: int, tracks_parity: bool) -> None:
-        pattern = differences.parity_pattern
-        self.n_parities = pattern.shape[-1] if pattern is not None and tracks_parity else 1
-        self._factors, self._shares = _gauss_points(differences.fertility_spread)
+        pattern, (self._factors, self._shares) = differences.parity_pattern, _gauss_points(differences.fertility_spread)
         self._heritability = differences.heritability
         self.n_blocked_steps = max(int(np.ceil(differences.birth_interval / step - 1e-9)) - 1, 0)
-        self._shape = (self.n_parities, len(self._factors), self.n_blocked_steps + 2 if self.n_blocked_steps else 1)
-        self.parity, self._factor_class, self._wait = np.indices(self._shape).reshape(3, -1)
-        self.size = len(self.parity)
-
-    @property
-    def may_bear(self) -> Floats:
-        return 1.0 * (self._wait == 0)
-
-    @property
-    def own_factor(self) -> Floats:
-        return self._factors[self._factor_class]
+        self.layout = Layout.of(
+            parity=pattern.shape[-1] if pattern is not None and tracks_parity else 1,
+            factor=len(self._factors),
+            wait=self.n_blocked_steps + 2 if self.n_blocked_steps else 1,
+        )
+        self.may_bear = 1.0 * (self.layout.place("wait") == 0)
+        self.own_factor = self._factors[self.layout.place("factor")]
+        # The shares of newborns who inherit nothing
+        self.fresh = self._shares[self.layout.place("factor")] * (self.layout.place("parity") == 0) * self.may_bear
 
     @property
     def after_event(self) -> Integers:
-        return self._place(np.minimum(self.parity + 1, self.n_parities - 1), self._shape[-1] - 1)
+        return self.layout.advanced("wait", by=self.layout.length("wait"))[self.layout.advanced("parity")]
 
     @property
-    def countdown(self) -> Floats:
-        """`[to, from]`."""
-        return np.eye(self.size)[:, self._place(self.parity, np.maximum(self._wait - 1, 0))]
+    def countdown(self) -> StageMatrices:
+        return StageMatrices.sending(self.layout.advanced("wait", by=-1))
 
     @property
-    def fresh(self) -> Floats:
-        """The shares of newborns who inherit nothing."""
-        return self._shares[self._factor_class] * (self.parity == 0) * self.may_bear
-
-    @property
-    def inheritance(self) -> Floats:
+    def inheritance(self) -> StageMatrices:
         """`[child, mother]`, for the mothers who may bear."""
-        mothers_own = np.eye(self.size)[:, self._place(0, 0)]
-        return (self._heritability * mothers_own + (1 - self._heritability) * self.fresh[:, None]) * self.may_bear
-
-    def _place(self, parity: Integers | int, wait: Integers | int) -> Integers:
-        """The traits with the same factor."""
-        return (parity * self._shape[1] + self._factor_class) * self._shape[2] + wait
+        parity, factor, wait = (self.layout.only(axis) for axis in ("parity", "factor", "wait"))
+        factors = self._heritability * np.eye(factor.size) + (1 - self._heritability) * self._shares[:, None]
+        return self.layout.product(
+            (parity, StageMatrices.sending(np.zeros(parity.size, dtype=int))),
+            (factor, StageMatrices.from_dense(factors)),
+            (wait, StageMatrices.from_dense(np.diag(wait.place("wait") == 0))),
+        )
 
 
 def _gauss_points(spread: float) -> tuple[Floats, Floats]:

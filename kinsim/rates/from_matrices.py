@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kinsim.arrays import Floats
 from kinsim.checks import numbers
 from kinsim.errors import InputError
-from kinsim.rates.life_cycle import parity_transitions
+from kinsim.rates.layout import Layout
 from kinsim.rates.rates import Rates
 from kinsim.rates.stage_matrices import StageMatrices
 
@@ -79,7 +79,8 @@ def _parity_share(moves: Floats, births: Floats) -> float | None:
     if births[:, 1:].any() or not advancing.any() or not births[:, 0, :-1].any():
         return None
     share = float(births[:, 0, :-1].sum() / advancing.sum())
-    implied = parity_transitions(births[None, :, 0] / share)
+    next_parity = Layout.of(parity=len(stages)).advanced("parity")
+    implied = StageMatrices.sometimes_sending(next_parity, births[None, :, 0] / share)
     dense = np.zeros_like(moves)
     dense[:, implied.target, implied.source] = implied.values[0]
     return share if share <= 1 and np.allclose(dense, moves, rtol=0, atol=1e-12) else None

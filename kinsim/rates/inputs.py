@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinsim import defaults, limits
-from kinsim.arrays import Flags, Floats, frozen
+from kinsim.arrays import Flags, Floats, Integers, frozen
 from kinsim.checks import ROUNDING, numbers, shares, whole_number
 from kinsim.errors import InputError, listing, unknown
 from kinsim.notes import Note, Reading
 from kinsim.rates.axes import SUM_TOLERANCE, Axes
-from kinsim.rates.birth_laws import BIRTH_LAWS, ONE_CHILD_AT_MOST
+from kinsim.rates.birth_laws import BirthLaw, Fertility, default_law, law_named
 from kinsim.rates.causes import ByCause, Causes
 from kinsim.rates.differences import Differences, Traits
+from kinsim.rates.layout import Layout
 from kinsim.rates.sex_rates import MenAsGiven, SexRates, later_fertility
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.rates.states import Stage, States
@@ -70,6 +71,7 @@ class RateInputs:
         self.axes = axes = Axes.of(survival, stages, years, self.step, self.by_parity)
         self.stages, self.years = axes.stages, axes.years
         self.n_periods, self.n_ages, self.n_stages = axes.shape
+        self.layout = Layout.of(**{"parity" if self.by_parity else "stage": self.n_stages})
 
         self.survival = axes.rate(survival, "survival", most=1)
         self.fertility_unit, self.fertility = _fertility(axes, asfr, daughters, birth_probability)
@@ -88,20 +90,17 @@ class RateInputs:
         self.differences = Differences.checked(axes, parity_pattern, fertility_spread, heritability, birth_interval)
         self.traits = Traits(self.differences, self.step, tracks_parity=not self.by_parity)
         # Results show the parities of a pattern, unless the rates have stages of their own.
-        shows_pattern = self.traits.n_parities > 1 and not self.stages
+        n_parities = self.traits.layout.length("parity")
+        shows_pattern = n_parities > 1 and not self.stages
         self.shows_parity = self.by_parity or shows_pattern
-        labels = tuple(range(self.traits.n_parities)) if shows_pattern else self.stages
+        labels = tuple(range(n_parities)) if shows_pattern else self.stages
         self.states = States(self.n_ages, self.step, labels, self.n_sexes)
         self.notes = tuple(note if isinstance(note, Note) else Note(note) for note in notes)
         self.causes = self._checked_causes(causes, male_causes)
         self.population = None if population is None else self._checked_population(population)
         self.births_asked = births
-        self.births = self._default_birth_law() if births is None else self._checked_birth_law(births)
-        if parity_pattern is not None and self.births not in ONE_CHILD_AT_MOST:
-            raise InputError(
-                f"A parity pattern needs one birth at a time, but the law is {self.births}. Leave out the pattern, "
-                "or use --births bernoulli on rates by single years of age."
-            )
+        self.law = self._checked_law(births)
+        self.births = self.law.name
         self._complete()
 
     @property
@@ -111,7 +110,7 @@ class RateInputs:
     @property
     def people_differ(self) -> bool:
         """Whether those of one age and stage have different chances of a birth."""
-        return self.traits.size > 1
+        return self.traits.layout.size > 1
 
     def _complete(self) -> None:
         """`Rates` goes on from here to the population that the inputs imply."""
@@ -195,6 +194,10 @@ class RateInputs:
     def by_sex(self) -> tuple[SexRates, ...]:
         return (self.women,) if self.men is None else (self.women, self.men)
 
+    def periods_lasting(self, n_periods: int) -> Integers:
+        """The period whose inputs hold in each of so many. The last goes on."""
+        return np.minimum(np.arange(n_periods), self.n_periods - 1)
+
     def in_children(self, fertility: Floats) -> Floats:
         """Fertility in this object's unit, as children of both sexes per step."""
         return self.in_daughters(fertility) / self.female_share[:, None, None]
@@ -203,55 +206,55 @@ class RateInputs:
         """Fertility in this object's unit, as daughters per step."""
         return fertility * daughters_per_unit(self.fertility_unit, self.female_share, self.step)
 
-    def _default_birth_law(self) -> str:
-        if self.litter_sizes is not None:
-            return "litter"
-        if self.by_parity:
-            return "parity"
-        sons_count = self.men is not None or self.people_differ
-        return "bernoulli" if self.step == 1 and self.peak_fertility(sons_count) <= 1 + ROUNDING else "poisson"
+    def fertility_for_a_law(self, children: Floats, share_followed: Floats | float) -> Fertility:
+        sizes = np.ones(1) if self.litter_sizes is None else self.litter_sizes
+        return Fertility(children, np.broadcast_to(share_followed, children.shape), sizes)
 
     def peak_fertility(self, with_sons: bool) -> float:
         """The most daughters, or children, that a woman who can bear has in a step on average."""
         children = self.in_children(self.fertility) if with_sons else self.in_daughters(self.fertility)
         return float((children / self.share_who_can_bear(FEMALE)).max())
 
-    def _checked_birth_law(self, births: str) -> str:
-        if births not in BIRTH_LAWS:
-            raise unknown("birth law", births, list(BIRTH_LAWS))
-        if births == "parity" and self.traits.n_parities > 1:  # a birth advances the pattern's parity in any case
-            return "bernoulli"
-        if births == "parity" and not self.by_parity:
-            others = [law for law in BIRTH_LAWS if law != "parity"]
-            raise InputError(f"The parity law needs rates by parity. Choose from: {listing(others)}.")
-        if births == "litter" and self.litter_sizes is None:
-            raise InputError("The litter law needs --litter-sizes: the probabilities of 1, 2, ... children.")
-        return births
+    def _checked_law(self, name: str | None) -> BirthLaw:
+        has_sizes, has_pattern = self.litter_sizes is not None, self.differences.parity_pattern is not None
+        if name is None:
+            peak = self.peak_fertility(with_sons=self.men is not None or self.people_differ)
+            law = default_law(self.by_parity, has_sizes, fits_one_birth=self.step == 1 and peak <= 1 + ROUNDING)
+        else:
+            law = law_named(name, self.by_parity, has_sizes, has_pattern)
+        if has_pattern and not law.is_one_at_a_time:
+            raise InputError(
+                f"A parity pattern needs one birth at a time, but the law is {law.name}. Leave out the pattern, "
+                "or use --births bernoulli on rates by single years of age."
+            )
+        return law
 
-    def arguments(self) -> dict[str, Any]:
-        """Those that build this object again."""
-        return {
+    def arguments(self, periods: slice | None = None) -> dict[str, Any]:
+        """Those that build this object again or, if it has years, some of its periods."""
+        by_period = {
             "survival": self.as_argument(self.survival),
             self.fertility_unit: self.as_argument(self.fertility),
             "transitions": None if self.by_parity else self.transitions,
             "newborn_stages": None if self.by_parity else self.newborn_stages,
+            "years": self.years,
+            "female_share": self.female_share,
+            **self.men_as_given._asdict(),
+            "borrowed_male_fertility": self.borrowed_male_fertility,
+            **self.differences._asdict(),
+            "causes": self.causes and self.causes.of_sex(FEMALE),
+            "male_causes": self.causes.of_sex(MALE) if self.causes and self.men else None,
+            "population": self.population,
+        }
+        return (by_period if periods is None else _in_periods(by_period, periods)) | {
             "stages": self.stages,
             "by_parity": self.by_parity,
-            "years": self.years,
             "step": self.step,
             "births": self.births_asked,
-            "female_share": self.female_share,
             "litter_sizes": self.litter_sizes,
             "starting_structure": self.starting_structure,
             "mothers_ages": self.measured_mothers_ages,
             "two_sex": self.men is not None,
-            **self.men_as_given._asdict(),
-            "borrowed_male_fertility": self.borrowed_male_fertility,
-            **self.differences._asdict(),
             "census": self.census,
-            "causes": self.causes and self.causes.of_sex(FEMALE),
-            "male_causes": self.causes.of_sex(MALE) if self.causes and self.men else None,
-            "population": self.population,
             "notes": self.notes,
             "name": self.name,
             "readings": self.readings,
@@ -282,6 +285,15 @@ def daughters_per_unit(unit: str, female_share: Floats, step: int) -> Floats:
     """`[period, 1, 1]`: the daughters in a step that a fertility of 1 stands for."""
     share = female_share[:, None, None]
     return {"asfr": share * step, "daughters": np.ones_like(share), "birth_probability": share}[unit]
+
+
+def _in_periods(value: Any, periods: slice) -> Any:
+    """A single number holds in all periods."""
+    if isinstance(value, dict):
+        return {name: _in_periods(each, periods) for name, each in value.items()}
+    if isinstance(value, StageMatrices):
+        return value.in_periods(periods)
+    return value[periods] if isinstance(value, np.ndarray | tuple) else value
 
 
 def _hashable(value: object) -> object:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,6 +44,11 @@ class Births(NamedTuple):
 
     event: Floats
     litters: Litters
+
+    @classmethod
+    def of_each_sex(cls, by_sex: Sequence["Births"]) -> "Births":
+        events, litters = zip(*by_sex, strict=True)
+        return cls(np.concatenate(events, axis=-1), LittersBySex(*litters)) if len(by_sex) > 1 else by_sex[0]
 
 
 class ListedLitters(Litters):

@@ -15,15 +15,66 @@ of the step that uses the first period's rates.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kinsim.arrays import Flags, Floats, Integers, frozen
+from kinsim.arrays import Flags, Floats, Integers, divide, frozen
+from kinsim.rates.layout import Layout
 from kinsim.rates.litters import Births, ListedLitters, Litters
 from kinsim.rates.powers import reachable
 from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.rates.step_matrices import Passages, Patterns, StepMatrices
+from kinsim.sexes import MALE
+
+
+class LifeCycle(NamedTuple):
+    """All of a process but its births. Arrays are `[period, age, stage]`."""
+
+    layout: Layout
+    shown: Layout  # its first axes, by which results are shown. The others are hidden.
+    newborn: StageMatrices  # a child's stage, from the mother's at the start of the step
+    after_event: Integers  # [stage]: the stage that an event leads to
+    transitions: StageMatrices  # from that stage
+    survival_on_arrival: Floats  # where those lead
+    starting_structure: Floats | None  # [stage]: the shares of births, where the rates leave them open
+
+    def split_by(
+        self, inner: Layout, after_event: Integers, moves: StageMatrices, inherited: StageMatrices, at_start: Floats
+    ) -> "LifeCycle":
+        """With hidden axes, along which people move and children are placed whatever else happens to them."""
+        outer, layout = self.layout, self.layout.split_by(inner)
+        places_after_event = outer.stages_in(layout)[self.after_event], inner.stages_in(layout)[after_event]
+        start = self.starting_structure
+        return LifeCycle(
+            layout=layout,
+            shown=self.shown,
+            newborn=layout.product((outer, self.newborn), (inner, inherited)),
+            after_event=np.add.outer(*places_after_event).ravel(),
+            transitions=layout.product((outer, self.transitions), (inner, moves)),
+            survival_on_arrival=layout.spread(self.survival_on_arrival, outer),
+            starting_structure=None if start is None else layout.spread(start, outer) * layout.spread(at_start, inner),
+        )
+
+    def in_periods(self, periods: Integers | slice) -> "LifeCycle":
+        return self._replace(
+            newborn=self.newborn.in_periods(periods),
+            transitions=self.transitions.in_periods(periods),
+            survival_on_arrival=self.survival_on_arrival[periods],
+        )
+
+    def with_fathers(self, children: Floats, newborns: Floats) -> "LifeCycle":
+        """A father's children have the stages of all the `newborns[period, stage]` of that step."""
+        fathers = np.flatnonzero((self.layout.place("sex") == MALE) & children.any(axis=(0, 1)))
+        birth_stages = np.flatnonzero(newborns.any(axis=0))
+        shares = divide(newborns, newborns.sum(axis=1, keepdims=True))[:, None, birth_stages]
+        of_fathers = StageMatrices.from_edges(
+            source=np.repeat(fathers, len(birth_stages)),
+            target=np.tile(birth_stages, len(fathers)),
+            values=np.tile(shares, (1, children.shape[1], len(fathers))),
+            n_stages=self.layout.size,
+        )
+        return self._replace(newborn=StageMatrices.joined([self.newborn, of_fathers]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,40 +88,37 @@ class Process:
     after_event: Integers  # [stage]: the stage that an event leads to
     survival: Floats  # from the stage after any event
     moves: StageMatrices  # from that stage, given survival
-    # The last two in the user's order, which Mesa's agents follow: first the move, and then survival where it leads
-    transitions: StageMatrices
-    survival_on_arrival: Floats
-    n_sexes: int
-    n_hidden: int  # each stage that results show is this many stages in a row
     share_who_can_bear: Floats  # below 1 where only those who survive the step have an event
+    cycle: LifeCycle  # in the user's order, which Mesa's agents follow: first the move, and then survival
 
     @classmethod
-    def of(
-        cls,
-        births: Births,
-        children: Floats,
-        newborn: StageMatrices,
-        after_event: Integers,
-        transitions: StageMatrices,
-        survival_on_arrival: Floats,
-        n_sexes: int = 1,
-        n_hidden: int = 1,
-    ) -> "Process":
-        surviving_moves = transitions.with_values(transitions.values * survival_on_arrival[:, :, transitions.target])
+    def of(cls, cycle: LifeCycle, births: Births, children: Floats) -> "Process":
+        moves = cycle.transitions
+        surviving_moves = moves.with_values(moves.values * cycle.survival_on_arrival[:, :, moves.target])
         return cls(
             event=frozen(births.event),
             litters=births.litters,
             children=frozen(children),
-            newborn=newborn,
-            after_event=frozen(after_event),
+            newborn=cycle.newborn,
+            after_event=frozen(cycle.after_event),
             survival=frozen(surviving_moves.column_sums().clip(max=1)),
             moves=surviving_moves.normalised(),
-            transitions=transitions,
-            survival_on_arrival=survival_on_arrival,
-            n_sexes=n_sexes,
-            n_hidden=n_hidden,
             share_who_can_bear=np.broadcast_to(1.0, children.shape),
+            cycle=cycle,
         )
+
+    @property
+    def layout(self) -> Layout:
+        return self.cycle.layout
+
+    @cached_property
+    def n_sexes(self) -> int:
+        return self.layout.length("sex")
+
+    @cached_property
+    def n_hidden(self) -> int:
+        """Each stage that results show is this many stages in a row."""
+        return self.layout.size // self.cycle.shown.size
 
     @property
     def n_periods(self) -> int:
@@ -90,12 +138,12 @@ class Process:
 
     @cached_property
     def sex_of_stage(self) -> Integers:
-        return np.repeat(np.arange(self.n_sexes), self.n_stages // self.n_sexes)
+        return self.layout.place("sex")
 
-    @property
+    @cached_property
     def shown_stage(self) -> Integers:
         """`[stage]`: the stage under which results show it."""
-        return np.arange(self.n_stages) // self.n_hidden
+        return self.layout.stages_in(self.cycle.shown)
 
     def shown(self, array: Floats) -> Floats:
         """An array `[..., stage or state]`, summed over the hidden stages."""

@@ -20,9 +20,9 @@ class _Path(NamedTuple):
 class Projection:
     """The structure z, which sums to 1, and the growth g of the step up to each time. It is extended on demand."""
 
-    def __init__(self, process: Process, starting_structure: Floats | None, calendar: Calendar) -> None:
+    def __init__(self, process: Process, calendar: Calendar) -> None:
         self.process, self._calendar = process, calendar
-        self.stable = stable_population(process, starting_structure)
+        self.stable = stable_population(process)
         newborns = (process.step(-1).maternity @ self.stable.structure)[: process.n_stages]
         self._known = _Path(self.stable.structure[None], np.array([self.stable.growth]), newborns[None])
 

@@ -14,9 +14,9 @@ from kinsim.calendar import Calendar
 from kinsim.errors import InputError
 from kinsim.notes import Note, raise_warnings, silenced, what_was_read
 from kinsim.rates import changes, description, indicators
-from kinsim.rates.differentiation import differentiated
 from kinsim.rates.genealogy import Genealogy
 from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
+from kinsim.rates.levels import people_who_differ
 from kinsim.rates.life_cycle import process_of_women
 from kinsim.rates.post_census import with_births_after_survival
 from kinsim.rates.projection import Projection
@@ -69,7 +69,7 @@ class Rates(RateInputs):
 
     def _complete(self) -> None:
         self.calendar = Calendar(self.years[0] if self.years else 0, self.step)
-        self._of_women = Projection(process_of_women(self), self.starting_structure, self.calendar)
+        self._of_women = Projection(process_of_women(self), self.calendar)
         self._projections: dict[int, Projection] = {}
         self.plain, self._male_factors = self._as_given(self.n_periods)
         projection, self._births_lost = self._with_hidden_stages(self.plain, self.n_periods)
@@ -80,17 +80,17 @@ class Rates(RateInputs):
         """The plain population, in which everyone has the given rates, and any factors on men's fertility."""
         if self.men is None:
             return self._of_women, None
-        process, factors = two_sexes(self, self.men, self._of_women, n_periods)
-        return Projection(process, self.starting_structure, self.calendar), factors
+        process, factors = two_sexes(self, self._of_women, n_periods)
+        return Projection(process, self.calendar), factors
 
     def _with_hidden_stages(self, plain: Projection, n_periods: int) -> tuple[Projection, Floats]:
         """The population whose kin are counted, and the share of each period's births that it cannot reach."""
-        process, start, births_lost = plain.process, self.starting_structure, np.zeros(n_periods)
+        process, births_lost = plain.process, np.zeros(n_periods)
         if self.people_differ:
-            process, start, births_lost = differentiated(self, plain, n_periods)
+            process, births_lost = people_who_differ(self, plain, n_periods)
         if self.census == "post":
-            process, start = with_births_after_survival(process), None if start is None else np.kron(start, [1, 0])
-        return plain if process is plain.process else Projection(process, start, self.calendar), births_lost
+            process = with_births_after_survival(process)
+        return plain if process is plain.process else Projection(process, self.calendar), births_lost
 
     def projection_until(self, time: int) -> Projection:
         """One that holds for every step that starts by this time.

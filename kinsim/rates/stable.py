@@ -31,11 +31,9 @@ class StablePopulation(NamedTuple):
     unreplaced: Floats | None  # where such states exist, the structure that they tend to
 
 
-def stable_population(process: Process, starting_structure: Floats | None) -> StablePopulation:
-    """That of the first period. `starting_structure` weights the stages of newborns where the rates leave them open."""
-    step = process.step(-1)
-    if starting_structure is not None:
-        starting_structure = np.tile(starting_structure, process.n_sexes)
+def stable_population(process: Process) -> StablePopulation:
+    """That of the first period."""
+    step, starting_structure = process.step(-1), process.cycle.starting_structure
     birth_stages = _birth_stages(step, process.n_stages, starting_structure)
     lives = _LivesOfNewborns(step, process.n_stages, birth_stages)
     growth = lives.growth_factor()
@@ -91,7 +89,7 @@ class _LastAgeClass:
                 return stages
         raise InputError(
             "The first period has no stable population: those of the last age outlast it. "
-            "Close the table with a survival of 0 at the last age."
+            "Close the table, and that of any men, with a survival of 0 at the last age."
         )
 
     def long_run_shares(self, newborns: Floats) -> Floats:

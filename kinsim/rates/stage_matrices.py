@@ -5,7 +5,6 @@ from math import prod
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from kinsim.arrays import Floats, Integers, divide, frozen
 
@@ -32,7 +31,8 @@ class StageMatrices(NamedTuple):
 
     @classmethod
     def from_dense(cls, matrices: Floats) -> Self:
-        """From an array `[period, age, to, from]`."""
+        """From an array `[period, age, to, from]`, whose first axes may be left out."""
+        matrices = matrices.reshape((1,) * (4 - matrices.ndim) + matrices.shape)
         target, source = np.nonzero((matrices != 0).any(axis=(0, 1)))
         return cls.from_edges(source, target, matrices[:, :, target, source], matrices.shape[-1])
 
@@ -40,6 +40,18 @@ class StageMatrices(NamedTuple):
     def sending(cls, targets: Integers) -> Self:
         """The matrix that sends each stage `s` to `targets[s]`."""
         return cls.from_edges(np.arange(len(targets)), targets, np.ones((1, 1, len(targets))), len(targets))
+
+    @classmethod
+    def sometimes_sending(cls, targets: Integers, chances: Floats) -> Self:
+        """Those that do so with `chances[period, age, stage]`, and otherwise leave people where they are."""
+        stages = np.arange(len(targets))
+        is_left = targets != stages
+        return cls.from_edges(
+            source=np.concatenate([stages, stages[is_left]]),
+            target=np.concatenate([stages, targets[is_left]]),
+            values=np.concatenate([1 - chances * is_left, chances[..., is_left]], axis=-1),
+            n_stages=len(stages),
+        )
 
     @property
     def n_stages(self) -> int:
@@ -57,23 +69,13 @@ class StageMatrices(NamedTuple):
         return self.with_values(self.values[periods])
 
     @classmethod
-    def joined(cls, parts: Sequence[tuple["StageMatrices", int, int]], n_stages: int) -> Self:
-        """Larger matrices that hold these, each with its first stage left and arrived in moved to a given one."""
+    def joined(cls, parts: Sequence["StageMatrices"]) -> Self:
+        """The edges of several, which have none in common."""
         return cls.from_edges(
-            source=np.concatenate([part.source + first_source for part, first_source, _ in parts]),
-            target=np.concatenate([part.target + first_target for part, _, first_target in parts]),
-            values=np.concatenate([part.values for part, _, _ in parts], axis=-1),
-            n_stages=n_stages,
-        )
-
-    def split(self, within: Floats) -> Self:
-        """With each stage split into parts, between which people move by `within[to, from]` at the same time."""
-        (to_part, from_part), n_parts = np.nonzero(within), len(within)
-        return self.from_edges(
-            source=(self.source[:, None] * n_parts + from_part).ravel(),
-            target=(self.target[:, None] * n_parts + to_part).ravel(),
-            values=(self.values[..., None] * within[to_part, from_part]).reshape(*self.values.shape[:2], -1),
-            n_stages=self.n_stages * n_parts,
+            source=np.concatenate([part.source for part in parts]),
+            target=np.concatenate([part.target for part in parts]),
+            values=np.concatenate([part.values for part in parts], axis=-1),
+            n_stages=parts[0].n_stages,
         )
 
     def total(self, flows: Floats, ends: Integers) -> Floats:
@@ -100,11 +102,3 @@ class StageMatrices(NamedTuple):
             np.concatenate([shares[:, :, leaves], stays], axis=2),
             self.n_stages,
         )
-
-    def over_states(self) -> sparse.csr_array:
-        """The first period's matrix over (age, stage) states, which leaves everyone's age as it is."""
-        values, size = self.values[0], self.values.shape[1] * self.n_stages
-        first_of_age = np.arange(0, size, self.n_stages)[:, None]
-        rows, columns = first_of_age + self.target, first_of_age + self.source
-        used = values != 0
-        return sparse.csr_array((values[used], (rows[used], columns[used])), shape=(size, size))

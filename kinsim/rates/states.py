@@ -8,6 +8,7 @@ import polars as pl
 
 from kinsim.arrays import Flags, Integers
 from kinsim.errors import InputError, unknown
+from kinsim.rates.layout import Layout
 from kinsim.sexes import SEXES
 
 Stage = int | str
@@ -32,22 +33,13 @@ class States(NamedTuple):
         return len(self.labels or [None])
 
     @property
-    def n_living_stages(self) -> int:
-        return self.n_sexes * self.n_labels
+    def layout(self) -> Layout:
+        """The causes are numbered from 1, after the living."""
+        return Layout.of(cause=1 + len(self.causes), sex=self.n_sexes, label=self.n_labels)
 
     @property
     def n_stages(self) -> int:
-        return self.n_living_stages * (1 + len(self.causes))
-
-    @property
-    def cause_of_stage(self) -> Integers:
-        """From 1, and 0 for none."""
-        return np.arange(self.n_stages) // self.n_living_stages
-
-    @property
-    def stages_per_cause(self) -> int:
-        """By how much a cause's number raises the stage of the dead."""
-        return self.n_living_stages if self.causes else 0
+        return self.layout.size
 
     @property
     def size(self) -> int:
@@ -60,7 +52,7 @@ class States(NamedTuple):
 
     @property
     def sex_of_stage(self) -> Integers:
-        return np.arange(self.n_stages) // self.n_labels % self.n_sexes
+        return self.layout.place("sex")
 
     def stages_named(
         self, labels: Sequence[object] | None, sex: int | None = None, causes: Sequence[str] | None = None
@@ -69,16 +61,17 @@ class States(NamedTuple):
         is_named = np.ones(self.n_stages, dtype=bool)
         if labels is not None:
             wanted = [stage_index(self.labels, label) for label in labels]
-            is_named &= np.isin(np.arange(self.n_stages) % self.n_labels, wanted)
+            is_named &= np.isin(self.layout.place("label"), wanted)
         if sex is not None:
             is_named &= self.sex_of_stage == sex
         if causes is not None:
-            is_named &= np.isin(self.cause_of_stage, [1 + cause_index(self.causes, name) for name in causes])
+            is_named &= np.isin(self.layout.place("cause"), [1 + cause_index(self.causes, name) for name in causes])
         return is_named
 
     def stage_column(self, stages: Integers) -> pl.Series:
         """The user's labels for some stages; empty for a model by age alone."""
-        return pl.Series(self.labels or [None], dtype=None if self.labels else pl.String).gather(stages % self.n_labels)
+        labels = pl.Series(self.labels or [None], dtype=None if self.labels else pl.String)
+        return labels.gather(self.layout.place("label")[stages])
 
     def columns(self, states: Integers, suffix: str = "") -> dict[str, Integers | pl.Series]:
         """The `age`, `stage` and any `sex` and `cause` of some states."""
@@ -88,7 +81,7 @@ class States(NamedTuple):
         if self.n_sexes > 1:
             columns[f"sex{suffix}"] = pl.Series(SEXES).gather(self.sex_of_stage[stages])
         if self.causes:
-            columns["cause"] = pl.Series([None, *self.causes]).gather(self.cause_of_stage[stages])
+            columns["cause"] = pl.Series([None, *self.causes]).gather(self.layout.place("cause")[stages])
         return columns
 
 

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from kinsim.rates.differences import NUMBERS_OF_DIFFERENCES
+
 MORTALITY_UNITS = ("survival", "qx", "mx", "lx")
 FERTILITY_UNITS = ("birth_probability", "daughters", "asfr")
 COUNTRY_COLUMNS = ("country", "iso3", "iso2", "location_id")
@@ -54,7 +56,7 @@ _SPELLINGS = {
     "total": "poptotal",
     **dict.fromkeys(("female_share", "birth_law", "litter_sizes", "step", "stage_order"), ""),
     **dict.fromkeys(("starting_structure", "mothers_ages", "format_version", "two_sex", "borrowed"), ""),
-    **dict.fromkeys(("fertility_spread", "heritability", "birth_interval", "census"), ""),
+    **dict.fromkeys((*NUMBERS_OF_DIFFERENCES, "census"), ""),
     **dict.fromkeys(("women_counted", "men_counted"), ""),
     # Tables of kin counts, and DemoKin's
     **dict.fromkeys(

@@ -12,6 +12,7 @@ from kinsim.checks import numbers, whole_number
 from kinsim.errors import InputError, listing
 from kinsim.files import replacing, write_csv
 from kinsim.rates import Rates, Stage, StageMatrices
+from kinsim.rates.differences import NUMBERS_OF_DIFFERENCES
 from kinsim.readers.alignment import Extent, latest, places_among
 from kinsim.readers.names import CAUSE_PREFIX, MATRIX_PREFIXES, PATTERN_PREFIX
 from kinsim.readers.schedules import Schedule
@@ -21,7 +22,6 @@ from kinsim.sexes import FEMALE, MALE, SEXES
 
 FORMAT_VERSION = 2  # rates that need nothing of it are written as format 1
 _COUNTED = ("women_counted", "men_counted")
-_NUMBERS_OF_DIFFERENCES = ("fertility_spread", "heritability", "birth_interval")
 
 
 def write_rates(rates: Rates, path: str | Path, *, overwrite: bool = False) -> None:
@@ -45,7 +45,7 @@ def _tidy(rates: Rates) -> pl.DataFrame:
 
 
 def _columns_of_hidden_stages(rates: Rates) -> dict[str, Any]:
-    columns = {name: value for name in _NUMBERS_OF_DIFFERENCES if (value := getattr(rates.differences, name))}
+    columns = {name: value for name in NUMBERS_OF_DIFFERENCES if (value := getattr(rates.differences, name))}
     columns |= {"census": rates.census} if rates.census != "pre" else {}
     if (pattern := rates.differences.parity_pattern) is not None:
         for parity in range(pattern.shape[-1]):
@@ -133,7 +133,7 @@ def saved_settings(schedule: Schedule, extent: Extent, keep_law: bool) -> dict[s
         settings["starting_structure"] = _by_state(schedule, extent, "starting_structure")[0, 0]
     if "mothers_ages" in table:
         settings["mothers_ages"] = _by_state(schedule, extent, "mothers_ages")[0, :, 0]
-    settings |= {name: table.numbers(name)[0] for name in _NUMBERS_OF_DIFFERENCES if _setting(table, name)}
+    settings |= {name: table.numbers(name)[0] for name in NUMBERS_OF_DIFFERENCES if _setting(table, name)}
     if census := _setting(table, "census"):
         settings["census"] = census.lower()
     if causes := _saved_causes(schedule, extent):
