@@ -16,14 +16,14 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from analytic.caswell_rates import Birth, ByAge, CaswellRates, Step, WithStages
+from analytic.caswell_rates import Birth, ByAge, CaswellRates, CaswellStep, WithStages
 from analytic.focal_line import apply
 from analytic.means import Means
 from kinsim import limits
 from kinsim.arrays import Floats, Integers, widened
 from kinsim.questions import Question
 from kinsim.questions.reporting import Reporting
-from kinsim.rates import powers
+from kinsim.rates.basics import powers
 from kinsim.vocabulary.paths import KinPath, Side
 
 _BEFORE_THE_FIRST_STEP = -1
@@ -123,7 +123,7 @@ class _Recursion:
         """Whether F* subsidises it, and not F: an ancestor's other children are the women's."""
         return kin.up > 0 and kin.down == 1 and Side.YOUNGER not in self._through_fathers
 
-    def _counted(self, kin: _Kin, step: Step, time: int) -> Iterator[Floats]:
+    def _counted(self, kin: _Kin, step: CaswellStep, time: int) -> Iterator[Floats]:
         """`[reported state, ...]`, for each of the question's counts."""
         for count in self._question.counts:
             if count == "deaths":
@@ -134,7 +134,7 @@ class _Recursion:
                 living = apply(self._reporting.living, kin.living)
                 yield living if count == "living" else living + kin.lost + kin.died_before_focal
 
-    def _dying(self, living: Floats, step: Step, time: int) -> Floats:
+    def _dying(self, living: Floats, step: CaswellStep, time: int) -> Floats:
         """With no states, unless the dead are counted."""
         if not self._counts_dead:
             return living[:0]
@@ -168,7 +168,7 @@ class _Recursion:
                 at_childbirth[kin] = _Kin(*(part @ ages for part in by_age))
                 yield kin, by_age
 
-    def _projected(self, step: Step, at_birth: Mapping[_Type, _Kin], n_ages: int) -> dict[_Type, Floats]:
+    def _projected(self, step: CaswellStep, at_birth: Mapping[_Type, _Kin], n_ages: int) -> dict[_Type, Floats]:
         """k(x + 1) = U k(x) + F k*(x), for the types of one level together."""
         types = list(at_birth)
         size = 8 * n_ages * len(step.chance_of_death) * (len(types) + 3)
@@ -234,7 +234,7 @@ class _Recursion:
         by_type = [self._at_birth(each, birth, at_childbirth) for each in self._types]
         return _Kin(*(np.array(parts).T[..., None] for parts in zip(*by_type, strict=True)))
 
-    def _a_step_later(self, kin: _Kin, cohorts: np.ndarray, step: Step, time: int) -> _Kin:
+    def _a_step_later(self, kin: _Kin, cohorts: np.ndarray, step: CaswellStep, time: int) -> _Kin:
         living, lost, died_before_focal = (np.compress(cohorts, part, axis=-1) for part in kin)
         later, n_sexes = apply(step.transition, living), self._question.rates.n_sexes
         later[:, 0] = step.focal_transition @ living[:, 0]

@@ -11,7 +11,7 @@ from kinsim.rates.caswell import ages_of_parents, initial_conditions, litter_mat
 from kinsim.sexes import FEMALE
 
 
-class Step(NamedTuple):
+class CaswellStep(NamedTuple):
     transition: sparse.csr_array  # U
     fertility: sparse.csr_array  # F
     maternity: sparse.csr_array  # F*
@@ -31,7 +31,7 @@ class Birth(NamedTuple):
 class CaswellRates(Protocol):
     first_birth: Birth  # of the constant-rate solution
 
-    def step(self, time: int) -> Step:
+    def step(self, time: int) -> CaswellStep:
         """The one that starts at this time."""
 
 
@@ -42,7 +42,7 @@ class WithStages:
         process, initial = question.process, initial_conditions(question.rates, question.uses_population)
         step, focal_step = process.step(0), initial.focal_process.step(0)
         dying = (1 - step.transition.sum(axis=0)).clip(min=0)
-        self._step = Step(step.transition, step.fertility, step.fertility, focal_step.transition, dying)
+        self._step = CaswellStep(step.transition, step.fertility, step.fertility, focal_step.transition, dying)
 
         mothers = np.zeros((process.n_ages, process.n_stages))
         age_class = np.minimum(np.arange(len(initial.mother_age)), process.n_ages - 1)
@@ -51,7 +51,7 @@ class WithStages:
         mean_mates = initial.litter_mates @ np.arange(len(initial.litter_mates))
         self.first_birth = Birth(initial.mother_age[None], mothers.ravel(), newborn, newborn * mean_mates)
 
-    def step(self, time: int) -> Step:
+    def step(self, time: int) -> CaswellStep:
         return self._step
 
 
@@ -72,13 +72,13 @@ class ByAge:
         self._ageing = sparse.csr_array((np.ones(self._n_states), (a_step_older, states)), shape=(self._n_states,) * 2)
         self._mean_mates = litter_mates(rates) @ np.arange(len(litter_mates(rates)))
         self._people = [rates.plain.stable.structure]  # from time 0 on
-        self._steps: dict[int, Step] = {}
+        self._steps: dict[int, CaswellStep] = {}
         self.first_birth = self.birth(0, is_counted=not rates.is_changing)
 
     def _period_of(self, time: int) -> int:
         return min(max(time + 1, 0), self._rates.n_periods - 1)
 
-    def step(self, time: int) -> Step:
+    def step(self, time: int) -> CaswellStep:
         if (period := self._period_of(time)) not in self._steps:
             self._steps[period] = self._step_of(period)
         return self._steps[period]
@@ -91,11 +91,13 @@ class ByAge:
             self._people.append(divide(later, later.sum()))
         return self._people[max(time, 0)]
 
-    def _step_of(self, period: int) -> Step:
+    def _step_of(self, period: int) -> CaswellStep:
         survival, children, ageing = self._survival[period].ravel(), self._children[period], self._ageing
         transition = sparse.csr_array((survival[ageing.indices], ageing.indices, ageing.indptr), shape=ageing.shape)
         of_women = children * (np.arange(self._rates.n_sexes) == FEMALE)
-        return Step(transition, self._births(period, children), self._births(period, of_women), ageing, 1 - survival)
+        return CaswellStep(
+            transition, self._births(period, children), self._births(period, of_women), ageing, 1 - survival
+        )
 
     def _births(self, period: int, children: Floats) -> sparse.csr_array:
         """The first rows, those of the newborns, are full."""

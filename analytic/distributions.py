@@ -10,7 +10,7 @@ import numpy as np
 from analytic.generating import GeneratingFunction
 from analytic.lanes import N_LANES
 from analytic.marked_family import MarkedFamily, Marking, marked_family
-from analytic.observation import Observation, Setting, slots_seen_together
+from analytic.observation import Background, Observation, slots_seen_together
 from kinsim import limits
 from kinsim.arrays import Complexes, Floats, widened
 from kinsim.progress import progress_bar
@@ -63,17 +63,17 @@ def _for_each(question: Question, marks: Sequence[Marks], measure: Measure, mark
     paths_by_count: dict[str, list[KinPath]] = {}
     for counted, weights in marks:
         paths_by_count.setdefault(counted, []).extend(weights)
-    settings = {count: Setting(question, count, paths) for count, paths in paths_by_count.items()}
-    groups = [(count, slots) for count in settings for slots in slots_seen_together(question, count)]
+    backgrounds = {count: Background(question, count, paths) for count, paths in paths_by_count.items()}
+    groups = [(count, slots) for count in backgrounds for slots in slots_seen_together(question, count)]
     families = [marked_family(number, marking, question.rates.n_sexes) for number in marks]
     tasks = list(_tasks([count for count, _ in groups], marks))
 
     @lru_cache(maxsize=available_cores())
     def function_of(group: int) -> GeneratingFunction:
         count, slots = groups[group]
-        return GeneratingFunction(Observation(settings[count], slots))
+        return GeneratingFunction(Observation(backgrounds[count], slots))
 
-    def measured(task: _Task) -> list[Floats]:
+    def measured(task: _Job) -> list[Floats]:
         function = function_of(task.group)
         return [measure(function, families[place]) for place in task.places]
 
@@ -90,18 +90,18 @@ def _for_each(question: Question, marks: Sequence[Marks], measure: Measure, mark
     return result
 
 
-class _Task(NamedTuple):
+class _Job(NamedTuple):
     group: int  # of slots that are seen together
     places: list[int]  # among the marks
 
 
-def _tasks(count_of_group: Sequence[str], marks: Sequence[Marks]) -> Iterator[_Task]:
+def _tasks(count_of_group: Sequence[str], marks: Sequence[Marks]) -> Iterator[_Job]:
     """Threads that share a group get in each other's way, so they do that only where the groups are few."""
     has_many_groups = len(count_of_group) >= _GROUPS_PER_CORE * available_cores()
     for group, count in enumerate(count_of_group):
         places = [place for place, number in enumerate(marks) if number.counted == count]
         places.reverse()  # the last sets are often the largest
-        yield from [_Task(group, places)] if has_many_groups else (_Task(group, [place]) for place in places)
+        yield from [_Job(group, places)] if has_many_groups else (_Job(group, [place]) for place in places)
 
 
 def _moments(function: GeneratingFunction, family: MarkedFamily) -> Floats:

@@ -12,9 +12,9 @@ import polars as pl
 from analytic import distributions
 from analytic.caswell import caswell_means
 from analytic.means import Means, exact_means
-from kinsim.answers.answer import Part, parts_of
+from kinsim.answers.answer import Answer
 from kinsim.answers.estimates import Estimate
-from kinsim.answers.over_ages import MeasuresOverAges
+from kinsim.answers.frames import Part, parts_of
 from kinsim.answers.text import glance
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, LimitError
@@ -37,7 +37,7 @@ def expected_kin(rates: Rates, **asked: Unpack[Asked]) -> "Expectation":
     return Expectation(ask(rates, asked))
 
 
-class Expectation(MeasuresOverAges):
+class Expectation(Answer):
     """Expected kin: `summary`, `distribution` and `structure` as polars frames, and the derived measures."""
 
     def __init__(self, question: Question) -> None:

@@ -65,7 +65,7 @@ class _AtPoints:
                 seen.generation(family.focal.weights, seen.focals_born),
                 seen.zeros_by_time(self._n_blocks),
             )
-            focal = focal._replace(weight_alive=focal.weight_alive * seen.setting.is_seen)
+            focal = focal._replace(weight_alive=focal.weight_alive * seen.background.is_seen)
             children = self._child_values(family.focal.children, seen.children_born(seen.focals_born))
             seen.step_backwards(focal, self._factors, children, chance_seen=seen_after_event, at_birth=at_birth)
             value = at_birth[:, seen.births]
@@ -134,7 +134,7 @@ class _AtPoints:
         around = AroundAncestor(
             at_birth=self._from_above(parents, parents_born),
             older=self._child_values(parents.older, Times(siblings_born.first, born.last)),
-            same_age=self._child_values(parents.same_age if seen.setting.has_litter_mates else (), born),
+            same_age=self._child_values(parents.same_age if seen.background.has_litter_mates else (), born),
             future=self._future(parents, ancestors, born, Times(born.first, siblings_born.last)),
         )
         step_forwards(seen.rates, seen.population, ancestors, around, *born, seen.work(), passed_on)
@@ -146,7 +146,7 @@ class _AtPoints:
             return NO_EVENTS
         seen, younger = self._seen, self._child_values(parents.younger, younger_born)
         shape = (self._n_blocks, born.last - born.first + 1, seen.process.fertile_ages.stop, seen.process.n_stages)
-        future = AfterEvent(born.first - 1, seen.setting.scratch("future", *shape))
+        future = AfterEvent(born.first - 1, seen.background.scratch("future", *shape))
         seen.step_backwards(ancestors, self._factors, younger, after_event=future)
         return future
 

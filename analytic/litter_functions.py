@@ -10,7 +10,7 @@ from analytic.lanes import Lanes, load, same
 from kinsim.arrays import Complexes, Floats, divide, widened
 from kinsim.compiled import inlined, unsigned
 from kinsim.rates import StageMatrices
-from kinsim.rates.litters import Litters, LittersBySex, PoissonLitters
+from kinsim.rates.basics.litters import Litters, LittersBySex, PoissonLitters
 
 _SERIES = tuple(1 / factorial(power) for power in range(10, 0, -1))  # of exp(z) - 1
 _SERIES_REACH = 0.125  # up to which the next term is lost in rounding

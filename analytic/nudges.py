@@ -8,9 +8,10 @@ import numpy as np
 
 from kinsim.arrays import Flags, Floats, divide
 from kinsim.errors import InputError, unknown
-from kinsim.rates import Rates, StageMatrices, changes
-from kinsim.rates.changes import Changes
-from kinsim.rates.sex_rates import SexRates
+from kinsim.rates import Rates, StageMatrices
+from kinsim.rates.given import changes
+from kinsim.rates.given.changes import Changes
+from kinsim.rates.given.sex_rates import SexRates
 from kinsim.sexes import FEMALE
 
 GROUPINGS = ("age", "stage", "entry")

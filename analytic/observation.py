@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic.lanes import N_LANES
 from analytic.litter_functions import litter_functions
-from analytic.recursions import AfterEvent, Generation, Population, StepRates, step_backwards
+from analytic.recursions import AfterEvent, Generation, PopulationPath, StepRates, step_backwards
 from kinsim import limits
 from kinsim.arrays import Complexes, Floats, Integers, divide
 from kinsim.questions import Question
@@ -38,7 +38,7 @@ def slots_seen_together(question: Question, count: str) -> list[Integers]:
     return [np.flatnonzero(has_focal & (keys == key)) for key in np.unique(keys[has_focal])]
 
 
-class Setting:
+class Background:
     """What all the observations of one question and count share."""
 
     def __init__(self, question: Question, count: str, paths: Sequence[KinPath]) -> None:
@@ -103,20 +103,20 @@ def _in_lanes(values: np.ndarray) -> Complexes:
 class Observation:
     """The Focals of some slots. Its times count from the first that bears on their kin."""
 
-    def __init__(self, setting: Setting, slots: Integers) -> None:
-        question, process, ages = setting.question, setting.process, setting.question.slot_ages[slots]
-        self.setting, self.process = setting, process
+    def __init__(self, background: Background, slots: Integers) -> None:
+        question, process, ages = background.question, background.process, background.question.slot_ages[slots]
+        self.background, self.process = background, process
         self._end = int(question.slot_births[slots[0]] + ages[0]) if process.is_changing else 0
         births = (self._end - ages).tolist()
-        start = min(question.history_start(births, setting.paths, [setting.count]), min(births) - 1)
+        start = min(question.history_start(births, background.paths, [background.count]), min(births) - 1)
         self.births, self.n_times = np.array(births) - start, self._end - start + 1
         self.focals_born = Times(min(births) - start, max(births) - start)
         self.bytes_per_block = BYTES_PER_VALUE * self.n_times * process.fertile_ages.stop * process.n_stages
         limits.require_memory(2 * self.bytes_per_block, "The exact distribution", "Ask for closer kin.")
 
-        self.rates = setting.rates._replace(period=process.period_of(np.arange(start, self._end + 1)))
+        self.rates = background.rates._replace(period=process.period_of(np.arange(start, self._end + 1)))
         structure, growth = question.projection.path(start, max(births))
-        self.population = Population(structure.reshape(-1, *setting.shape), growth, process.fertile_ages.stop)
+        self.population = PopulationPath(structure.reshape(-1, *background.shape), growth, process.fertile_ages.stop)
         distinct_births = births if process.is_changing else [0]
         self._birth_stages = np.array([question.focal_birth_stages(birth) for birth in distinct_births])[..., None]
         # [time, stage, 1]: 1 / n, where n = births / g is the newborns' share of the population after the step
@@ -127,15 +127,15 @@ class Observation:
         self.longest_generation = (
             self.n_times + process.n_ages if process.is_fertile_for_ever else process.fertile_ages.stop
         )
-        self.dead_from = {"lost": self.focals_born.first, "ever_born": 0}.get(setting.count, self.n_times)
+        self.dead_from = {"lost": self.focals_born.first, "ever_born": 0}.get(background.count, self.n_times)
 
     def generation(self, weights: bytes | None, born: Times) -> Generation:
         """People born between two times, with their weights on the living or the dead, as the count has it."""
         if weights is None:  # they matter only through their children
-            nothing = self.setting.no_weight
+            nothing = self.background.no_weight
             return Generation(*born, self.process.fertile_ages.stop, nothing, nothing[None], self.n_times)
         return Generation(
-            *born, self.process.n_ages, *self.setting.weights_by_state(weights, self._end), self.dead_from
+            *born, self.process.n_ages, *self.background.weights_by_state(weights, self._end), self.dead_from
         )
 
     def children_born(self, parents_born: Times) -> Times:
@@ -155,7 +155,7 @@ class Observation:
     @cached_property
     def chance_of_being_seen(self) -> tuple[Complexes, AfterEvent]:
         """For a Focal at birth, `[slot, stage, lane]`, and after an event."""
-        is_seen, born = self.setting.is_seen, self.focals_born
+        is_seen, born = self.background.is_seen, self.focals_born
         focal = Generation(*born, self.process.n_ages, is_seen, is_seen[None], dead_from=self.n_times)
         n_steps = min(born.last + self.longest_generation, self.n_times) - born.first
         shape = (1, n_steps, self.process.fertile_ages.stop, self.process.n_stages, N_LANES)
@@ -175,7 +175,7 @@ class Observation:
 
     def work(self) -> Complexes:
         """A value for each state, and one more row of stages."""
-        return self.setting.scratch("work", self.process.n_ages + 1, self.process.n_stages)
+        return self.background.scratch("work", self.process.n_ages + 1, self.process.n_stages)
 
     def step_backwards(
         self,

@@ -53,7 +53,7 @@ class AfterEvent(NamedTuple):
     values: Complexes  # [block, step, fertile age, stage at the start of the step, lane]
 
 
-class Population(NamedTuple):
+class PopulationPath(NamedTuple):
     """The projection that ancestors are drawn from."""
 
     structure: Floats  # [time, age, stage]
@@ -101,7 +101,7 @@ def step_backwards(
     at_birth: Complexes,
     after_event: AfterEvent,
 ) -> None:
-    """Step one generation's value g back to `first_time`, given that of their newborn children.
+    """CaswellStep one generation's value g back to `first_time`, given that of their newborn children.
 
     `child_values` is `[block, time, parent's sex, stage, lane]`. This fills in `at_birth[block, time, stage, lane]`
     and `after_event`, each at the times that it has. Focal counts only by living to be seen, and `chance_seen` is
@@ -189,7 +189,7 @@ def _undo_event(
 @kernel
 def step_forwards(
     rates: StepRates,
-    population: Population,
+    population: PopulationPath,
     ancestors: Generation,
     around: AroundAncestor,
     first_birth: int,
@@ -226,7 +226,7 @@ def step_forwards(
 @inlined
 def _pass_on(
     rates: StepRates,
-    population: Population,
+    population: PopulationPath,
     around: AroundAncestor,
     block: int,
     time: int,
@@ -253,7 +253,13 @@ def _pass_on(
 
 @inlined
 def _add_older_children(
-    rates: StepRates, population: Population, older: Complexes, time: int, age: int, past: Complexes, staying: Complexes
+    rates: StepRates,
+    population: PopulationPath,
+    older: Complexes,
+    time: int,
+    age: int,
+    past: Complexes,
+    staying: Complexes,
 ) -> None:
     """Move h into `staying`: (1 - b) h without an event, and b * (h + (z + h) (L(1 + c) - 1)) with one."""
     period = unsigned(rates.period[time])

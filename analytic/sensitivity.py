@@ -20,7 +20,8 @@ from kinsim.errors import InputError
 from kinsim.notes import silenced
 from kinsim.progress import bars_shown, progress_bar
 from kinsim.questions import Asked, Question, ask
-from kinsim.rates import Rates, changes
+from kinsim.rates import Rates
+from kinsim.rates.given import changes
 from kinsim.sexes import MALE
 from kinsim.threads import in_threads
 from kinsim.vocabulary.kin import Names, Numbers, split

@@ -8,7 +8,7 @@ from analytic import Expectation, sensitivities
 from kinsim.answers.text import main_kin, typical_age
 from kinsim.errors import LimitError
 from kinsim.questions import Asked, Question
-from kinsim.readers.people import People
+from kinsim.readers.supplements.people import People
 from kinsim.simulation import Simulation
 
 _EXPECTED = ("kin_total", "people_with_none", "per_death")

@@ -13,7 +13,7 @@ from typing import Any
 from experiments.settings import INCIDENTAL
 from kinsim.errors import InputError
 from kinsim.notes import Note, Reading
-from kinsim.readers.decoding import decoded
+from kinsim.readers.cells.grids import decoded
 
 RECORD = "run.json"
 RECORD_VERSION = 3

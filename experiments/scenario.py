@@ -4,18 +4,27 @@ from typing import Any, cast
 
 from experiments.config import FORMS_OF_RATES
 from experiments.setting_types import factors_in
-from experiments.settings import Births, Differences, Men, ModelSchedules, Question, RateFiles, Scales, Settings, Time
-from kinsim import questions
+from experiments.settings import (
+    BirthOptions,
+    DifferenceOptions,
+    MenOptions,
+    ModelSchedules,
+    QuestionOptions,
+    RateFiles,
+    Scales,
+    Settings,
+    Time,
+)
 from kinsim.answers.head_counts import HeadCounts
 from kinsim.errors import InputError
 from kinsim.model_schedules import model_rates
 from kinsim.notes import Note, Reading
-from kinsim.questions import Asked
+from kinsim.questions import Asked, Question, ask
 from kinsim.rates import Rates
 from kinsim.readers import read_rates
 from kinsim.readers.assembly import notes_on_unused
-from kinsim.readers.people import People
-from kinsim.readers.sources import TableOpener
+from kinsim.readers.layout.sources import TableOpener
+from kinsim.readers.supplements.people import People
 
 
 def rates_of(settings: Settings, with_population: bool = True) -> Rates:
@@ -26,7 +35,7 @@ def rates_of(settings: Settings, with_population: bool = True) -> Rates:
     for_totals = {"population", "country", "year", "sheet", "encoding"} if settings.population else set()
     for_pattern = {"country"} if settings.parity_pattern else set()
     if files.keys() - {"keep_age_groups", "split_evenly", *for_pattern, *(() if with_population else for_totals)}:
-        arguments = settings.given(RateFiles, Births, Men, Differences, Scales, "year")
+        arguments = settings.given(RateFiles, BirthOptions, MenOptions, DifferenceOptions, Scales, "year")
         if settings.cause_scale:
             arguments["cause_scale"] = factors_in(settings.cause_scale)
         if with_population or not settings.population:
@@ -35,7 +44,9 @@ def rates_of(settings: Settings, with_population: bool = True) -> Rates:
     if time := settings.given(Time).keys() - for_totals:
         raise InputError(f"The model schedules have no years. Leave out --{min(time)}, or give rates from files.")
     scales = {key.removesuffix("_scale"): value for key, value in settings.given(Scales).items()}
-    return model_rates(**settings.given(ModelSchedules, Births, Men, Differences, *for_pattern)).scaled(**scales)
+    return model_rates(
+        **settings.given(ModelSchedules, BirthOptions, MenOptions, DifferenceOptions, *for_pattern)
+    ).scaled(**scales)
 
 
 def _read_without_population(arguments: dict[str, Any]) -> Rates:
@@ -52,18 +63,18 @@ def _read_without_population(arguments: dict[str, Any]) -> Rates:
     return rates if len(notes) == len(rates.notes) else rates.replace(notes=notes)
 
 
-def question_of(settings: Settings) -> questions.Question:
+def question_of(settings: Settings) -> Question:
     """If the question does not suit the rates, a warning about those may give the reason."""
     rates = rates_of(settings, with_population=settings.model == "caswell")
     try:
-        return questions.ask(rates, asked_of(settings))
+        return ask(rates, asked_of(settings))
     except InputError as error:
         raise type(error)(
             " ".join([str(error), *(str(note) for note in rates.all_notes() if note.is_warning)])
         ) from None
 
 
-def people_of(settings: Settings, question: questions.Question) -> People | None:
+def people_of(settings: Settings, question: Question) -> People | None:
     """Those of `--population`, checked against the question before any work is done.
 
     Under Caswell's model they also give the ages of parents, and so may lack ages or years that totals would need.
@@ -81,7 +92,7 @@ def people_of(settings: Settings, question: questions.Question) -> People | None
     return people
 
 
-def what_is_said_of(people: People | None, question: questions.Question) -> tuple[list[Note], list[Reading]]:
+def what_is_said_of(people: People | None, question: Question) -> tuple[list[Note], list[Reading]]:
     if people is None:
         return [], []
     return [*people.notes, *people.notes_on_unit], people.readings(HeadCounts(question, people).years)
@@ -91,4 +102,4 @@ def asked_of(settings: Settings) -> Asked:
     """A `year` is not part of it, as the rates are read for that year alone."""
     if len(settings.given(Time)) > 1:
         raise InputError("Give only one of --year, --cohort and --period.")
-    return cast(Asked, settings.given(Question, "cohort", "period"))
+    return cast(Asked, settings.given(QuestionOptions, "cohort", "period"))

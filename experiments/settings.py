@@ -86,7 +86,7 @@ class ModelSchedules(Group):  # for `kinsim.model_rates`
     )
 
 
-class Births(Group):  # for both of those calls
+class BirthOptions(Group):  # for both of those calls
     """Births"""
 
     births: Text = setting("The birth law, such as parity, bernoulli, poisson or litter.")
@@ -95,7 +95,7 @@ class Births(Group):  # for both of those calls
     female_share: Numbers = setting("The share of births that are daughters.", [defaults.FEMALE_SHARE])
 
 
-class Men(Group):  # for both of those calls
+class MenOptions(Group):  # for both of those calls
     """Men"""
 
     two_sex: Flag = setting("Follow both sexes.", False)
@@ -104,7 +104,7 @@ class Men(Group):  # for both of those calls
     )
 
 
-class Differences(Group):  # for both of those calls
+class DifferenceOptions(Group):  # for both of those calls
     """People who differ, at the same rates"""
 
     parity_pattern: Pattern = setting("An HFD mi or pft file of any country, or stylised.")
@@ -128,7 +128,7 @@ class Time(Group):  # `year` is for `kinsim.read_rates`, and the others go with 
     period: Integers = setting("With changing rates, the years in which Focals are seen.")
 
 
-class Question(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
+class QuestionOptions(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
     """Question"""
 
     kin: Names = setting("Such as sisters,up3_down3,daughters+mothers,mothers[66+],father.sister.son.")
@@ -142,7 +142,7 @@ class Question(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
     model: Text = setting("exact or caswell.", defaults.MODEL)
 
 
-class Simulation(Group):  # for `kinsim.simulate`
+class SimulationOptions(Group):  # for `kinsim.simulate`
     """Simulation"""
 
     engine: Text = setting("network, population or mesa.", defaults.ENGINE)
@@ -174,7 +174,17 @@ class Output(Group):  # for the commands themselves
 
 
 class Settings(
-    RateFiles, ModelSchedules, Births, Men, Differences, Scales, Time, Question, Simulation, Running, Output
+    RateFiles,
+    ModelSchedules,
+    BirthOptions,
+    MenOptions,
+    DifferenceOptions,
+    Scales,
+    Time,
+    QuestionOptions,
+    SimulationOptions,
+    Running,
+    Output,
 ):
     """All of them. The model remembers which were given, as opposed to left at their defaults."""
 

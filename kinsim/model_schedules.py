@@ -9,12 +9,12 @@ from kinsim import defaults
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
 from kinsim.rates import Rates
-from kinsim.rates.differences import STYLISED_PATTERN
-from kinsim.rates.layout import Layout
-from kinsim.rates.levels import chances_of_a_birth
-from kinsim.readers.alignment import Extent
-from kinsim.readers.patterns import read_pattern
-from kinsim.readers.sources import Source, TableOpener
+from kinsim.rates.basics.layout import Layout
+from kinsim.rates.given.differences import STYLISED_PATTERN
+from kinsim.rates.solving.levels import chances_of_a_birth
+from kinsim.readers.layout.sources import Source, TableOpener
+from kinsim.readers.schedules.alignment import Extent
+from kinsim.readers.supplements.patterns import read_pattern
 
 LAST_AGE = 110
 FERTILE_AGES = (12, 55)

@@ -1,8 +1,10 @@
-"""The versions that pip may choose on each kind of machine."""
+"""The versions that pip may choose on each kind of machine, and the names in the source."""
 
+import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 
 import pytest
 from packaging.requirements import Requirement
@@ -38,3 +40,11 @@ def test_the_lowest_versions_are_one_of_each_dependency_on_every_machine(machine
         versions = allowed(lowest, name, machine)
         (pinned,) = (each.version for each in versions if each.operator == "==")
         assert pinned in versions & allowed(DECLARED, name, machine)
+
+
+def test_no_two_classes_share_a_name():
+    packages = (ROOT / package for package in ("kinsim", "analytic", "experiments"))
+    sources = (path.read_text() for package in packages for path in package.rglob("*.py"))
+    names = Counter(name for source in sources for name in re.findall(r"^class _?(\w+)", source, re.MULTILINE))
+    assert len(names) > 100
+    assert [name for name, n_classes in names.items() if n_classes > 1] == []

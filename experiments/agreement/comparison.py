@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from analytic import Expectation
-from experiments.agreement.populations import judge_of
-from experiments.agreement.verdict import judged
+from experiments.agreement.verdict import judge_of, judged
 from experiments.wording import MODEL_NAMES, describe_failures, of_cohort, plural_words
 from kinsim import defaults, limits
-from kinsim.answers.answer import distribution_in_parts, structure_in_parts
+from kinsim.answers.answer import structure_in_parts
+from kinsim.answers.frames import distribution_in_parts
 from kinsim.answers.text import glance, html_table, text_table
 from kinsim.arrays import divide
 from kinsim.errors import InputError

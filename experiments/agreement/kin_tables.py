@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from experiments.agreement.rounding import rounding_of
-from experiments.agreement.table_years import arranged_by, one_time
-from kinsim.errors import InputError
+from kinsim.arrays import Floats
+from kinsim.errors import InputError, listing
 from kinsim.notes import Note, Reading
 from kinsim.rates import Rates
-from kinsim.readers.names import DEAD_BY_CAUSE
-from kinsim.readers.readings import reading_of
-from kinsim.readers.sources import Source, TableOpener
-from kinsim.readers.table import Table
+from kinsim.readers.cells.names import DEAD_BY_CAUSE
+from kinsim.readers.layout.sources import Source, TableOpener
+from kinsim.readers.layout.table import Table
+from kinsim.readers.schedules.readings import reading_of
 from kinsim.vocabulary.ages import parse_age
 from kinsim.vocabulary.kin import parse_counts, parse_kin
 
@@ -31,7 +30,7 @@ _DIGITS_LOST = 1e-12  # in adding up numbers that R wrote to 15 digits
 _OPTIONAL = ("variance", "n", "se")
 
 
-class KinTable(NamedTuple):
+class ReportedKin(NamedTuple):
     """`rows` has `kin, count, age_focal, mean, variance, n, se`.
 
     Its `mean_rounding` and `variance_rounding` are the most error that the digits allow, and `rounded_to` says why.
@@ -43,7 +42,7 @@ class KinTable(NamedTuple):
     reading: Reading
 
 
-def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> KinTable:
+def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> ReportedKin:
     """For the cohort or period in `times`, or else the table's own, or the rates' year."""
     table = TableOpener().table(source, "kin", ["kin"])
     value = table.one_of(["mean", *_DEMOKIN], "the mean number of kin")
@@ -58,7 +57,7 @@ def read_kin_table(source: Source, rates: Rates, times: dict[str, int]) -> KinTa
     meanings = {"mean": "the mean"} if value == "mean" else {name: _DEMOKIN[name] for name in _DEMOKIN if name in table}
     figure = f"{len(rows):,} means of {rows['kin'].n_unique()} kin"
     reading = reading_of(table, meanings, figure, "table", keys=("kin", "count", "age_focal", *_OPTIONAL))
-    return KinTable(rows, time, [*table.notes, *notes], reading)
+    return ReportedKin(rows, time, [*table.notes, *notes], reading)
 
 
 def _rows(table: Table, value: str, rates: Rates) -> pl.DataFrame:
@@ -210,3 +209,111 @@ def _parsed(table: Table, column: str, parse: Callable[[str], object]) -> list[o
         except InputError as error:
             raise InputError(f"{table.at(labels.index(label))}: {error}") from None
     return [meanings[label] for label in labels]
+
+
+# Telling from its digits how a column of numbers was rounded.
+
+
+# Coarser numbers may as well be exact values, such as 0.5, and would excuse too much.
+_DECIMALS, _SIGNIFICANT_DIGITS = range(2, 13), range(3, 13)
+
+
+class Rounding(NamedTuple):
+    errors: Floats  # the most by which rounding can have moved each number
+    wording: str  # empty where the numbers are not rounded
+
+
+def rounding_of(values: Floats) -> Rounding:
+    """The fewest decimals, or else significant digits, that hold every value. Missing values are NaN."""
+    values = np.nan_to_num(values)
+    exponents = np.floor(np.log10(np.abs(values), out=np.full(len(values), -100.0), where=values != 0)).clip(min=-100)
+    found = [Rounding(np.zeros(len(values)), "")]
+    if not _are_multiples(values, 0.1):
+        for decimals in _DECIMALS:
+            found += _rounding_to(values, np.full(len(values), 10.0**-decimals), f"{decimals} decimals")
+        for digits in _SIGNIFICANT_DIGITS:
+            found += _rounding_to(values, 10.0 ** (exponents + 1 - digits), f"{digits} significant digits")
+    errors = np.max([rounding.errors for rounding in found], axis=0)
+    return Rounding(errors, max(found, key=lambda rounding: rounding.errors.sum()).wording)
+
+
+def _rounding_to(values: Floats, units: Floats, wording: str) -> list[Rounding]:
+    return [Rounding(units / 2, wording)] if _are_multiples(values, units) else []
+
+
+def _are_multiples(values: Floats, units: Floats | float) -> bool:
+    multiples = values / units
+    return bool((np.abs(multiples - multiples.round()) <= 1e-15 * np.abs(multiples)).all())
+
+
+# Which cohort or period a table of kin is about.
+#
+# DemoKin labels a state by the year that is about to act, and kinsim by the year that just has. So under changing rates
+# its year or cohort Y is kinsim's Y - 1.
+
+
+_COLUMNS = {"cohort": "cohort", "period": "year"}
+
+
+def one_time(
+    table: Table, rates: Rates, asked: dict[str, int], is_demokins: bool
+) -> tuple[Table, dict[str, int], list[Note]]:
+    """The rows of one cohort or period, and that by kinsim's calendar. What is `asked` is by the table's own."""
+    labels = _labels(table)
+    if not rates.is_changing:  # the table may hold several years, or none
+        return (
+            _rows_of(
+                table,
+                labels.get("period") if "year" in table else None,
+                rates.years[0] if rates.years else None,
+                "year",
+            ),
+            {},
+            [],
+        )
+    single = {kind: _held(years)[0] for kind, years in labels.items() if len(_held(years)) == 1}
+    if not (asked or single):
+        raise InputError(
+            f"{table.source} has no one cohort or period, and the rates change. Give --cohort or --period."
+        )
+    kind, year = next(iter((asked or single).items()))
+    table = _rows_of(table, labels.get(kind), year, kind)
+    if not is_demokins:
+        return table, {kind: year}, []
+    note = Note(f"By DemoKin's calendar the table is of the {kind} {year}, which is kinsim's {year - rates.step}.")
+    return table, {kind: year - rates.step}, [note]
+
+
+def arranged_by(table: Table) -> str | None:
+    """Whether each series of ages in the table is of one `cohort` or one `period`. None if it could be either."""
+    labels = _labels(table)
+    single = [kind for kind, years in labels.items() if len(_held(years)) == 1]
+    stated = [
+        kind for kind, name in _COLUMNS.items() if name in table and _held(table.numbers(name, missing_allowed=True))
+    ]
+    return next((kinds[0] for kinds in (single, stated) if len(kinds) == 1), None) if labels else "cohort"
+
+
+def _labels(table: Table) -> dict[str, Floats]:
+    """Each row's `cohort` and `period`, where the table has them. Either gives the other, with Focal's age."""
+    labels = {kind: table.numbers(name, missing_allowed=True) for kind, name in _COLUMNS.items() if name in table}
+    labels = {kind: years for kind, years in labels.items() if _held(years)}
+    if len(labels) == 1 and "age_focal" in table:
+        ages = table.cells["age_focal"].cast(float, strict=False).to_numpy()
+        labels |= {"period": labels["cohort"] + ages} if "cohort" in labels else {"cohort": labels["period"] - ages}
+    return labels
+
+
+def _held(years: Floats) -> list[int]:
+    return np.unique(years[~np.isnan(years)]).astype(int).tolist()
+
+
+def _rows_of(table: Table, years: Floats | None, wanted: int | None, option: str) -> Table:
+    if years is None:
+        return table
+    held = _held(years)
+    if wanted in held:
+        return table.with_cells(table.cells.filter(years == wanted))
+    if len(held) > 1 or wanted is not None:
+        raise InputError(f"{table.source} holds the {option}s {listing(held)}. Choose one of them with --{option}.")
+    return table

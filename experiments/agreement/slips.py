@@ -15,7 +15,7 @@ from kinsim.errors import InputError
 from kinsim.notes import silenced
 from kinsim.questions import Question
 from kinsim.rates import Rates
-from kinsim.rates.birth_laws import BERNOULLI, POISSON
+from kinsim.rates.given.birth_laws import BERNOULLI, POISSON
 from kinsim.sexes import MALE, SEXES
 from kinsim.vocabulary.paths import SAME_MOTHER, SIBLINGS_THROUGH, KinPath, Side
 

@@ -21,7 +21,7 @@ from kinsim.errors import InputError
 from kinsim.notes import Note, Reading
 from kinsim.questions import MODELS, Asked, ask, caswell_obstacle, notes_on
 from kinsim.rates import Rates, Stage
-from kinsim.readers.sources import Source
+from kinsim.readers.layout.sources import Source
 
 
 def check_table(

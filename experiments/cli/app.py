@@ -7,18 +7,18 @@ import typer
 from experiments.cli.options import CommandWithSections, given_options, with_settings
 from experiments.settings import (
     CHECKING,
-    Births,
-    Differences,
-    Men,
+    BirthOptions,
+    DifferenceOptions,
+    MenOptions,
     ModelSchedules,
-    Question,
+    QuestionOptions,
     RateFiles,
     Scales,
-    Simulation,
+    SimulationOptions,
     Time,
 )
 
-RATES = (RateFiles, ModelSchedules, Births, Men, Differences, Scales, Time)
+RATES = (RateFiles, ModelSchedules, BirthOptions, MenOptions, DifferenceOptions, Scales, Time)
 FOLDER = ("out", "overwrite", "no_report", "quiet")
 
 app = typer.Typer(
@@ -37,7 +37,7 @@ ConfigArgument = Annotated[
 
 
 @command
-@with_settings(*RATES, Question, Simulation, "alpha", "scheduler", *FOLDER, "pedigree")
+@with_settings(*RATES, QuestionOptions, SimulationOptions, "alpha", "scheduler", *FOLDER, "pedigree")
 def run(config: ConfigArgument = None, **options: Any) -> int:
     """Simulate, compute, compare and report. With no arguments, on stylised rates."""
     from experiments.cli import commands
@@ -46,7 +46,7 @@ def run(config: ConfigArgument = None, **options: Any) -> int:
 
 
 @command
-@with_settings(*RATES, Question, "sensitivities", *FOLDER)
+@with_settings(*RATES, QuestionOptions, "sensitivities", *FOLDER)
 def expect(config: ConfigArgument = None, **options: Any) -> int:
     """Compute the expected kin, without simulating."""
     from experiments.cli import commands
@@ -85,7 +85,7 @@ def count(
 
 
 @command
-@with_settings(*RATES, Question, Simulation, "alpha", "scheduler", "analytic_only", *FOLDER)
+@with_settings(*RATES, QuestionOptions, SimulationOptions, "alpha", "scheduler", "analytic_only", *FOLDER)
 def sweep(
     config: Annotated[
         str | None,

@@ -21,15 +21,16 @@ from experiments.overview import overview
 from experiments.records import assumed, hashes_of, readings_in, record_of
 from experiments.scenario import asked_of, people_of, question_of, rates_of, what_is_said_of
 from experiments.setting_types import Origin
-from experiments.settings import CHECKING, Settings, Simulation
-from kinsim.answers.answer import distribution_in_parts, structure_in_parts
+from experiments.settings import CHECKING, Settings, SimulationOptions
+from kinsim.answers.answer import structure_in_parts
+from kinsim.answers.frames import distribution_in_parts
 from kinsim.answers.text import glance, text_table
 from kinsim.errors import InputError
 from kinsim.file_keys import File
 from kinsim.notes import Reading, what_was_read
 from kinsim.pedigree import Pedigree
 from kinsim.questions import notes_on
-from kinsim.readers.people import People
+from kinsim.readers.supplements.people import People
 from kinsim.simulation.engines import UnfinishedRun
 from kinsim.simulation.run import plan_run
 
@@ -40,7 +41,7 @@ Options = Mapping[str, Any]
 def run(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
     settings, question = config.settings, question_of(config.settings)
-    plan, people = plan_run(question, **settings.given(Simulation)), people_of(settings, question)
+    plan, people = plan_run(question, **settings.given(SimulationOptions)), people_of(settings, question)
     require_alpha(settings.alpha)
     require_room_for_results(question, is_simulated=True)
     if settings.pedigree:

@@ -14,7 +14,7 @@ from kinsim.answers.text import main_kin, readable, text_table
 from kinsim.notes import Note, Reading, what_was_read
 from kinsim.questions import Question
 from kinsim.rates import Rates
-from kinsim.readers.people import People
+from kinsim.readers.supplements.people import People
 
 AGREED, DISAGREED = 0, 1
 _MOST_LISTED, _MOST_ROWS = 8, 32

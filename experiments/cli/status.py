@@ -5,11 +5,12 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, TextIO
 
 import typer
 
 from experiments.cli.app import app
-from experiments.cli.streams import ForgivingStream
 from kinsim import notes
 from kinsim.errors import InputError
 from kinsim.progress import bars_shown
@@ -61,3 +62,36 @@ def main() -> None:
         os._exit(status)
     gc.freeze()  # nor is it worth searching them on the way out
     sys.exit(status)
+
+
+# Standard output and error whose reader may leave, as `head` does, without ending the work.
+
+
+class ForgivingStream:
+    """Once the stream cannot be written, the rest of the text goes nowhere."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            return self._stream.write(text)
+        except OSError:
+            self._discard_the_rest()
+            return len(text)
+
+    def writelines(self, lines: Any) -> None:
+        self.write("".join(lines))
+
+    def flush(self) -> None:
+        try:
+            self._stream.flush()
+        except OSError:
+            self._discard_the_rest()
+
+    def _discard_the_rest(self) -> None:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())

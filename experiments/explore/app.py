@@ -6,7 +6,7 @@ import solara
 import solara.lab
 
 from experiments.explore import lesson, parts, tabs, words
-from experiments.explore.lesson import Focal, Settings
+from experiments.explore.lesson import Controls, Focal
 
 _TITLE = "The luck of kinship"
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
@@ -16,8 +16,8 @@ _TABS = (_FAMILIES, _TREE, _POPULATION)
 
 @solara.component
 def Page() -> None:
-    controls = {name: solara.use_reactive(default) for name, default in Settings()._asdict().items()}
-    settings = Settings(**{name: control.value for name, control in controls.items()})
+    controls = {name: solara.use_reactive(default) for name, default in Controls()._asdict().items()}
+    settings = Controls(**{name: control.value for name, control in controls.items()})
     age, sex = solara.use_reactive(Focal().age), solara.use_reactive(Focal().sex)
     focal = Focal(age.value, sex.value if settings.two_sex else "female")
     seed, tab = solara.use_reactive(1), solara.use_reactive(0)
@@ -46,7 +46,7 @@ def Page() -> None:
                 view(settings, focal, seed.value)
 
 
-def _rate_controls(settings: Settings, controls: dict[str, solara.Reactive]) -> None:
+def _rate_controls(settings: Controls, controls: dict[str, solara.Reactive]) -> None:
     with solara.Div(classes=["sexes"]):
         solara.Switch(label="Two sexes", value=controls["two_sex"])
         parts.say(words.about_sexes(settings.two_sex), "hint")

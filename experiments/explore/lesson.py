@@ -37,7 +37,7 @@ KIN_OF_BOTH_SEXES = {
 FATHERS_OTHER_CHILDREN = "paternal_half_siblings"
 
 
-class Settings(NamedTuple):
+class Controls(NamedTuple):
     """What decides the rates."""
 
     tfr: float = 2.0
@@ -65,7 +65,7 @@ class Draws(NamedTuple):
         return self.exact_sd / len(self.counts) ** 0.5
 
 
-class Person(NamedTuple):
+class Relative(NamedTuple):
     """Someone in a pedigree. The dead keep their age at death."""
 
     id: int
@@ -75,11 +75,11 @@ class Person(NamedTuple):
     is_founder: bool
 
 
-Relatives = dict[str, list[Person]]  # by kind of kin, the oldest first
+Relatives = dict[str, list[Relative]]  # by kind of kin, the oldest first
 
 
 @lru_cache(maxsize=16)
-def rates_of(settings: Settings) -> Rates:
+def rates_of(settings: Controls) -> Rates:
     """The parity law comes from a pattern. Rates by parity would fix family sizes, whatever the fertility spread."""
     is_by_parity = settings.law == "parity"
     return model_rates(
@@ -104,7 +104,7 @@ def countable_kin(two_sex: bool) -> list[str]:
     return [kin for kin in kin_names(two_sex) if not kin.startswith("great_grand")]
 
 
-def draw_families(settings: Settings, focal: Focal, kin: str, n: int, seed: int) -> Draws:
+def draw_families(settings: Controls, focal: Focal, kin: str, n: int, seed: int) -> Draws:
     """Drawing more keeps those already drawn, since each family has its own random numbers."""
     rates = rates_of(settings)
     run = simulate(rates, n=n, seed=seed, kin=kin, ages=focal.age, focal_sex=focal.sex, workers=1, progress=False)
@@ -113,13 +113,13 @@ def draw_families(settings: Settings, focal: Focal, kin: str, n: int, seed: int)
     return Draws(counts, expected.means.item(), expected.variances.item() ** 0.5)
 
 
-def exact_distribution(settings: Settings, focal: Focal, kin: str) -> Floats | None:
+def exact_distribution(settings: Controls, focal: Focal, kin: str) -> Floats | None:
     """The shares of Focals with 0, 1, ... living kin, or None if too large. Hundreds of kin take seconds."""
     expected = expected_kin(rates_of(settings), kin=kin, ages=focal.age, focal_sex=focal.sex)
     return expected.probabilities[0, 0] if expected.has_distributions else None
 
 
-def one_family(settings: Settings, focal_sex: str, number: int, seed: int) -> Pedigree:
+def one_family(settings: Controls, focal_sex: str, number: int, seed: int) -> Pedigree:
     return simulate_family(rates_of(settings), seed=seed, id=number, max_age=OLDEST, focal_sex=focal_sex)
 
 
@@ -128,7 +128,7 @@ def kin_in_family(family: Pedigree, age: int, two_sex: bool) -> Relatives:
     return relatives_of(family, focal["id"], kin_names(two_sex), year=focal["birth"] + age)
 
 
-def new_population(settings: Settings, seed: int) -> Population:
+def new_population(settings: Controls, seed: int) -> Population:
     return Population(rates_of(settings), FOUNDERS, seed=seed)
 
 
@@ -155,7 +155,7 @@ def relatives_of(pedigree: Pedigree, person: int, kinds: Sequence[str], year: in
     return {kind: _people(pedigree.relatives(person, kind).unique("id"), year) for kind in kinds}
 
 
-def everyone(pedigree: Pedigree) -> dict[int, Person]:
+def everyone(pedigree: Pedigree) -> dict[int, Relative]:
     """The living and the dead by their ids, in the pedigree's last year."""
     return {person.id: person for person in _people(pedigree.table, pedigree.end)}
 
@@ -165,21 +165,21 @@ def count_living(relatives: Relatives) -> int:
     return len({person.id for people in relatives.values() for person in people if person.is_alive})
 
 
-def has_unrecorded_kin(person: Person, relatives: Relatives, two_sex: bool) -> bool:
+def has_unrecorded_kin(person: Relative, relatives: Relatives, two_sex: bool) -> bool:
     """Founders have no recorded parents, so kin who are reached through those parents are missing."""
     links = ("parents", "grandparents") if two_sex else ("mothers", "grandmothers")
     return person.is_founder or any(ancestor.is_founder for kind in links for ancestor in relatives[kind])
 
 
-def nearest_in_age(people: Sequence[Person], age: int) -> Person:
+def nearest_in_age(people: Sequence[Relative], age: int) -> Relative:
     return min(people, key=lambda person: abs(person.age - age))
 
 
-def at_random(people: Sequence[Person], *seeds: int) -> Person:
+def at_random(people: Sequence[Relative], *seeds: int) -> Relative:
     return people[int(np.random.default_rng(seeds).integers(len(people)))]
 
 
-def _people(table: pl.DataFrame, year: int) -> list[Person]:
+def _people(table: pl.DataFrame, year: int) -> list[Relative]:
     sex = pl.col("sex") if "sex" in table.columns else pl.lit("female")
     born = table.filter(pl.col("birth") <= year).sort("birth", "id")
     rows = born.select(
@@ -189,4 +189,4 @@ def _people(table: pl.DataFrame, year: int) -> list[Person]:
         is_alive=pl.col("death").is_null() | (pl.col("death") > year),
         is_founder=pl.col("mother").is_null(),
     )
-    return [Person(*row) for row in rows.iter_rows()]
+    return [Relative(*row) for row in rows.iter_rows()]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import solara
 
 from experiments.explore import words
-from experiments.explore.lesson import Person, Relatives
+from experiments.explore.lesson import Relative, Relatives
 from kinsim.errors import InputError
 
 _Result = TypeVar("_Result")
@@ -62,7 +62,7 @@ def kin_table(relatives: Relatives, named: bool = False) -> None:
     solara.HTML("table", unsafe_innerHTML="".join(rows), classes=["kin"])
 
 
-def _names(people: Sequence[Person]) -> str:
+def _names(people: Sequence[Relative]) -> str:
     return ", ".join(f"{words.name(person)} ({person.age})".replace(" ", "\u00a0") for person in people)
 
 

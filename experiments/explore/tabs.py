@@ -7,7 +7,7 @@ from functools import partial
 import solara
 
 from experiments.explore import lesson, parts, plots, words
-from experiments.explore.lesson import Draws, Focal, Person, Settings
+from experiments.explore.lesson import Controls, Draws, Focal, Relative
 from kinsim.abm.model import Population
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
@@ -16,7 +16,7 @@ _BACKGROUND = ThreadPoolExecutor(1)
 
 
 @solara.component
-def Families(settings: Settings, focal: Focal, seed: int) -> None:
+def Families(settings: Controls, focal: Focal, seed: int) -> None:
     kinds = lesson.countable_kin(settings.two_sex)
     titles = [words.kin_title(kind) for kind in kinds]
     place, set_place = solara.use_state(lesson.countable_kin(False).index("sisters"))  # so sisters become siblings
@@ -39,7 +39,7 @@ def Families(settings: Settings, focal: Focal, seed: int) -> None:
 
 
 @solara.component
-def _DrawnFamilies(settings: Settings, focal: Focal, kin: str, draws: Draws) -> None:
+def _DrawnFamilies(settings: Controls, focal: Focal, kin: str, draws: Draws) -> None:
     work = _use_exact_distribution(settings, focal, kin)
     convergence = solara.use_memo(lambda: plots.convergence(draws), [draws])
     is_ready = work.done()  # most are, by the time that the other plot is drawn
@@ -54,7 +54,7 @@ def _DrawnFamilies(settings: Settings, focal: Focal, kin: str, draws: Draws) -> 
         parts.say("The exact distribution is still being worked out.", "hint", "pending")
 
 
-def _use_exact_distribution(settings: Settings, focal: Focal, kin: str) -> Future[Floats | None]:
+def _use_exact_distribution(settings: Controls, focal: Focal, kin: str) -> Future[Floats | None]:
     """Work in the background, so that a slow distribution holds up no slider. The tab is drawn again once it ends."""
     work = solara.use_memo(
         lambda: _BACKGROUND.submit(lesson.exact_distribution, settings, focal, kin), [settings, focal, kin]
@@ -65,7 +65,7 @@ def _use_exact_distribution(settings: Settings, focal: Focal, kin: str) -> Futur
 
 
 @solara.component
-def Tree(settings: Settings, focal: Focal, seed: int) -> None:
+def Tree(settings: Controls, focal: Focal, seed: int) -> None:
     number, set_number = solara.use_state(0)
 
     def draw() -> tuple[str, lesson.Relatives]:
@@ -87,7 +87,7 @@ def Tree(settings: Settings, focal: Focal, seed: int) -> None:
 
 
 @solara.component
-def Agents(settings: Settings, seed: int) -> None:
+def Agents(settings: Controls, seed: int) -> None:
     restarts, set_restarts = solara.use_state(0)
     population = parts.use_unless_refused(lambda: lesson.new_population(settings, seed), [settings, seed, restarts])
     if isinstance(population, InputError):
@@ -157,7 +157,7 @@ def _KinOfOnePerson(population: Population, year: int, seed: int) -> None:
             parts.say(words.unrecorded_kin(focal), "hint", "unrecorded")
 
 
-def _choose_person(living: list[Person], focal: Person, pick: Callable[[int], None], label: str) -> None:
+def _choose_person(living: list[Relative], focal: Relative, pick: Callable[[int], None], label: str) -> None:
     """An age, and then one of those at that age, since a list of everyone would run to thousands."""
     ages = sorted({person.age for person in living})
     same_age = {words.name(person): person.id for person in living if person.age == focal.age}

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from experiments.explore import lesson
-from experiments.explore.lesson import Draws, Focal, Person, Settings
+from experiments.explore.lesson import Controls, Draws, Focal, Relative
 from experiments.figures import style
 from kinsim import defaults
 from kinsim.abm.model import Population
@@ -42,7 +42,7 @@ def kin_title(kin: str) -> str:
     return "Father's other children" if kin == lesson.FATHERS_OTHER_CHILDREN else style.words(kin)
 
 
-def introduction(settings: Settings) -> str:
+def introduction(settings: Controls) -> str:
     who = "All women here live by the same stylised rates"
     if settings.two_sex:
         who = "Women and men here each live by their own stylised rates"
@@ -60,7 +60,7 @@ def about_sexes(two_sex: bool) -> str:
     return "Only women are followed, and only kin through women count: sisters, say, but no brothers."
 
 
-def about_spread(settings: Settings) -> str:
+def about_spread(settings: Controls) -> str:
     who = members(settings.two_sex)
     if not settings.fertility_spread:
         return f"At 0, nobody is born more fertile than another. Raise it to make {who.many} differ for life."
@@ -70,7 +70,7 @@ def about_spread(settings: Settings) -> str:
     )
 
 
-def about_law(settings: Settings) -> str:
+def about_law(settings: Controls) -> str:
     child, children = ("child", "children") if settings.two_sex else ("daughter", "daughters")
     return _LAWS[settings.law].format(child=child, children=children)
 
@@ -125,20 +125,20 @@ def census(population: Population) -> str:
     return text
 
 
-def name(person: Person) -> str:
+def name(person: Relative) -> str:
     return f"{BY_SEX[person.sex].one.capitalize()} {person.id}"
 
 
-def name_and_age(person: Person) -> str:
+def name_and_age(person: Relative) -> str:
     return f"{name(person)}, {'aged' if person.is_alive else 'who died at'} {person.age}"
 
 
-def living_kin(person: Person, n_living: int) -> str:
+def living_kin(person: Relative, n_living: int) -> str:
     relatives = f"{n_living:,} living {'relative' if n_living == 1 else 'relatives'}"
     return f"{name_and_age(person)}, has {relatives}."
 
 
-def unrecorded_kin(person: Person) -> str:
+def unrecorded_kin(person: Relative) -> str:
     whose = BY_SEX[person.sex].possessive
     return f"Some of {whose} kin are missing, as the founders have no recorded parents. Step on and pick someone young."
 

@@ -3,7 +3,7 @@
 Each call returns a matplotlib `Figure`, whose `savefig` writes SVG, PDF or PNG. Pass `fig=` to draw into a figure
 of your own, or `ax=` to draw the first panels into your own axes.
 
-The figures of kin take a `Comparison`, or a `Simulation` or an `Expectation` alone. Their options choose the `kin`,
+The figures of kin take a `Compared`, or a `Simulation` or an `Expectation` alone. Their options choose the `kin`,
 the `count`, the `year` of one cohort or period, and Focal's `age`. Whiskers are 95% intervals of Monte Carlo error.
 """
 

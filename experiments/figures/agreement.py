@@ -7,7 +7,7 @@ from analytic import Expectation
 from experiments.figures import style
 from experiments.figures.layout import FigureLayout, Panel, figure
 from experiments.figures.style import COUNT_LABELS, from_zero, line
-from experiments.figures.view import Comparison, Result, View
+from experiments.figures.view import Compared, Result, View
 from kinsim.arrays import Floats, divide
 from kinsim.errors import InputError
 from kinsim.vocabulary.kin import Names
@@ -37,7 +37,7 @@ def caswell_gap(
 
 
 @figure
-def residuals(comparison: Comparison, *, count: str | None = None, year: int | None = None) -> FigureLayout:
+def residuals(comparison: Compared, *, count: str | None = None, year: int | None = None) -> FigureLayout:
     """Simulated less expected, in standard errors, for every kin and age that has enough kin to tell."""
     view = View(comparison, None, count, year)
     simulated, expected = view.simulated, view.expected

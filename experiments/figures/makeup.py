@@ -15,7 +15,7 @@ from experiments.figures.view import Result, View
 from kinsim.arrays import Floats
 from kinsim.rates import Rates
 from kinsim.rates.description import nouns
-from kinsim.rates.sex_rates import SexRates
+from kinsim.rates.given.sex_rates import SexRates
 from kinsim.simulation import Simulation
 from kinsim.vocabulary.kin import Names
 

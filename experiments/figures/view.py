@@ -22,14 +22,14 @@ _FOR_WOMEN = dict(zip(group_names(2), group_names(1), strict=True))  # children:
 
 
 @runtime_checkable
-class Comparison(Protocol):
+class Compared(Protocol):
     """A simulation beside its expectation, as `experiments.compare` gives them."""
 
     simulated: Simulation
     expected: Expectation
 
 
-Result = Comparison | Simulation | Expectation
+Result = Compared | Simulation | Expectation
 
 
 def _sides_of(result: Result) -> tuple[Simulation | None, Expectation | None]:
@@ -37,7 +37,7 @@ def _sides_of(result: Result) -> tuple[Simulation | None, Expectation | None]:
         return result, None
     if isinstance(result, Expectation):
         return None, result
-    if not isinstance(result, Comparison):
+    if not isinstance(result, Compared):
         raise InputError(
             "This figure takes the result of kinsim.simulate, analytic.expected_kin or experiments.compare."
         )

@@ -8,7 +8,7 @@ from experiments.figures import style
 from experiments.studies.case_study import CaseStudy, DataFile, beside, with_spread
 from experiments.studies.drawing import curves, only
 from kinsim.readers import read_rates
-from kinsim.readers.sources import TableOpener
+from kinsim.readers.layout.sources import TableOpener
 
 TITLE = "Japan in 1947 and 2014, after Caswell (2019)"
 DATA_FILES = {

@@ -18,7 +18,7 @@ from kinsim import limits
 from kinsim.errors import InputError, listing
 from kinsim.file_keys import File
 from kinsim.readers.assembly import trajectories_in
-from kinsim.readers.sources import TableOpener
+from kinsim.readers.layout.sources import TableOpener
 
 MOST_SCENARIOS = 10_000
 _FIXED = INCIDENTAL | {"alpha", "tolerance", "analytic_only", "sensitivities"}

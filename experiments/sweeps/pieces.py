@@ -12,7 +12,7 @@ from kinsim.counting import pairs
 from kinsim.notes import silenced
 from kinsim.progress import bars_shown
 from kinsim.questions import Question
-from kinsim.readers.people import People
+from kinsim.readers.supplements.people import People
 from kinsim.simulation import Simulation
 from kinsim.simulation.paired import Baseline, can_be_paired
 from kinsim.simulation.run import RunPlan, plan_run

@@ -8,7 +8,7 @@ from typing import Any
 
 from experiments.records import assumed
 from experiments.scenario import people_of, question_of, what_is_said_of
-from experiments.settings import Simulation
+from experiments.settings import SimulationOptions
 from experiments.sweeps.grid import Design, Scenario
 from experiments.sweeps.pieces import Task
 from kinsim.errors import InputError, listing
@@ -16,7 +16,7 @@ from kinsim.notes import Reading
 from kinsim.progress import progress_bar
 from kinsim.questions import notes_on
 from kinsim.rates import Rates
-from kinsim.rates.birth_laws import BERNOULLI, POISSON
+from kinsim.rates.given.birth_laws import BERNOULLI, POISSON
 from kinsim.simulation.run import plan_run
 
 _TRAJECTORIES_READ_FIRST = 20
@@ -25,7 +25,7 @@ _FAR_BELOW_ONE = 0.5  # children in a step, at the peak
 
 def task_of(scenario: Scenario, seed: int) -> Task:
     settings = scenario.config.settings
-    simulation = None if settings.analytic_only else {"seed": seed} | settings.given(Simulation)
+    simulation = None if settings.analytic_only else {"seed": seed} | settings.given(SimulationOptions)
     question = question_of(settings)
     return Task(question, simulation, people_of(settings, question), settings.trajectory is not None)
 

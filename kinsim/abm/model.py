@@ -16,7 +16,7 @@ from kinsim.checks import whole_number
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
 from kinsim.rates import Process, Rates
-from kinsim.rates.two_sexes import no_fertile_man
+from kinsim.rates.solving.two_sexes import no_fertile_man
 from kinsim.sexes import FEMALE, MALE, SEXES
 
 BYTES_PER_LIFE = 1500

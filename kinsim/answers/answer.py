@@ -1,40 +1,78 @@
-"""What a simulation and an expectation have in common: arrays by cell and slot, shown as tidy frames."""
+"""What a simulation and an expectation have in common: their tables, and the measures that are derived from the kin.
+
+A measure is a formula in the means of a few numbers per Focal. An expectation supplies those means exactly. A
+simulation also supplies their sampling covariance, from which the delta method gives a standard error.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import combinations, combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from kinsim.answers.text import glance, html_table, text_table
-from kinsim.arrays import Flags, Floats, widened
-from kinsim.checks import as_list
-from kinsim.errors import InputError
-from kinsim.notes import Note
-from kinsim.questions import Question, notes_on
+from kinsim.answers.estimates import Estimate, Formula, Sum, standard_deviation
+from kinsim.answers.frames import WHOLE, Part, distribution_frame, parts_of, structure_frame
+from kinsim.answers.head_counts import HeadCounts
+from kinsim.answers.text import glance, html_table, main_kin, text_table
+from kinsim.answers.weights import are_by_kin, by_age_class
+from kinsim.arrays import Floats, divide
+from kinsim.checks import as_list, whole_number
+from kinsim.errors import InputError, unknown
+from kinsim.notes import Note, raise_warnings
+from kinsim.questions import Marks, Question, notes_on
+from kinsim.questions.ages import period_survival, whole_life
 from kinsim.rates import Rates
+from kinsim.readers.layout.sources import TableOpener
+from kinsim.readers.supplements.people import People
+from kinsim.vocabulary.kin import Names, Numbers, split
 
 _ROUNDING = 1e-12
-_NUMBERS_IN_A_PART = 500_000
-
-Part = tuple[slice, slice]  # some cells and some slots of an answer
-WHOLE: Part = (slice(0, None), slice(0, None))
-
-
-def parts_of(question: Question, width: int) -> Iterator[Part]:
-    """An array `[cell, slot, width]` in order, in parts so small that working on one takes little memory."""
-    n_slots = max(_NUMBERS_IN_A_PART // width, 1)
-    n_cells = max(n_slots // question.n_slots, 1)
-    for cell in range(0, len(question.cells), n_cells):
-        for slot in range(0, question.n_slots, n_slots):
-            yield slice(cell, cell + n_cells), slice(slot, slot + n_slots)
+_COVARIANCE: dict[str, Formula] = {
+    "covariance": lambda x, y, xx, xy, yy: xy - x * y,
+    "correlation": lambda x, y, xx, xy, yy: (xy - x * y) / (standard_deviation(x, xx) * standard_deviation(y, yy)),
+}
+_MEAN_ALONE: dict[str, Formula] = {"mean": lambda x: x}
+_MEAN_AND_VARIANCE: dict[str, Formula] = {"mean": lambda x, xx: x, "variance": lambda x, xx: xx - x**2}
+_AGES: dict[str, Formula] = {
+    "mean_age": lambda number, ages, squares: ages / number,
+    "sd_age": lambda number, ages, squares: standard_deviation(ages / number, squares / number),
+}
+_DEPENDENCY: dict[str, Formula] = {
+    "young": lambda young, independent, old: young,
+    "independent": lambda young, independent, old: independent,
+    "old": lambda young, independent, old: old,
+    "ratio": lambda young, independent, old: (young + old) / independent,
+}
+_SIBSHIPS = {
+    "focal": ("mothers", "ever_born"),
+    "daughters": ("focal", "living"),
+    "children": ("focal", "living"),
+    "granddaughters": ("up0_down1", "ever_born"),
+    "grandchildren": ("up0_down1", "ever_born"),
+}
+_MEAN, _SQUARE, _NONE = range(3)  # the numbers of a profile
+_TOTALS: dict[str, Formula] = {"kin_total": lambda kin, none: kin, "people_with_none": lambda kin, none: none}
+_LOSSES: dict[str, Formula] = {"mean": lambda at_age, ever: at_age, "share": lambda at_age, ever: at_age / ever}
+_PROFILE: dict[str, Formula] = {
+    "mean": lambda mean, square, none: mean,
+    "variance": lambda mean, square, none: square - mean**2,
+    "p_none": lambda mean, square, none: none,
+}
 
 
 class Answer(ABC):
-    """The kin of Focal. Where nobody lives to be seen at an age, the arrays hold NaN and the frames null."""
+    """The kin of Focal. Where nobody lives to be seen at an age, the arrays hold NaN and the frames null.
+
+    In a measure, `kin`, `count` and `ages` default to those of the question that was asked.
+    """
 
     question: Question
+
+    # What each kind of answer supplies
 
     @property
     @abstractmethod
@@ -45,11 +83,6 @@ class Answer(ABC):
     @abstractmethod
     def probabilities(self) -> Floats:
         """`[cell, slot, k]`: the probability of exactly k kin."""
-
-    @cached_property
-    def by_state(self) -> Floats:
-        """`[cell, slot, state]`: the mean number of kin in each state."""
-        return self._by_state_in(WHOLE)
 
     @abstractmethod
     def _by_state_in(self, part: Part) -> Floats:
@@ -63,15 +96,48 @@ class Answer(ABC):
     @abstractmethod
     def _title(self) -> str: ...
 
+    def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats | None:
+        """The standard errors of shares of Focals `[cell, slot]`, if they were simulated."""
+        return None
+
+    @abstractmethod
+    def _sums(self, question: Question, marks: Sequence[Marks]) -> Estimate:
+        """The mean of each number."""
+
+    @abstractmethod
+    def _products(self, question: Question, marks: Sequence[Marks]) -> Estimate:
+        """The mean of each number, then of each product x[i] * x[j] for i <= j."""
+
+    @abstractmethod
+    def _joint(self, question: Question, has: Sequence[Marks], lacks: Sequence[Marks]) -> Estimate:
+        """The probability that every one of `has` is above 0, and every one of `lacks` is 0."""
+
+    @property
+    def has_variances(self) -> bool:
+        """Whether more than means is known."""
+        return True
+
+    @abstractmethod
+    def _profiles(self, question: Question) -> list[Estimate]:
+        """For each cell: the mean of its count, the mean of the square, and the probability of none."""
+
+    @property
+    def _negligible(self) -> float:
+        """A life without a last age is followed until this share is left."""
+        return 1e-10
+
+    # The tables
+
+    @cached_property
+    def by_state(self) -> Floats:
+        """`[cell, slot, state]`: the mean number of kin in each state."""
+        return self._by_state_in(WHOLE)
+
     @property
     def _whose_kin(self) -> str:
         if self.question.focal_stage is not None:
             return f"kin of a {self.question.focal_in_words} in {self.question.focal_stage_in_words}"
         return "kin" if self.rates.n_sexes == 1 else f"kin of a {self.question.focal_in_words}"
-
-    def _errors_of_shares(self, shares: Floats, of_none: bool = False) -> Floats | None:
-        """The standard errors of shares of Focals `[cell, slot]`, if they were simulated."""
-        return None
 
     @property
     def rates(self) -> Rates:
@@ -148,22 +214,296 @@ class Answer(ABC):
     def _repr_html_(self) -> str:
         return html_table(self._glance(), self._title(), self.notes())
 
+    # Measures at each age
 
-def _require_share(value: float, what: str) -> None:
-    if not 0 < value < 1:
-        raise InputError(f"{what} must lie between 0 and 1, not {value}.")
+    def _for_each_cell(self, question: Question, measure: Callable[[Marks], dict[str, Floats]]) -> pl.DataFrame:
+        results = [measure(marks) for marks in question.marks]
+        return question.frame(**{name: np.array([result[name] for result in results]) for name in results[0]})
 
+    def _from_weighted_sums(
+        self, question: Question, weightings: Sequence[Floats], formulas: Mapping[str, Formula]
+    ) -> pl.DataFrame:
+        """For each cell, formulas in the mean sums of its kin under each of some weightings by state."""
 
-def _above_zero_in_any(arrays: Iterable[Floats]) -> Flags:
-    return np.logical_or.reduce([array > 0 for array in arrays])
+        def measure(marks: Marks) -> dict[str, Floats]:
+            return self._sums(question, [marks.times(weights) for weights in weightings]).columns(formulas)
 
+        return self._for_each_cell(question, measure)
 
-def distribution_in_parts(question: Question, **columns: Floats) -> Iterator[pl.DataFrame]:
-    """The rows of `distribution_frame`, a few at a time. The arrays may end at different counts."""
-    width = max(array.shape[-1] for array in columns.values())
-    for part in parts_of(question, width):
-        padded = {name: widened(array[part], width) + 0 * array[part][..., :1] for name, array in columns.items()}
-        yield distribution_frame(question, part, **padded)  # a slot that starts with NaN is so to its end
+    def _require_ages(self) -> None:
+        if self.rates.n_ages == 1:
+            raise InputError("These rates have stages but no ages, so the ages of kin are unknown. Use by_stage.")
+
+    def covariances(
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """The `covariance` and `correlation`, between Focals, of each pair of kin: `kin` and `other_kin`."""
+        names = main_kin([kin_set.name for kin_set in self.question.kin]) if kin is None else kin
+        question = self.question.narrowed(names, count, ages)
+        if len(question.kin) < 2:
+            raise InputError("A covariance needs two sets of kin, such as ['sisters', 'nieces'].")
+        frames, slots = [], np.arange(question.n_slots)
+        for first in range(len(question.counts)):
+            cells = range(first, len(question.marks), len(question.counts))
+            estimate = self._products(question, [question.marks[cell] for cell in cells])
+            pairs = combinations_with_replacement(range(len(cells)), 2)
+            product = {pair: len(cells) + place for place, pair in enumerate(pairs)}
+            for i, j in combinations(range(len(cells)), 2):
+                columns = estimate.of([i, j, product[i, i], product[i, j], product[j, j]]).columns(_COVARIANCE)
+                label = {"other_kin": [question.kin[j].name] * len(slots)}
+                frames.append(question.rows(np.full(len(slots), cells[i]), slots, label | columns))
+        return pl.concat(frames)
+
+    def probability(
+        self, has: Names = (), lacks: Names = (), *, count: str = "living", ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """The `probability` of having at least one of each set in `has`, and none of those in `lacks`.
+
+        Being sandwiched is `has=["mothers[66+]", "daughters[0-14]"]`.
+        """
+        question, estimate = self._event(has, lacks, count, ages)
+        slots = np.arange(question.n_slots)
+        return question.rows(slots * 0, slots, estimate.columns({"probability": lambda chance: chance})).drop("kin")
+
+    def _event(self, has: Names, lacks: Names, count: str, ages: Numbers | None) -> tuple[Question, Estimate]:
+        having, lacking = (
+            [kin.name for kin in self.question.parsed(names)] if split(names) else [] for names in (has, lacks)
+        )
+        question = self.question.narrowed(having + lacking, count, ages)
+        if len(question.counts) > 1 or len(having) > 8:
+            raise InputError("A joint event takes one count, and at most 8 sets of kin in `has`.")
+        marks = dict(zip((kin.name for kin in question.kin), question.marks, strict=True))
+        return question, self._joint(question, [marks[name] for name in having], [marks[name] for name in lacking])
+
+    def weighted(
+        self, weights: Any, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """The `mean` and `variance` of kin weighted by their age or by their kind.
+
+        By age, `weights` is a value for each age class, or a mapping such as `{"65-69": 0.016, "70+": 0.2}`. With a
+        prevalence, the mean is the number affected. The variance leaves out the luck of who falls ill.
+
+        By kind, it is a mapping such as `{"sisters": 0.5, "nieces": 0.25}`, and the result is one total over those
+        kin. Each of its values may itself be weights by age.
+        """
+        if are_by_kin(weights):
+            if kin is not None:
+                raise InputError("These weights name their own kin. Leave out `kin`.")
+            question = self.question.narrowed(list(weights), count, ages)
+            return self._weighted_total(question, list(weights.values()))
+        question = self.question.narrowed(kin, count, ages)
+        factors = _by_class(question, by_age_class(question.states, weights, "weights"))
+        return self._for_each_cell(question, lambda marks: self._mean_and_variance(question, marks.times(factors)))
+
+    def _weighted_total(self, question: Question, weights: Sequence[Any]) -> pl.DataFrame:
+        if len(question.kin) != len(weights):
+            raise InputError("Each key of the weights must be one name of kin, and no name may come twice.")
+        factors = [
+            _by_class(question, by_age_class(question.states, weight, f"The weight of {kin.name}", may_be_one=True))
+            for kin, weight in zip(question.kin, weights, strict=True)
+        ]
+        frames, slots, n_counts = [], np.arange(question.n_slots), len(question.counts)
+        for first in range(n_counts):
+            parts = [
+                marks.times(by_state) for marks, by_state in zip(question.marks[first::n_counts], factors, strict=True)
+            ]
+            frames.append(
+                question.rows(slots * 0 + first, slots, self._mean_and_variance(question, Marks.joined(parts)))
+            )
+        return pl.concat(frames).with_columns(kin=pl.lit("+".join(kin.name for kin in question.kin)))
+
+    def _mean_and_variance(self, question: Question, marks: Marks) -> dict[str, Floats]:
+        if not self.has_variances:
+            return self._sums(question, [marks]).columns(_MEAN_ALONE)
+        return self._products(question, [marks]).columns(_MEAN_AND_VARIANCE)
+
+    def kin_ages(
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """`mean_age` and `sd_age` of kin, at the middle of their age class: Caswell (2019), equations 41-44."""
+        self._require_ages()
+        question = self.question.narrowed(kin, count, ages)
+        age = _by_class(question, self.rates.ages + self.rates.step / 2)
+        return self._from_weighted_sums(question, [age**0, age, age**2], _AGES)
+
+    def dependency(
+        self, kin: Names | None = None, *, young: int = 15, old: int = 65, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """Living kin aged up to `young`, above `old`, and `independent` between; and the `ratio` of the rest."""
+        self._require_ages()
+        if young >= old:
+            raise InputError(f"The young class must end before the old one starts, not at {young} and {old}.")
+        question = self.question.narrowed(kin, "living", ages)
+        classes = _by_class(question, np.searchsorted([young, old], self.rates.ages))
+        return self._from_weighted_sums(question, [1.0 * (classes == place) for place in range(3)], _DEPENDENCY)
+
+    def by_stage(
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """The `mean` number and the `share` of kin in each `stage_kin`: marginal and proportional parity."""
+        question = self.question.narrowed(kin, count, ages)
+        states = question.states
+        labels = states.stage_column(np.arange(states.n_labels)).alias("stage_kin")
+        return self._by_group(question, np.tile(states.layout.place("label"), states.n_ages), labels)
+
+    def by_cause(
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """The `mean` number and the `share` of dead kin by `cause`, for the counts `deaths` and `lost`."""
+        if self.rates.causes is None:
+            raise InputError("These rates have no causes of death. Give --causes.")
+        of_the_dead = [name for name in self.question.counts if name in ("deaths", "lost")] or "lost"
+        question = replace(self.question.narrowed(kin, count or of_the_dead, ages), tells_all_causes=True)
+        if not set(question.counts) <= {"deaths", "lost"}:
+            raise InputError("Only the dead have a cause. Give the count deaths or lost.")
+        states = question.states
+        return self._by_group(
+            question, np.tile(states.layout.place("cause") - 1, states.n_ages), pl.Series("cause", states.causes)
+        )
+
+    def _by_group(self, question: Question, group_of_state: np.ndarray, labels: pl.Series) -> pl.DataFrame:
+        groups, slots, frames = range(len(labels)), np.arange(question.n_slots), []
+        for cell, marks in enumerate(question.marks):
+            estimate = self._sums(question, [marks.times(1.0 * (group_of_state == group)) for group in groups])
+            for group in groups:
+                label = {labels.name: labels.gather(np.full(len(slots), group))}
+                columns = estimate.columns(_stage_formulas(group))
+                frames.append(question.rows(np.full(len(slots), cell), slots, label | columns))
+        return pl.concat(frames)
+
+    def focal_stages(self, *, ages: Numbers | None = None) -> pl.DataFrame:
+        """The `share` of Focals in each `stage`."""
+        return _shares(self.by_stage("focal", count="living", ages=ages), "stage")
+
+    def sibship(self, of: str = "focal", *, ages: Numbers | None = None) -> pl.DataFrame:
+        """The `share` of sibships of each `size`, sons included, among `focal`, `daughters` or `granddaughters`.
+
+        This is the parity of their mothers, living or dead: Caswell (2020), section 7. The last size includes all
+        larger ones. With two sexes, the sibships
+        of Focal's `children` and `grandchildren` are the parities of Focal and of Focal's children, of either sex.
+        """
+        if of not in _SIBSHIPS:
+            raise unknown("sibship", of, list(_SIBSHIPS))
+        if not self.rates.shows_parity:
+            raise InputError("Sibship sizes need rates by parity. For daughters alone, count sisters ever_born.")
+        kin, count = _SIBSHIPS[of]
+        return _shares(self.by_stage(kin, count=count, ages=ages), "size")
+
+    # Measures that add up Focal's ages: over a life, over a real population, or over the stable one
+
+    def totals(
+        self,
+        population: Any,
+        kin: Names | None = None,
+        *,
+        count: Names | None = None,
+        ages: Numbers | None = None,
+        year: int | None = None,
+        country: str | None = None,
+    ) -> pl.DataFrame:
+        """The kin of a real population, summed over Focal's ages. With two sexes both count, unless one was chosen.
+
+        Args:
+            population: A file or a frame of people by age, and optionally by sex and year. Or one for each sex.
+            kin: By default those of the question.
+            count: By default those of the question.
+            ages: Those of the people to count. By default those of the question.
+            year: With constant rates, the year of the people. By default that of the rates.
+            country: Which country of a file that has several.
+
+        Returns:
+            `kin, count, people, kin_total, people_with_none, year`. With the count `deaths` there is also
+            `per_death`: the `kin_total` for each death, in that population and step, of someone whom the name's sex,
+            ages and causes would keep.
+        """
+        question = self.question.narrowed(kin, count, ages)
+        if not isinstance(people := population, People):
+            year = None if year is None else whole_number(year, "The year")
+            people = People(population, TableOpener(country), question.focal_sex, year)
+        raise_warnings([*people.notes, *people.notes_on_unit])
+        heads = HeadCounts(question, people)
+        sexes, focals = zip(*heads.of_focals().items(), strict=True)
+        profiles = [self._profiles(replace(question, focal_sex=sex)) for sex in sexes]
+
+        frames = []
+        for (kin_set, counted), marks, *by_sex in zip(question.cells, question.marks, *profiles, strict=True):
+            sums = [
+                Sum.total([profile.summed(number, weights) for profile, weights in zip(by_sex, focals, strict=True)])
+                for number in (_MEAN, _NONE)
+            ]
+            formulas = dict(_TOTALS)
+            if "deaths" in question.counts:
+                deaths = heads.deaths(marks) if counted == "deaths" else np.nan
+                formulas["per_death"] = lambda kin, none, deaths=deaths: kin / deaths
+            keys = {"kin": kin_set.name, "count": counted, "people": np.sum(focals, axis=(0, 2))}
+            columns = Estimate.of_sums(sums).columns(formulas) | {"year": pl.Series(heads.years, dtype=pl.Int64)}
+            frames.append(pl.DataFrame(keys | columns, nan_to_null=True))
+        return pl.concat(frames)
+
+    def years(
+        self, has: Names = (), lacks: Names = (), *, count: str = "living", ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """The `years` that a newborn Focal can expect to live with some of each of `has`, and none of `lacks`.
+
+        That is the step times the sum, over ages, of the survival to the age and the `probability` there. The ages
+        are those of a whole life unless they are given. A period uses its own life table.
+        """
+        question, estimate = self._event(has, lacks, count, self._whole_life() if ages is None else ages)
+        years = Estimate.of_sums([estimate.summed(0, _by_life(question) * _survival(question) * self.rates.step)])
+        columns = {"count": question.counts[0]} | years.columns({"years": lambda total: total})
+        lives = {"cohort": question.cohorts, "period": question.periods}
+        return pl.DataFrame(columns | {name: list(given) for name, given in lives.items() if given}, nan_to_null=True)
+
+    def age_at_loss(self, kin: Names | None = None, *, ages: Numbers | None = None) -> pl.DataFrame:
+        """The distribution of Focal's age at the deaths of her kin.
+
+        `mean` is the number of those deaths that a newborn Focal can expect to live to see at each age, and `share`
+        is that age's part of them all. The ages are those of a whole life unless they are given.
+        """
+        question = self.question.narrowed(kin, "deaths", self._whole_life() if ages is None else ages)
+        at_age, by_life = np.diag(_survival(question)), _by_life(question)
+        over_the_life = by_life.T @ by_life @ at_age
+
+        def measure(marks: Marks) -> dict[str, Floats]:
+            deaths = self._sums(question, [marks])
+            return Estimate.of_sums([deaths.summed(0, at_age), deaths.summed(0, over_the_life)]).columns(_LOSSES)
+
+        return self._for_each_cell(question, measure).drop("count")
+
+    def by_focal_stage(
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+    ) -> pl.DataFrame:
+        """Kin by Focal's present `stage`, over all her ages, each weighted by its people in the stable population.
+
+        This is what a field study sees, where stages are known and ages are not. The columns are the `share` of
+        Focals in the stage, and the `mean`, `variance` and `p_none` of their kin.
+        """
+        if self.rates.is_changing or not self.question.states.labels or self.model != "exact":
+            raise InputError("Kin by Focal's stage need constant rates that have stages, and the exact model.")
+        growth = self.rates.growth_rate
+        any_stage = self.question.narrowed(kin, count, self._whole_life(growth) if ages is None else ages)
+        any_stage = replace(any_stage, focal_stage=None)
+        by_stage = [replace(any_stage, focal_stage=stage) for stage in range(any_stage.states.n_labels)]
+        with np.errstate(divide="ignore"):  # in logarithms, as the discount alone can overflow
+            people = np.exp([np.log(each.chance_seen) - each.slot_ages * np.log(growth) for each in by_stage])
+
+        frames = []
+        for stage in np.flatnonzero(people.any(axis=1)):
+            question, weights = by_stage[stage], people[stage : stage + 1] / people[stage].sum()
+            label = {
+                "stage": question.states.stage_column(np.array([stage])),
+                "share": people[stage].sum() / people.sum(),
+            }
+            for (kin_set, counted), profile in zip(question.cells, self._profiles(question), strict=True):
+                estimate = Estimate.of_sums([profile.summed(number, weights) for number in (_MEAN, _SQUARE, _NONE)])
+                keys = {"kin": kin_set.name, "count": counted}
+                frames.append(pl.DataFrame(keys | label | estimate.columns(_PROFILE), nan_to_null=True))
+        names = pl.Enum([kin_set.name for kin_set in any_stage.kin])
+        return pl.concat(frames).sort(pl.col("kin").cast(names), maintain_order=True)
+
+    def _whole_life(self, growth: float = 1.0) -> list[int]:
+        """In years."""
+        return [age * self.rates.step for age in whole_life(self.rates.projection, self._negligible, growth)]
 
 
 def structure_in_parts(**answers: Answer) -> Iterator[pl.DataFrame]:
@@ -173,18 +513,37 @@ def structure_in_parts(**answers: Answer) -> Iterator[pl.DataFrame]:
         yield structure_frame(question, part, **{name: each._by_state_in(part) for name, each in answers.items()})
 
 
-def distribution_frame(question: Question, part: Part = WHOLE, **columns: Floats) -> pl.DataFrame:
-    """Arrays `[cell, slot, k]` of one part as a frame, from k = 0 to the last k that any of them holds."""
-    is_possible = _above_zero_in_any(columns.values())
-    up_to_the_largest = np.logical_or.accumulate(is_possible[..., ::-1], axis=-1)[..., ::-1]
-    cells, slots, counts = where = np.nonzero(up_to_the_largest)
-    cells, slots = cells + part[0].start, slots + part[1].start
-    return question.rows(cells, slots, {"k": counts} | {name: array[where] for name, array in columns.items()})
+def _require_share(value: float, what: str) -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{what} must lie between 0 and 1, not {value}.")
 
 
-def structure_frame(question: Question, part: Part = WHOLE, **columns: Floats) -> pl.DataFrame:
-    """Arrays `[cell, slot, state]` of one part as a frame, without the rows that are 0 in all of them."""
-    cells, slots, states = where = np.nonzero(_above_zero_in_any(columns.values()))
-    cells, slots = cells + part[0].start, slots + part[1].start
-    keys = question.states.columns(states, suffix="_kin")
-    return question.rows(cells, slots, keys | {name: array[where] for name, array in columns.items()})
+def _by_class(question: Question, values: np.ndarray) -> Floats:
+    """Values by age class, repeated for each stage."""
+    return np.repeat(values, question.states.n_stages).astype(float)
+
+
+def _stage_formulas(stage: int) -> dict[str, Formula]:
+    return {"mean": lambda *by_stage: by_stage[stage], "share": lambda *by_stage: by_stage[stage] / sum(by_stage)}
+
+
+def _shares(by_stage: pl.DataFrame, name: str) -> pl.DataFrame:
+    shares = by_stage.drop("kin", "count", "mean", "se", strict=False)
+    return shares.rename({"stage_kin": name, "share_se": "se"}, strict=False)
+
+
+def _by_life(question: Question) -> Floats:
+    """`[cohort or period, slot]`: 1 for the slots of its ages."""
+    return np.kron(np.eye(question.n_slots // len(question.ages)), np.ones(len(question.ages)))
+
+
+def _survival(question: Question) -> Floats:
+    """`[slot]`: the chance of living to be seen. Those seen in one period have that period's life table."""
+    if not (question.periods and question.rates.is_changing):
+        return question.chance_seen
+    alive, ages = np.zeros(question.n_slots), np.array(question.ages)
+    for slots in np.arange(question.n_slots).reshape(-1, len(ages)):
+        time = int(question.slot_births[slots[0]] + ages[0])
+        newborns = question.newborn_focals(time)
+        alive[slots] = period_survival(question.process, divide(newborns, newborns.sum()), time, ages)
+    return alive * divide(question.chance_seen, question.focals_by_stage.sum(axis=1))

@@ -7,10 +7,9 @@ import numpy as np
 from kinsim.arrays import Floats, divide
 from kinsim.errors import InputError
 from kinsim.questions import Marks, Question
-from kinsim.questions.ages import focal_ages
+from kinsim.questions.ages import focal_ages, period_survival
 from kinsim.questions.reporting import Reporting
-from kinsim.questions.survival import period_survival
-from kinsim.readers.people import People
+from kinsim.readers.supplements.people import People
 
 
 class HeadCounts:

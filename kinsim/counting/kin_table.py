@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinsim.arrays import Integers
-from kinsim.lives.records import NOBODY
+from kinsim.life_records import NOBODY
 from kinsim.rates import States
 from kinsim.vocabulary.kin_types import KinGraph, KinType
 from kinsim.vocabulary.paths import Side

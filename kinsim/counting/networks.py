@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from kinsim.arrays import Flags, Integers
-from kinsim.lives.records import NOBODY, Lives
+from kinsim.life_records import NOBODY, Lives
 from kinsim.questions import FocalCohort, Question
 from kinsim.workspace import Workspace
 

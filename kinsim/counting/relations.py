@@ -9,7 +9,7 @@ from kinsim.arrays import Integers
 from kinsim.compiled import inlined, kernel
 from kinsim.counting.kin_table import OLDER, SAME_AGE, YOUNGER, KinTable
 from kinsim.counting.networks import RELATION, KinNetworks
-from kinsim.lives.records import NOBODY, Lives
+from kinsim.life_records import NOBODY, Lives
 from kinsim.workspace import TOO_SHORT, Workspace
 
 _RELATIONS_PER_FOCAL = 16  # a first guess

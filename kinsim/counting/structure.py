@@ -7,7 +7,7 @@ import numpy as np
 from kinsim.arrays import Flags, Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.networks import KinNetworks
-from kinsim.counting.rules import (
+from kinsim.counting.spans import (
     DEATHS,
     EVER_BORN,
     NOT_COUNTED,
@@ -18,7 +18,7 @@ from kinsim.counting.rules import (
     last_age_and_stage,
     times_dead,
 )
-from kinsim.lives.records import NOBODY, spell_in
+from kinsim.life_records import NOBODY, spell_in
 from kinsim.questions import Question
 from kinsim.vocabulary.kin import COUNTS
 

@@ -14,8 +14,7 @@ from kinsim.counting.histograms import CountChanges, HistogramCounter
 from kinsim.counting.lineages import LineageCounter
 from kinsim.counting.networks import FocalSource, KinNetworks
 from kinsim.counting.pairs import PairCounter
-from kinsim.counting.rules import CountingRules
-from kinsim.counting.spans import find_spans
+from kinsim.counting.spans import CountingRules, find_spans
 from kinsim.counting.structure import StructureCounter
 from kinsim.progress import progress_bar
 from kinsim.questions import FocalCohort, Question

@@ -12,10 +12,9 @@ from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel
 from kinsim.counting.kin_table import OLDER, YOUNGER
 from kinsim.engines import streams
-from kinsim.engines.choices import cumulated
 from kinsim.engines.register import PEOPLE, Register, add_child, enter, is_full, reserve, set_start
-from kinsim.engines.streams import derive, pick, uniform
-from kinsim.lives.records import NOBODY
+from kinsim.engines.streams import cumulated, derive, pick, uniform
+from kinsim.life_records import NOBODY
 from kinsim.rates.caswell import InitialConditions
 from kinsim.sexes import FEMALE
 

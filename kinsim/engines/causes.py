@@ -5,8 +5,8 @@ import numpy as np
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import kernel
 from kinsim.engines import streams
-from kinsim.engines.choices import cumulated
-from kinsim.lives.records import NEVER, Lives
+from kinsim.engines.streams import cumulated
+from kinsim.life_records import NEVER, Lives
 from kinsim.rates import Rates
 
 

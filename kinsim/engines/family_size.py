@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from kinsim.questions import Question
-from kinsim.rates import Projection, powers
-from kinsim.rates.genealogy import Genealogy
+from kinsim.rates import Projection
+from kinsim.rates.basics import powers
+from kinsim.rates.population.genealogy import Genealogy
 from kinsim.vocabulary.kin_types import KinType
 from kinsim.vocabulary.paths import Side
 

@@ -12,12 +12,11 @@ import numpy as np
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.engines import streams
-from kinsim.engines.choices import Choices, choose
 from kinsim.engines.life_tables import LifeTables, period_and_age_class
 from kinsim.engines.lives import draw_life
 from kinsim.engines.register import PEOPLE, Register, change_stage
-from kinsim.engines.streams import derive, search, uniform
-from kinsim.lives.records import NEVER, NOBODY
+from kinsim.engines.streams import Choices, choose, derive, search, uniform
+from kinsim.life_records import NEVER, NOBODY
 from kinsim.rates import Process
 from kinsim.sexes import MALE
 

@@ -2,6 +2,12 @@
 
 Death, birth events and moves each have a hazard along every cohort's ages, for every stage. Constant rates have one
 cohort. An open last age class is unrolled into as many ages as the run can reach.
+
+A person draws an exponential number, and an event comes in the step in which their hazard has grown by that much.
+A guide table (Chen and Asau 1974) finds that step in about one look, however many ages there are.
+
+A wait is a run of stages that a life passes through for certain, and in which nothing can be seen to happen, such as
+the steps after a birth under a birth interval. A life jumps over it, and draws no moves for it.
 """
 
 from typing import NamedTuple
@@ -11,11 +17,84 @@ import numpy as np
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, unsigned
-from kinsim.engines.choices import Choices, cumulated
-from kinsim.engines.hazards import CERTAIN, N_BINS, Hazards
-from kinsim.engines.waits import Waits
-from kinsim.lives.records import LIFE
+from kinsim.engines.streams import Choices, cumulated, search
+from kinsim.life_records import LIFE
 from kinsim.rates import Process
+
+CERTAIN = 50.0  # a hazard that no exponential draw can outlast
+N_BINS = 255
+_GUIDED = 8.0  # few targets lie higher
+
+
+class Hazards(NamedTuple):
+    """A row for each cohort, stage and kind of event."""
+
+    cumulative: Floats  # [row, age]: over the steps before that age. An infinite one closes each row.
+    guide: Integers  # [row, bin]: no target in this bin is passed at a younger age
+    bins_per_unit: Floats  # [row]
+
+    @classmethod
+    def of(cls, chances: Floats) -> "Hazards":
+        """From the chance of an event in each step, `[row, age]`."""
+        with np.errstate(divide="ignore"):
+            cumulative = np.minimum(-np.log1p(-chances.clip(0, 1)), CERTAIN).cumsum(axis=1)
+        bins_per_unit = (N_BINS - 0.001) / cumulative[:, -1].clip(1e-30, _GUIDED)
+        closed = np.pad(cumulative, [(0, 0), (1, 1)], constant_values=(0, np.inf))
+        return cls(np.ascontiguousarray(closed), _guide(cumulative * bins_per_unit[:, None]), bins_per_unit)
+
+
+def _guide(hazards_in_bins: Floats) -> Integers:
+    """`[row, bin]`: the number of ages whose cumulative hazard lies in a lower bin."""
+    n_rows, width = len(hazards_in_bins), N_BINS + 2
+    next_bin = np.minimum(hazards_in_bins, N_BINS).astype(np.int64) + 1
+    places = np.arange(n_rows)[:, None] * width + next_bin
+    n_ages_by_bin = np.bincount(places.ravel(), minlength=n_rows * width).reshape(n_rows, width)
+    return n_ages_by_bin.cumsum(axis=1)[:, :-1].clip(max=np.iinfo(np.uint16).max).astype(np.uint16)
+
+
+@inlined
+def age_at(hazards: Hazards, row: int, target: float) -> int:
+    """The age at the start of the step in which the hazard passes the target; beyond the table if it never does."""
+    one = np.uint64(1)
+    age = np.uint64(hazards.guide[row, np.uint8(min(target * hazards.bins_per_unit[row], N_BINS))])
+    age += np.uint64(hazards.cumulative[row, age + one] <= target)
+    if hazards.cumulative[row, age + one] <= target:  # many ages share this bin, or the target lies beyond the guide
+        age = np.uint64(search(hazards.cumulative[row], age + one, hazards.cumulative.shape[1], target)) - one
+    return unsigned(age)
+
+
+class Waits(NamedTuple):
+    """By stage. Where there is no wait, it lasts 0 steps and ends in the stage itself."""
+
+    n_steps: Integers
+    end: Integers
+
+    @classmethod
+    def none(cls, n_stages: int) -> "Waits":
+        return cls(np.zeros(n_stages, dtype=np.int64), np.arange(n_stages))
+
+    @classmethod
+    def of(cls, process: Process) -> "Waits":
+        following, stages = _certain_and_unseen_moves(process), np.arange(process.n_stages)
+        n_steps, end = np.zeros_like(stages), stages
+        for _ in range(process.n_hidden):
+            n_steps, end = n_steps + (following[end] != end), following[end]
+        goes_in_circles = following[end] != end
+        return cls(np.where(goes_in_circles, 0, n_steps), np.where(goes_in_circles, stages, end))
+
+
+def _certain_and_unseen_moves(process: Process) -> Integers:
+    """`[stage]`: where it leads, or itself if it can have an event, or its move shows or bears on survival."""
+    moves, following, shown = process.moves, np.arange(process.n_stages), process.shown_stage
+    can_survive = process.survival[:, :, moves.source] > 0
+    is_certain = ((moves.values == 1) | ~can_survive).all(axis=(0, 1)) & can_survive.any(axis=(0, 1))
+    for edge in np.flatnonzero(is_certain & (shown[moves.source] == shown[moves.target])):
+        source, target = moves.source[edge], moves.target[edge]
+        is_unseen = (process.survival[:, :, source] == process.survival[:, :, target]).all()
+        if is_unseen and not process.event[:, :, source].any():
+            following[source] = target
+    return following
+
 
 _DYING, _BEARING, _MOVING = range(3)
 _N_HAZARDS = 3

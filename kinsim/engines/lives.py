@@ -11,12 +11,10 @@ from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.kin_table import YOUNGER
 from kinsim.engines import streams
-from kinsim.engines.choices import choose
-from kinsim.engines.hazards import age_at
-from kinsim.engines.life_tables import LifeTables, cohort_of, hazard_rows, period_and_age_class
+from kinsim.engines.life_tables import LifeTables, age_at, cohort_of, hazard_rows, period_and_age_class
 from kinsim.engines.register import PEOPLE, STARTS, Register, add_child, change_stage, is_full
-from kinsim.engines.streams import derive, exponential, uniform
-from kinsim.lives.records import NEVER, NOBODY
+from kinsim.engines.streams import choose, derive, exponential, uniform
+from kinsim.life_records import NEVER, NOBODY
 
 EVERYONE = 2**31
 _COUNTERS_PER_LITTER = 1 << 12  # or more where litters are larger, so that each child has a counter of its own

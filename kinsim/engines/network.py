@@ -16,21 +16,20 @@ from kinsim.compiled import kernel
 from kinsim.counting.kin_table import KinTable
 from kinsim.counting.networks import RELATION, KinNetworks, focals_of, for_each_record, while_in_stage
 from kinsim.engines import streams
-from kinsim.engines.ancestor_tables import AncestorTables
-from kinsim.engines.ancestors import ancestors_needed, draw_ancestors
+from kinsim.engines.ancestors import AncestorTables, ancestors_needed, draw_ancestors
 from kinsim.engines.caswell import MotherTables, draw_mothers, with_pasts
 from kinsim.engines.causes import CauseTables
-from kinsim.engines.choices import cumulated
 from kinsim.engines.family_size import rough_family_size
 from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
 from kinsim.engines.lives import EVERYONE, draw_lives
 from kinsim.engines.register import Register, enter, registered, set_start
-from kinsim.lives.records import NOBODY, Lives
+from kinsim.engines.streams import cumulated
+from kinsim.life_records import NOBODY, Lives
 from kinsim.pedigree.scope import Scope
 from kinsim.questions import FocalCohort, Question
 from kinsim.rates import Process
 from kinsim.rates.caswell import initial_conditions
-from kinsim.rates.post_census import with_survival_changed
+from kinsim.rates.solving.post_census import with_survival_changed
 from kinsim.vocabulary.paths import births_back
 from kinsim.workspace import Workspace
 

@@ -8,16 +8,16 @@ from kinsim.arrays import Floats
 from kinsim.compiled import kernel
 from kinsim.engines import streams
 from kinsim.engines.causes import CauseTables
-from kinsim.engines.choices import cumulated
 from kinsim.engines.fathers import ALL_HAVE_FATHERS, FatherTables, draw_men
 from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
 from kinsim.engines.lives import EVERYONE, draw_lives
 from kinsim.engines.population_plan import PopulationPlan
 from kinsim.engines.register import PEOPLE, Register, enter, registered, set_start
-from kinsim.lives.records import Lives
+from kinsim.engines.streams import cumulated
+from kinsim.life_records import Lives
 from kinsim.progress import progress_bar
 from kinsim.questions import Question
-from kinsim.rates.two_sexes import no_fertile_man
+from kinsim.rates.solving.two_sexes import no_fertile_man
 from kinsim.threads import in_threads
 from kinsim.vocabulary.paths import Side
 from kinsim.workspace import WorkspaceByThread

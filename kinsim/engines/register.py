@@ -8,7 +8,7 @@ import numpy as np
 from kinsim import limits
 from kinsim.arrays import Integers
 from kinsim.compiled import inlined, kernel, unsigned
-from kinsim.lives.records import LIFE, NOBODY, SPELL, Lives
+from kinsim.life_records import LIFE, NOBODY, SPELL, Lives
 from kinsim.sexes import FEMALE
 from kinsim.threads import stop_if_abandoned
 from kinsim.workspace import Workspace

@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 
 from kinsim.arrays import Flags, Integers
 from kinsim.errors import InputError
-from kinsim.lives.records import NOBODY
-from kinsim.pedigree.columns import Genealogy, refuse, unknown_parent
+from kinsim.life_records import NOBODY
+from kinsim.pedigree.columns import StandardTable, refuse, unknown_parent
 from kinsim.rates import Stage
 from kinsim.sexes import SEXES
 
@@ -22,7 +22,7 @@ _SAME_YEAR = (
 )
 
 
-def check(genealogy: Genealogy, source: str, end: int | None, step: int) -> None:
+def check(genealogy: StandardTable, source: str, end: int | None, step: int) -> None:
     table, parents = genealogy.table, ("mother", "father")[: genealogy.n_sexes]
     if "focal" in table.columns and not (table["focal"].dtype.is_numeric() or table["focal"].dtype == pl.Boolean):
         raise InputError(f"{source}: the column focal must hold true or false.")

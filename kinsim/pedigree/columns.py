@@ -9,8 +9,8 @@ import polars as pl
 from kinsim.errors import InputError
 from kinsim.notes import Note, Reading, warning
 from kinsim.pedigree.reading import LINE_IN_FILE, Opened
-from kinsim.readers.readings import reading_of
-from kinsim.readers.table import MISSING, Table
+from kinsim.readers.layout.table import MISSING, Table
+from kinsim.readers.schedules.readings import reading_of
 from kinsim.sexes import SEXES, sex_of_label
 
 REQUIRED = ("id", "mother", "birth", "death")
@@ -24,7 +24,7 @@ _MONTHS_OF_THE_CALENDAR = (12 * 1500, 12 * 2050)
 _SPREADSHEET_DAYS = (5_000, 80_000)  # 1913 to 2118
 
 
-class Genealogy(NamedTuple):
+class StandardTable(NamedTuple):
     """A table in kinsim's own form: whole years, ids of one type and, with men, `father` and `sex`."""
 
     table: pl.DataFrame
@@ -33,7 +33,7 @@ class Genealogy(NamedTuple):
     meanings: dict[str, str]  # of the columns of the opened table that were used
 
 
-def standardised(opened: Opened) -> Genealogy:
+def standardised(opened: Opened) -> StandardTable:
     """Without men, `sex` and `father` stay the user's own. A pedigree that kinsim saved says whether it has any."""
     given, table, found, source = opened.table, opened.rows, dict(opened.found), opened.table.source
     n_sexes, notes = opened.about.get("n_sexes", 1) if opened.about else None, list(given.notes)
@@ -83,12 +83,12 @@ def standardised(opened: Opened) -> Genealogy:
     unused = {"exit"} - {name for name, meaning in meanings.items() if meaning == "death"} | (
         {"father"} if n_sexes != 2 else set()
     )
-    return Genealogy(
+    return StandardTable(
         table, n_sexes or 1, notes, {name: meaning for name, meaning in meanings.items() if name not in unused}
     )
 
 
-def reading_of_pedigree(given: Table, genealogy: Genealogy) -> Reading:
+def reading_of_pedigree(given: Table, genealogy: StandardTable) -> Reading:
     table = genealogy.table
     n_women, n_men = (int((table["sex"] == sex).sum()) for sex in SEXES) if genealogy.n_sexes > 1 else (len(table), 0)
     n_living = table.filter(pl.col("birth").is_not_null(), pl.col("death").is_null()).height
@@ -131,7 +131,7 @@ def causes_in(table: pl.DataFrame) -> list[str]:
     return table["cause"].drop_nulls().unique().sort().to_list() if table.schema.get("cause") == pl.String else []
 
 
-def notes_on_gaps(genealogy: Genealogy, source: str) -> list[Note]:
+def notes_on_gaps(genealogy: StandardTable, source: str) -> list[Note]:
     table, notes = genealogy.table, []
     if n_undated := table["birth"].null_count():
         text = f"{source}: {n_undated:,} of {len(table):,} have no birth date. They link others, but are not counted."

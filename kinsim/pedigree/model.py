@@ -17,12 +17,11 @@ from kinsim.checks import as_list, whole_number
 from kinsim.counting.kin_table import KinTable
 from kinsim.counting.networks import focals_of
 from kinsim.counting.relations import LinkedLives
-from kinsim.counting.rules import CountingRules
-from kinsim.counting.spans import count_spans, find_spans
+from kinsim.counting.spans import CountingRules, count_spans, find_spans
 from kinsim.errors import InputError
 from kinsim.file_keys import File
 from kinsim.files import replacing
-from kinsim.lives.records import Lives
+from kinsim.life_records import Lives
 from kinsim.notes import Note, Reading, raise_warnings, what_was_read
 from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables

@@ -10,12 +10,12 @@ import polars as pl
 from kinsim.errors import InputError, listing
 from kinsim.file_keys import File
 from kinsim.files import as_polars
-from kinsim.readers.grids import NUMBER, ROW, Grid
-from kinsim.readers.headers import Vocabulary, find_table, table_under
-from kinsim.readers.keys import CAUSE_AS_WRITTEN, with_keys
-from kinsim.readers.names import plain
-from kinsim.readers.sources import TableOpener
-from kinsim.readers.table import Table, example_with
+from kinsim.readers.cells.grids import NUMBER, ROW, Grid
+from kinsim.readers.cells.names import plain
+from kinsim.readers.layout.headers import Vocabulary, find_table, table_under
+from kinsim.readers.layout.keys import CAUSE_AS_WRITTEN, with_keys
+from kinsim.readers.layout.sources import TableOpener
+from kinsim.readers.layout.table import Table, example_with
 
 METADATA_KEY = "kinsim.pedigree"
 LINE_IN_FILE = "__line"  # a passing column, by which errors name the row of the file

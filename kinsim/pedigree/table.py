@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from kinsim.arrays import Flags, Integers
 from kinsim.calendar import Calendar
 from kinsim.compiled import kernel
-from kinsim.lives.records import LIFE, NEVER, NOBODY, SPELL, Lives, spell_in
+from kinsim.life_records import LIFE, NEVER, NOBODY, SPELL, Lives, spell_in
 from kinsim.pedigree.checks import descent_graph, parent_rows
 from kinsim.rates import Stage, States
 from kinsim.sexes import FEMALE, MALE, SEXES, UNKNOWN

@@ -1,11 +1,16 @@
-"""The ages at which Focal can be seen, in steps."""
+"""The ages at which Focal can be seen, in steps, and the chance of living to them."""
+
+from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
 from kinsim import limits
+from kinsim.arrays import Floats, Integers
 from kinsim.checks import as_list, whole_number
 from kinsim.errors import InputError, listing
-from kinsim.rates import Projection, Rates, powers
+from kinsim.rates import Process, Projection, Rates
+from kinsim.rates.basics import powers
 from kinsim.vocabulary.kin import Numbers
 
 _FEW_SURVIVORS = 0.01  # a model without ages follows Focal until fewer than this share are left
@@ -66,3 +71,29 @@ def _age_when_left(projection: Projection, share: float, time: int, most: int) -
     process, newborns = projection.process, projection.newborns(0)
     cohort = np.pad(newborns / newborns.sum(), (0, process.n_states - process.n_stages))
     return powers.steps_until_gone(process.step(time).transition, cohort, share, most)
+
+
+# The chance that a newborn Focal lives to be seen.
+
+
+def alive_by_stage(process: Process, newborns: Mapping[int, Floats], births: Integers, ages: Integers) -> Floats:
+    """`[slot, stage]`: those alive at each slot's age, of the `newborns[time of birth][stage]`."""
+    alive, slots_by_time = np.zeros((len(births), process.n_stages)), defaultdict(list)
+    column_of = {birth: column for column, birth in enumerate(newborns)}
+    for slot in np.flatnonzero(np.isin(births, list(newborns))):
+        slots_by_time[births[slot] + ages[slot]].append(slot)
+
+    cohorts = np.zeros((process.n_states, len(newborns)))
+    for time in range(min(newborns), max(slots_by_time) + 1):
+        if time in newborns:
+            cohorts[: process.n_stages, column_of[time]] = newborns[time]
+        for slot in slots_by_time[time]:
+            alive[slot] = cohorts[:, column_of[births[slot]]].reshape(process.n_ages, -1).sum(axis=0)
+        cohorts = process.step(time).transition @ cohorts
+    return alive
+
+
+def period_survival(process: Process, newborns: Floats, time: int, ages: Integers) -> Floats:
+    """The share of `newborns[stage]` who would reach each age, at the rates of the step that ends at a time."""
+    cohort = np.pad(newborns, (0, process.n_states - process.n_stages))
+    return powers.trajectory(process.step(time - 1).transition, cohort, int(ages.max()) + 1)[ages].sum(axis=1)

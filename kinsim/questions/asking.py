@@ -10,7 +10,7 @@ from kinsim.errors import InputError, listing, unknown
 from kinsim.questions.ages import focal_ages
 from kinsim.questions.question import Question
 from kinsim.rates import Rates, Stage
-from kinsim.rates.states import stage_index
+from kinsim.rates.basics.states import stage_index
 from kinsim.sexes import sex_index
 from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin
 

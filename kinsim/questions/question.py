@@ -14,11 +14,10 @@ import polars as pl
 from kinsim import defaults, limits
 from kinsim.arrays import Flags, Floats, Integers
 from kinsim.errors import InputError, listing
-from kinsim.questions.ages import focal_ages
-from kinsim.questions.survival import alive_by_stage
+from kinsim.questions.ages import alive_by_stage, focal_ages
 from kinsim.rates import Process, Projection, Rates, Stage, States
 from kinsim.rates.description import nouns
-from kinsim.rates.genealogy import Genealogy
+from kinsim.rates.population.genealogy import Genealogy
 from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, paths_in
 from kinsim.vocabulary.kin_types import KinGraph, graph_of
 from kinsim.vocabulary.paths import FOCAL, KinPath, births_back

@@ -9,12 +9,12 @@ from scipy import sparse
 from kinsim import limits
 from kinsim.arrays import Floats, divide, frozen
 from kinsim.errors import InputError
-from kinsim.rates import powers
-from kinsim.rates.genealogy import Genealogy
-from kinsim.rates.process import Process
-from kinsim.rates.projection import Projection
+from kinsim.rates.basics import powers
+from kinsim.rates.basics.stage_matrices import StageMatrices
+from kinsim.rates.one_step.process import Process
+from kinsim.rates.population.genealogy import Genealogy
+from kinsim.rates.population.projection import Projection
 from kinsim.rates.rates import Rates
-from kinsim.rates.stage_matrices import StageMatrices
 from kinsim.sexes import FEMALE
 
 

@@ -8,11 +8,11 @@ from kinsim.arrays import Floats
 from kinsim.checks import ROUNDING
 from kinsim.errors import listing
 from kinsim.notes import Note, warning
-from kinsim.rates import indicators
-from kinsim.rates.birth_laws import POISSON
-from kinsim.rates.inputs import RateInputs
-from kinsim.rates.process import Process
-from kinsim.rates.projection import Projection
+from kinsim.rates.given.birth_laws import POISSON
+from kinsim.rates.given.inputs import RateInputs
+from kinsim.rates.one_step.process import Process
+from kinsim.rates.population import indicators
+from kinsim.rates.population.projection import Projection
 from kinsim.sexes import FEMALE, MALE, sex_named
 
 LONG_LIFE = 30  # years of age that rule out a fast life cycle

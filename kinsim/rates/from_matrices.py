@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from kinsim.arrays import Floats
 from kinsim.checks import numbers
 from kinsim.errors import InputError
-from kinsim.rates.layout import Layout
+from kinsim.rates.basics.layout import Layout
+from kinsim.rates.basics.stage_matrices import StageMatrices
 from kinsim.rates.rates import Rates
-from kinsim.rates.stage_matrices import StageMatrices
 
 
 def rates_from_matrices(

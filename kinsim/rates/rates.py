@@ -13,15 +13,17 @@ from kinsim.arrays import Floats, Integers
 from kinsim.calendar import Calendar
 from kinsim.errors import InputError
 from kinsim.notes import Note, raise_warnings, silenced, what_was_read
-from kinsim.rates import changes, description, indicators
-from kinsim.rates.genealogy import Genealogy
-from kinsim.rates.inputs import FERTILITY_UNITS, RateInputs
-from kinsim.rates.levels import people_who_differ
-from kinsim.rates.life_cycle import process_of_women
-from kinsim.rates.post_census import with_births_after_survival
-from kinsim.rates.projection import Projection
-from kinsim.rates.states import States
-from kinsim.rates.two_sexes import two_sexes
+from kinsim.rates import description
+from kinsim.rates.basics.states import States
+from kinsim.rates.given import changes
+from kinsim.rates.given.inputs import FERTILITY_UNITS, RateInputs
+from kinsim.rates.population import indicators
+from kinsim.rates.population.genealogy import Genealogy
+from kinsim.rates.population.projection import Projection
+from kinsim.rates.solving.levels import people_who_differ
+from kinsim.rates.solving.life_cycle import process_of_women
+from kinsim.rates.solving.post_census import with_births_after_survival
+from kinsim.rates.solving.two_sexes import two_sexes
 from kinsim.sexes import FEMALE, MALE
 
 

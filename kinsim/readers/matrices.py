@@ -15,14 +15,14 @@ from kinsim.file_keys import File
 from kinsim.files import unguarded
 from kinsim.notes import Note, Reading, warning
 from kinsim.rates import Rates, Stage
-from kinsim.rates.axes import SUM_TOLERANCE
 from kinsim.rates.from_matrices import rates_from_matrices
-from kinsim.readers.alignment import places_among
-from kinsim.readers.readings import reading_of
-from kinsim.readers.schedules import typed_labels
-from kinsim.readers.sources import Source, TableOpener, is_array
-from kinsim.readers.stages import read_starting_structure
-from kinsim.readers.table import Table, matching
+from kinsim.rates.given.axes import SUM_TOLERANCE
+from kinsim.readers.layout.sources import Source, TableOpener, is_array
+from kinsim.readers.layout.table import Table, matching
+from kinsim.readers.schedules.alignment import places_among
+from kinsim.readers.schedules.readings import reading_of
+from kinsim.readers.schedules.schedule import typed_labels
+from kinsim.readers.supplements.stages import read_starting_structure
 
 _NEWBORNS = re.compile(
     r"\b(new ?borns?|neonates?|recruits?|seed(ling)?s?|eggs?|hatchlings?|fry|calf|calves|pups?|cubs?|fawns?|lambs?|"

@@ -12,12 +12,12 @@ from kinsim.checks import numbers, whole_number
 from kinsim.errors import InputError, listing
 from kinsim.files import replacing, write_csv
 from kinsim.rates import Rates, Stage, StageMatrices
-from kinsim.rates.differences import NUMBERS_OF_DIFFERENCES
-from kinsim.readers.alignment import Extent, latest, places_among
-from kinsim.readers.names import CAUSE_PREFIX, MATRIX_PREFIXES, PATTERN_PREFIX
-from kinsim.readers.schedules import Schedule
-from kinsim.readers.table import Table
-from kinsim.readers.years import years_of
+from kinsim.rates.given.differences import NUMBERS_OF_DIFFERENCES
+from kinsim.readers.cells.names import CAUSE_PREFIX, MATRIX_PREFIXES, PATTERN_PREFIX
+from kinsim.readers.layout.rows import years_of
+from kinsim.readers.layout.table import Table
+from kinsim.readers.schedules.alignment import Extent, latest, places_among
+from kinsim.readers.schedules.schedule import Schedule
 from kinsim.sexes import FEMALE, MALE, SEXES
 
 FORMAT_VERSION = 2  # rates that need nothing of it are written as format 1

@@ -10,11 +10,11 @@ from kinsim import defaults
 from kinsim.counting.relations import LinkedLives
 from kinsim.counting.tallies import Tallies, tally
 from kinsim.engines import population
-from kinsim.engines.census import Census
 from kinsim.engines.network import Families
+from kinsim.engines.population_focals import PopulationFocals
 from kinsim.engines.population_plan import PopulationPlan, plan_population
 from kinsim.errors import InputError
-from kinsim.lives.records import Lives
+from kinsim.life_records import Lives
 from kinsim.pedigree.table import to_lives
 from kinsim.progress import progress_bar
 from kinsim.questions import Question
@@ -82,9 +82,9 @@ class Engine(ABC):
         self, question: Question, n: int, options: RunOptions, plan: PopulationPlan, batches: list[Lives]
     ) -> Simulation:
         """The kin of the Focals in a population."""
-        census = Census(question, plan, [LinkedLives(lives) for lives in batches])
-        tallies = tally(census, options.workers, options.progress, "Kin")
-        simulation = Simulation(census, tallies, self.name, n, options.seed)
+        focals = PopulationFocals(question, plan, [LinkedLives(lives) for lives in batches])
+        tallies = tally(focals, options.workers, options.progress, "Kin")
+        simulation = Simulation(focals, tallies, self.name, n, options.seed)
         if not simulation.n_focals.any():
             fault = "died out before any Focal was seen" if question.focal_stage is None else "had no such Focal"
             raise InputError(f"The population {fault}. Raise -n, or use --engine network.")

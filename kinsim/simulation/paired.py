@@ -1,8 +1,7 @@
 """Simulating a scenario beside a baseline, family by family, so that their difference has a paired error."""
 
 from kinsim.counting.histograms import CountChanges
-from kinsim.counting.rules import CountingRules
-from kinsim.counting.spans import find_spans
+from kinsim.counting.spans import CountingRules, find_spans
 from kinsim.counting.tallies import tally
 from kinsim.engines.network import Families
 from kinsim.questions import Question

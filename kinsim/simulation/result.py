@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from kinsim.answers.answer import WHOLE, Part, parts_of
+from kinsim.answers.answer import Answer
 from kinsim.answers.estimates import Estimate, widening
-from kinsim.answers.over_ages import MeasuresOverAges
+from kinsim.answers.frames import WHOLE, Part, parts_of
 from kinsim.answers.text import glance
 from kinsim.arrays import Floats, Integers, divide
 from kinsim.counting import lineages
 from kinsim.counting.averages import average
 from kinsim.counting.tallies import Tallies
-from kinsim.engines.census import Census
 from kinsim.engines.network import Families
+from kinsim.engines.population_focals import PopulationFocals
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
 from kinsim.progress import progress_bar
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from kinsim.abm.model import Population
 
 
-class Simulation(MeasuresOverAges):
+class Simulation(Answer):
     """Simulated kin: `summary`, `distribution` and `structure` as polars frames, and the derived measures.
 
     Attributes:
@@ -37,7 +37,7 @@ class Simulation(MeasuresOverAges):
         population: For the Mesa engine, the model after its last step. With two sexes it is the last of several.
     """
 
-    def __init__(self, source: Families | Census, tallies: Tallies, engine: str, n: int, seed: int) -> None:
+    def __init__(self, source: Families | PopulationFocals, tallies: Tallies, engine: str, n: int, seed: int) -> None:
         self.question, self.source, self.tallies = source.question, source, tallies
         self.engine, self.n, self.seed = engine, n, seed
         self.population: Population | None = None
@@ -159,7 +159,7 @@ class Simulation(MeasuresOverAges):
         """For measures that need no more: at most the first n families. Its tallies are still those of all."""
         return Simulation(self.source.at_most(n), self.tallies, self.engine, self.n, self.seed)
 
-    def _source_for(self, question: Question, marks: Sequence[Marks]) -> Families | Census:
+    def _source_for(self, question: Question, marks: Sequence[Marks]) -> Families | PopulationFocals:
         """The same Focals, with no more kin than these marks need."""
         return self.source.asking(question.about([path for _, weights in marks for path in weights], marks[0].counted))
 
@@ -172,7 +172,7 @@ class Simulation(MeasuresOverAges):
         return glance(self.question.frame(mean=self.means, se=self.errors, sd=np.sqrt(self.variances)))
 
 
-def pedigree_of(source: Families | Census) -> Pedigree:
+def pedigree_of(source: Families | PopulationFocals) -> Pedigree:
     return Pedigree._of_run(source.whole_lives(), source.question.rates, source.end, source.scope)
 
 

@@ -12,7 +12,7 @@ from experiments import compare
 from experiments.cli import commands
 from kinsim.answers import answer
 from kinsim.questions import Question
-from tests.support import changing, frail, shared, small_with_men
+from tests.support import COUNTS, changing, frail, shared, small_with_men
 
 COMMANDS = pytest.mark.parametrize("command", [["expect"], ["run", "-n", 200, "--seed", 1]], ids=["expect", "run"])
 
@@ -83,8 +83,12 @@ def test_a_verdict_takes_less_memory_than_one_copy_of_the_answer(monkeypatch):
     [
         ("expect", ["--count", "living,deaths,lost"], False),
         ("run", ["--count", "living,deaths"], False),
-        ("run", ["--count", "living,deaths,lost,ever_born"], True),
-        ("expect", ["--count", "living,deaths,lost,ever_born", "--kin", "all_kin,os,ys,oa,ya,nos,nys,coa,cya,up4_down4"], True),
+        ("run", ["--count", "living,deaths,lost", "--kin", "all_kin,d,gd,m,gm,s,n,a,c,os,ys,oa,ya"], True),
+        (
+            "expect",
+            ["--count", COUNTS, "--kin", "all_kin,os,ys,oa,ya,nos,nys,coa,cya,up4_down4"],
+            True,
+        ),
     ],
 )
 def test_results_that_do_not_fit_in_memory_together_are_refused_at_once(cli, monkeypatch, command, asked, is_refused):

@@ -13,7 +13,8 @@ import experiments
 import kinsim
 from experiments import figures
 from experiments.sweeps import pieces
-from kinsim.readers import large_files, trajectories
+from kinsim.readers.cells import large_files
+from kinsim.readers.layout import trajectories
 from tests.support import frail
 
 LEVELS = np.array([0.6, 0.8, 1.0, 1.3, 1.9])

@@ -10,7 +10,7 @@ import kinsim
 from analytic import expected_kin
 from experiments import compare
 from experiments.agreement import bounds
-from kinsim.rates.litters import Litters
+from kinsim.rates.basics.litters import Litters
 from tests.support import COUNTS, LAWS, assert_agrees, frail, small
 
 N = 100_000

@@ -17,8 +17,8 @@ import pytest
 
 import kinsim
 from kinsim import InputError, Pedigree, limits, read_rates
-from kinsim.readers.people import People
-from kinsim.readers.sources import TableOpener
+from kinsim.readers.layout.sources import TableOpener
+from kinsim.readers.supplements.people import People
 
 AGES = np.arange(101)
 MX = 4e-4 + 3e-5 * np.exp(0.105 * AGES)  # so that next to nobody reaches the last age

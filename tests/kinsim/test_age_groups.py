@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import kinsim
 from analytic import expected_kin
 from experiments import load
-from kinsim.readers.splitting import split_births
+from kinsim.readers.schedules.age_groups import split_births
 from tests.support import japan, shared
 
 pytestmark = pytest.mark.filterwarnings(

@@ -10,7 +10,7 @@ import pytest
 import kinsim
 from analytic import expected_kin
 from kinsim import InputError, InputWarning, read_rates
-from kinsim.readers import large_files
+from kinsim.readers.cells import large_files
 from tests.support import shared
 
 QX = pl.DataFrame({"age": range(4), "qx": [0.1, 0.1, 0.2, 1.0]})

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from kinsim.engines import hazards, streams
+from kinsim.engines import life_tables, streams
 from tests.support import assert_within_error
 
 
@@ -25,5 +25,5 @@ def test_exponential_draws_fit_their_law_far_into_the_tail():
 
 @given(st.lists(st.sampled_from([0, 1]) | st.floats(0, 1), min_size=1, max_size=40), st.floats(0, 45))
 def test_the_guide_table_finds_the_step_that_a_plain_search_does(chances, target):
-    table = hazards.Hazards.of(np.array([chances], dtype=float))
-    assert hazards.age_at(table, 0, float(target)) == np.searchsorted(table.cumulative[0], target, side="right") - 1
+    table = life_tables.Hazards.of(np.array([chances], dtype=float))
+    assert life_tables.age_at(table, 0, float(target)) == np.searchsorted(table.cumulative[0], target, side="right") - 1

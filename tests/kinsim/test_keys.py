@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import experiments
 from kinsim import File, InputError, InputWarning, Pedigree, read_rates
-from kinsim.readers import large_files
+from kinsim.readers.cells import large_files
 
 QX = pl.DataFrame({"age": range(4), "qx": [0.1, 0.1, 0.2, 1.0]})
 ASFR = pl.DataFrame({"age": [1, 2], "asfr": [0.9, 0.8]})

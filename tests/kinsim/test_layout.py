@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 import kinsim
 from experiments import compare
 from kinsim.rates import StageMatrices
-from kinsim.rates.birth_laws import BIRTH_LAWS, BirthLaw
-from kinsim.rates.layout import Layout
-from kinsim.rates.litters import Births, ListedLitters
+from kinsim.rates.basics.layout import Layout
+from kinsim.rates.basics.litters import Births, ListedLitters
+from kinsim.rates.given.birth_laws import BIRTH_LAWS, BirthLaw
 from tests.support import ENGINES_WITH_MESA_LONG, assert_agrees, small_with_men
 
 LENGTHS = st.tuples(*[st.integers(1, 4)] * 3)

@@ -12,8 +12,8 @@ from experiments import compare, load
 from kinsim import limits
 from kinsim.engines.family_size import rough_family_size
 from kinsim.questions import ask
-from kinsim.rates import powers
-from kinsim.rates.genealogy import Genealogy
+from kinsim.rates.basics import powers
+from kinsim.rates.population.genealogy import Genealogy
 from tests.life_cycles import ASKED, KINDS, life_cycle, trial
 from tests.support import assert_agrees, assert_within_error, shared
 

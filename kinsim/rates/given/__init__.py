@@ -1,0 +1,1 @@
+"""What the user gives, checked once, and the arguments of changed copies."""

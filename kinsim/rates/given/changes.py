@@ -1,0 +1,109 @@
+"""Changed copies of rates. Each function returns the arguments that differ from the original's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kinsim.arrays import Floats
+from kinsim.checks import ROUNDING
+from kinsim.errors import InputError, listing
+from kinsim.rates.basics.stage_matrices import StageMatrices
+from kinsim.rates.given.inputs import RateInputs
+from kinsim.rates.given.sex_rates import SexRates
+from kinsim.sexes import FEMALE, MALE
+
+Changes = dict[str, Any]
+
+
+def with_rates_of(inputs: RateInputs, sex: int, rates: SexRates) -> Changes:
+    """Other rates for one sex, under the same birth law."""
+    changes = {
+        "survival": inputs.as_argument(rates.survival),
+        "fertility": inputs.as_argument(rates.fertility),
+        "transitions": None if inputs.by_parity else rates.transitions,
+    }
+    if sex == MALE:
+        return {f"male_{name}": value for name, value in changes.items()} | {"father_age_gap": None}
+    return {inputs.fertility_unit: changes.pop("fertility"), "births": inputs.births, **changes}
+
+
+def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: ArrayLike) -> Changes:
+    """Both sexes' fertility and hazard of death, multiplied by a factor or by one for each age class."""
+    on_fertility = np.asarray(fertility_scale, dtype=float).reshape(-1, 1)
+    on_hazard = np.asarray(mortality_scale, dtype=float).reshape(-1, 1)
+    if {len(on_fertility), len(on_hazard)} - {1, inputs.n_ages}:
+        raise InputError(f"Give one factor, or one for each of the {inputs.n_ages} age classes.")
+    require_scales(on_fertility, on_hazard)
+    if (on_fertility == 1).all() and (on_hazard == 1).all():
+        return {}
+    changes = _sex_scaled(inputs, FEMALE, on_fertility, on_hazard)
+    if inputs.men is not None:  # whatever men take from the women's rates follows of itself
+        of_men = _sex_scaled(inputs, MALE, on_fertility, on_hazard)
+        was_given = inputs.men_as_given._asdict()
+        changes |= {name: value for name, value in of_men.items() if value is not None and was_given[name] is not None}
+    return changes
+
+
+def causes_scaled(inputs: RateInputs, factors: Mapping[str, float]) -> Changes:
+    """Some causes' parts of the hazard, multiplied. Removing one saves lives, of which the others then take some."""
+    if inputs.causes is None:
+        raise InputError("There are no causes of death to scale. Give --causes.")
+    causes, on_hazard = inputs.causes.scaled(factors)
+    changes = _sex_scaled(inputs, FEMALE, 1.0, on_hazard[:, :, FEMALE, None]) | {"causes": causes.of_sex(FEMALE)}
+    if inputs.men is not None:
+        of_men = _sex_scaled(inputs, MALE, 1.0, on_hazard[:, :, MALE, None])
+        changes |= {name: of_men[name] for name in ("male_survival", "male_transitions")}
+        if inputs.men_as_given.male_fertility is not None:
+            changes["male_fertility"] = of_men["male_fertility"]
+        changes["male_causes"] = causes.of_sex(MALE)
+    return changes
+
+
+def _sex_scaled(inputs: RateInputs, sex: int, on_fertility: Floats | float, on_hazard: Floats) -> Changes:
+    own = scaled_rates(inputs.by_sex[sex], on_fertility, on_hazard)
+    changes = with_rates_of(inputs, sex, with_fertility_of_survivors(inputs, sex, own))
+    if np.all(on_fertility == 1):  # mortality has no bearing on the default law, which can stay a default
+        changes.pop("births", None)
+    return changes
+
+
+def with_fertility_of_survivors(inputs: RateInputs, sex: int, rates: SexRates) -> SexRates:
+    """For one sex, whose survival has been changed. With births at the end of the step, F changes in proportion."""
+    if inputs.census != "post":
+        return rates
+    return rates._replace(fertility=rates.fertility * rates.survival_of_step / inputs.share_who_can_bear(sex))
+
+
+def scaled_rates(rates: SexRates, on_fertility: Floats | float, on_hazard: Floats | float) -> SexRates:
+    """The factors are numbers, columns by age class, or `[age, stage]`."""
+    survival = with_scaled_hazard(rates.survival, on_hazard)
+    return SexRates(survival, rates.fertility * on_fertility, _with_scaled_losses(rates.transitions, on_hazard))
+
+
+def with_scaled_hazard(survival: Floats, factor: Floats | float) -> Floats:
+    """An age that closes the table still does."""
+    return np.where(survival > 0, survival**factor, 0.0)
+
+
+def _with_scaled_losses(transitions: StageMatrices, factor: Floats | float) -> StageMatrices:
+    """Stage-only matrices hold their mortality in the transitions, as what a column lacks to 1."""
+    sums = transitions.column_sums()
+    surviving, factor = sums[:, :, transitions.source], np.broadcast_to(factor, sums.shape)[:, :, transitions.source]
+    loses_some = (surviving > 0) & (surviving < 1 - ROUNDING)
+    change = np.power(surviving, factor - 1, out=np.ones_like(surviving), where=loses_some)
+    return transitions.with_values(transitions.values * change)
+
+
+def require_scales(fertility: float | Floats, mortality: float | Floats) -> None:
+    if not np.all((fertility > 0) & (mortality >= 0) & np.isfinite(fertility + mortality)):
+        raise InputError("The fertility scale must be above 0, and the mortality scale 0 or more.")
+
+
+def in_year(inputs: RateInputs, year: int) -> Changes:
+    """One year's rates alone."""
+    if inputs.years is None or year not in inputs.years:
+        held = f"They have: {listing(inputs.years)}" if inputs.years else "They hold for all time"
+        raise InputError(f"The rates have no year {year}. {held}.")
+    return inputs.arguments(slice(inputs.years.index(year), inputs.years.index(year) + 1))

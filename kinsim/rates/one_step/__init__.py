@@ -1,0 +1,1 @@
+"""One step of a life, from which the engines and both models work."""

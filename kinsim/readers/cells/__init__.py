@@ -1,0 +1,1 @@
+"""From bytes to cells of text, and the words that a header may have."""

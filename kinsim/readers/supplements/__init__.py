@@ -1,0 +1,1 @@
+"""What goes with the schedules: causes of death, people, parity patterns and moves between stages."""
