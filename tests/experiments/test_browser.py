@@ -9,7 +9,7 @@ import solara
 from playwright.sync_api import expect
 
 from experiments.explore import lesson, tabs
-from experiments.explore.lesson import Focal, Settings
+from experiments.explore.lesson import Controls, Focal
 from tests.browser import CHROMIUM, LAPTOP, PATIENCE, PHONE, teaching_page, visit
 
 needs_chromium = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on the PATH, and KINSIM_CHROMIUM is not set")
@@ -174,7 +174,7 @@ class TestTheTeachingPage:
 
 
 def living_after_ten_years(two_sex):
-    population = lesson.new_population(Settings(two_sex=two_sex), seed=1)
+    population = lesson.new_population(Controls(two_sex=two_sex), seed=1)
     lesson.advance(population, 10)
     return list(population.agents)
 
@@ -199,7 +199,7 @@ def said(widgets, name):
 
 def test_with_one_sex_a_picked_woman_has_her_mother_named_and_stays_picked():
     youngest = min(living_after_ten_years(two_sex=False), key=lambda person: person.age)
-    with rendered(tabs.Agents(Settings(), seed=1)) as widgets:
+    with rendered(tabs.Agents(Controls(), seed=1)) as widgets:
         press(widgets, "Step ten years")
         widgets.find(ipyvuetify.Select, label="Age").widget.v_model = youngest.age
         table = widgets.find(solara.widgets.HTML, tag="table").widget.unsafe_innerHTML
@@ -211,7 +211,7 @@ def test_with_one_sex_a_picked_woman_has_her_mother_named_and_stays_picked():
 
 
 def test_a_population_that_runs_out_of_fathers_says_so_and_can_start_again():
-    with rendered(tabs.Agents(Settings(tfr=1, law="bernoulli", two_sex=True), seed=1)) as widgets:
+    with rendered(tabs.Agents(Controls(tfr=1, law="bernoulli", two_sex=True), seed=1)) as widgets:
         for _ in range(3):
             press(widgets, "Step fifty years")
         assert "no man of fertile age" in widgets.find(ipyvuetify.Alert).widget.children[0]
@@ -221,7 +221,7 @@ def test_a_population_that_runs_out_of_fathers_says_so_and_can_start_again():
 
 @with_one_sex_or_two
 def test_the_kin_listed_in_a_population_are_those_that_its_pedigree_counts(two_sex):
-    population = lesson.new_population(Settings(two_sex=two_sex), seed=1)
+    population = lesson.new_population(Controls(two_sex=two_sex), seed=1)
     lesson.advance(population, 150)
     pedigree = population.pedigree()
     focals = [person.record.id for person in population.agents][::20]
@@ -236,7 +236,7 @@ def test_the_kin_listed_in_a_population_are_those_that_its_pedigree_counts(two_s
 @pytest.mark.parametrize("law", ["parity", "bernoulli", "poisson", "litter"])
 def test_unequal_fertility_widens_the_spread_of_daughters_and_keeps_their_mean(law):
     equal, unequal = (
-        lesson.draw_families(Settings(law=law, fertility_spread=spread), Focal(60), "daughters", n=1, seed=1)
+        lesson.draw_families(Controls(law=law, fertility_spread=spread), Focal(60), "daughters", n=1, seed=1)
         for spread in (0, 0.5)
     )
     assert unequal.exact_mean == pytest.approx(equal.exact_mean)
@@ -246,7 +246,7 @@ def test_unequal_fertility_widens_the_spread_of_daughters_and_keeps_their_mean(l
 @pytest.mark.parametrize("tab", [tabs.Families, tabs.Tree, tabs.Agents], ids=list(TABS))
 def test_each_tab_shows_the_reason_why_rates_are_refused(tab):
     focal = {} if tab is tabs.Agents else {"focal": Focal()}
-    with rendered(tab(Settings(tfr=13), seed=1, **focal)) as widgets:
+    with rendered(tab(Controls(tfr=13), seed=1, **focal)) as widgets:
         (message,) = widgets.find(ipyvuetify.Alert).widget.children
     assert "The model cannot use these settings. tfr is 13." in message
 
@@ -254,7 +254,7 @@ def test_each_tab_shows_the_reason_why_rates_are_refused(tab):
 def test_a_slow_exact_distribution_holds_up_nothing_and_is_drawn_when_it_arrives(monkeypatch):
     may_finish, compute = Event(), lesson.exact_distribution
     monkeypatch.setattr(lesson, "exact_distribution", lambda *asked: may_finish.wait(PATIENCE) and compute(*asked))
-    with rendered(tabs.Families(Settings(), Focal(), seed=1)) as widgets:
+    with rendered(tabs.Families(Controls(), Focal(), seed=1)) as widgets:
         histogram = widgets.find(solara.widgets.HTML, tag="img")[0].widget
         without_exact, redrawn = histogram.attributes["src"], Event()
         histogram.observe(lambda _: redrawn.set(), "attributes")

@@ -10,7 +10,7 @@ import kinsim
 from analytic import expected_kin
 from experiments import compare
 from experiments.cli import commands
-from kinsim.answers import answer
+from kinsim.answers import frames
 from kinsim.questions import Question
 from tests.support import COUNTS, changing, frail, shared, small_with_men
 
@@ -18,7 +18,7 @@ COMMANDS = pytest.mark.parametrize("command", [["expect"], ["run", "-n", 200, "-
 
 
 def in_parts_of(numbers, monkeypatch):
-    monkeypatch.setattr(answer, "_NUMBERS_IN_A_PART", numbers, raising=False)
+    monkeypatch.setattr(frames, "_NUMBERS_IN_A_PART", numbers)
 
 
 @COMMANDS

@@ -203,7 +203,8 @@ def test_a_split_file_leaves_nothing_behind_however_the_process_ends(tmp_path):
     (tmp_path / "asfr.csv").write_text("\n".join(["trajectory,age,asfr", *rows]))
     (scratch := tmp_path / "scratch").mkdir()
     code = (
-        "import os; from kinsim.readers import large_files, trajectories; large_files._BLOCK_BYTES = 150; "
+        "import os; from kinsim.readers.cells import large_files; large_files._BLOCK_BYTES = 150; "
+        "from kinsim.readers.layout import trajectories; "
         "split = trajectories.split_file('asfr.csv', None); os._exit(len(split.labels))"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"TMPDIR": str(scratch)})
