@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ DEFAULT = "default"
 FORMS_OF_RATES = (("rates",), ("mortality", "fertility"), ("matu", "matf"), ("matrix",))
 _RATES_THEMSELVES = (*(key for form in FORMS_OF_RATES for key in form), *keys_of(ModelSchedules))
 _BESIDE_THE_RATES = {"causes", "cause_scale", "population"}  # these go with rates of any form
+_CHOSEN_FROM_BY_COUNTRY = ("population", "parity_pattern")  # files that may go with the model schedules
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".gz", ".zip")
 
 
@@ -58,12 +60,25 @@ class Config:
                 outdated |= set(keys_of(ModelSchedules, *other_forms))
                 if self.settings.given(*other_forms):
                     outdated |= set(keys_of(RateFiles, Time)) - _BESIDE_THE_RATES
+        if "country" in changes and not self.settings.given(*_CHOSEN_FROM_BY_COUNTRY):
+            outdated |= set(keys_of(ModelSchedules))
         for alternatives in (keys_of(Time), ("ages", "max_age")):
             if changes.keys() & alternatives:
                 outdated |= set(alternatives)
         if "litter_sizes" in changes:
             outdated.add("births")
         return outdated
+
+    def in_the_present_year(self) -> Self:
+        """Unless it has a time, a country's period is this year. As a setting, that is recorded."""
+        if not is_of_the_un(self.settings) or self.settings.given(Time):
+            return self
+        return replace(self, settings=self.settings.changed({"period": [date.today().year]}))
+
+    def for_each_sex(self) -> list[Self]:
+        """One for each that `focal_sex` lists."""
+        sexes = sexes_of_focal(self.settings)
+        return [self.overridden({"focal_sex": sex}) for sex in sexes] if len(sexes) > 1 else [self]
 
     def input_files(self) -> list[str]:
         return [path for key, value in self.settings.given().items() for path in form_of(key).files_in(value)]
@@ -78,6 +93,15 @@ class Config:
                     "Restore the file, or give it as an option to use it as it is now."
                 )
         return hashes
+
+
+def is_of_the_un(settings: Settings) -> bool:
+    """Whether a country is given without rates of any other kind."""
+    return settings.country is not None and not settings.given(*_RATES_THEMSELVES)
+
+
+def sexes_of_focal(settings: Settings) -> list[str]:
+    return list(dict.fromkeys(sex.strip().lower() for sex in (settings.focal_sex or "").split(",")))
 
 
 def shipped_configs() -> dict[str, Path]:

@@ -11,7 +11,7 @@ from kinsim.questions import Asked, Question
 from kinsim.readers.supplements.people import People
 from kinsim.simulation import Simulation
 
-_EXPECTED = ("kin_total", "people_with_none", "per_death")
+_EXPECTED = ("kin_total", "people_with_none", "per_death", "people_with_any")
 
 
 def further_tables(

@@ -9,6 +9,7 @@ from kinsim import defaults
 from kinsim.errors import InputError
 from kinsim.pedigree import Pedigree
 from kinsim.sexes import FEMALE, SEXES, sex_index
+from kinsim.vocabulary.ages import Ages, ages_in
 
 _KEYS = ("kin", "count", "age_focal")
 
@@ -18,7 +19,7 @@ def kin_tables(
     *,
     kin: Sequence[str] | None = None,
     count: Sequence[str] = (defaults.COUNT,),
-    ages: Sequence[int] | None = None,
+    ages: Ages | None = None,
     max_age: int | None = None,
     year: int | None = None,
     focal_sex: str | None = None,
@@ -28,7 +29,7 @@ def kin_tables(
     focals = _focals(pedigree, focal_sex)
     lifespans = focals.select(pl.min_horizontal("death", pedigree.end) - pl.col("birth")).to_series().drop_nulls()
     oldest = int(lifespans.to_numpy().max(initial=0)) if max_age is None else max_age
-    ages = range(0, oldest + 1, pedigree.step) if ages is None else ages
+    ages = ages_in("0+" if ages is None else ages, range(0, oldest + 1, pedigree.step))
     count_kin = partial(pedigree.count_kin, kin, count=count, focals=focals["id"], siblings_through=siblings_through)
     if year is None:  # an age at a time, so that memory does not grow with their number
         counted = (count_kin(ages=age) for age in ages)

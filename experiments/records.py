@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.settings import INCIDENTAL
+from kinsim import defaults
 from kinsim.errors import InputError
 from kinsim.notes import Note, Reading
 from kinsim.readers.cells.grids import decoded
@@ -87,6 +88,9 @@ def recorded_settings(record: Mapping[str, Any]) -> dict[str, Any]:
     settings = dict(record["config"])
     parts = [settings, settings.get("sweep") or {}, *(settings.get("scenarios") or [])]
     reads_ages = any(key in part for part in parts if isinstance(part, Mapping) for key in ("rates", "mortality"))
+    has_rates = reads_ages or any(key in settings for key in ("matu", "matrix"))
+    if record["format_version"] <= 2 and "country" in settings and not has_rates:  # it did not yet mean the UN's rates
+        settings.setdefault("life_expectancy", defaults.LIFE_EXPECTANCY)
     return settings | {
         key: True for key, last in _AS_IN_OLDER_FORMATS.items() if reads_ages and record["format_version"] <= last
     }

@@ -2,7 +2,7 @@
 
 from typing import Any, cast
 
-from experiments.config import FORMS_OF_RATES
+from experiments.config import FORMS_OF_RATES, is_of_the_un
 from experiments.setting_types import factors_in
 from experiments.settings import (
     BirthOptions,
@@ -26,6 +26,8 @@ from kinsim.readers.assembly import notes_on_unused
 from kinsim.readers.layout.sources import TableOpener
 from kinsim.readers.supplements.people import People
 
+_SCALES = ("fertility_scale", "mortality_scale", "cause_scale")
+
 
 def rates_of(settings: Settings, with_population: bool = True) -> Rates:
     """A population is part of the rates only for Caswell's ages of parents. Totals read it themselves."""
@@ -34,16 +36,25 @@ def rates_of(settings: Settings, with_population: bool = True) -> Rates:
         raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with rates from files.")
     for_totals = {"population", "country", "year", "sheet", "encoding"} if settings.population else set()
     for_pattern = {"country"} if settings.parity_pattern else set()
-    if files.keys() - {"keep_age_groups", "split_evenly", *for_pattern, *(() if with_population else for_totals)}:
+    if settings.given("scale_years", "scale_ages") and not settings.given(*_SCALES):
+        raise InputError(
+            "--scale-years and --scale-ages only limit a scale. Give --mortality-scale, --fertility-scale or "
+            "--cause-scale too."
+        )
+    for_rates = files.keys() - {"keep_age_groups", "split_evenly"} - for_pattern
+    for_rates -= set() if with_population else for_totals
+    if schedules and "country" in for_rates:
+        raise InputError(f"{next(iter(schedules))} sets a model schedule, which cannot be mixed with --country.")
+    if for_rates or is_of_the_un(settings):
         arguments = settings.given(RateFiles, BirthOptions, MenOptions, DifferenceOptions, Scales, "year")
         if settings.cause_scale:
             arguments["cause_scale"] = factors_in(settings.cause_scale)
         if with_population or not settings.population:
             return read_rates(**arguments)
         return _read_without_population(arguments)
-    if time := settings.given(Time).keys() - for_totals:
-        raise InputError(f"The model schedules have no years. Leave out --{min(time)}, or give rates from files.")
-    scales = {key.removesuffix("_scale"): value for key, value in settings.given(Scales).items()}
+    if settings.given("year").keys() - for_totals:
+        raise InputError("The model schedules have no years. Leave out --year, or give --country or rates from files.")
+    scales = {key.removesuffix("_scale").removeprefix("scale_"): value for key, value in settings.given(Scales).items()}
     return model_rates(
         **settings.given(ModelSchedules, BirthOptions, MenOptions, DifferenceOptions, *for_pattern)
     ).scaled(**scales)
@@ -82,7 +93,7 @@ def people_of(settings: Settings, question: Question) -> People | None:
     if settings.population is None:
         return None
     opener = TableOpener(settings.country, settings.sheet, settings.encoding, trajectory=settings.trajectory)
-    people = People(settings.population, opener, question.focal_sex, settings.year)
+    people = People(settings.population, opener, question.focal_sex, None if settings.scale_years else settings.year)
     try:
         HeadCounts(question, people).of_focals()
     except InputError:
@@ -95,11 +106,12 @@ def people_of(settings: Settings, question: Question) -> People | None:
 def what_is_said_of(people: People | None, question: Question) -> tuple[list[Note], list[Reading]]:
     if people is None:
         return [], []
-    return [*people.notes, *people.notes_on_unit], people.readings(HeadCounts(question, people).years)
+    heads = HeadCounts(question, people)
+    return [*people.notes, *people.notes_on_unit, *heads.notes], people.readings(heads.years)
 
 
 def asked_of(settings: Settings) -> Asked:
-    """A `year` is not part of it, as the rates are read for that year alone."""
-    if len(settings.given(Time)) > 1:
+    """A `year` is not part of it, as the rates are read for it alone. Scaling some years makes them change again."""
+    if len(settings.given(*(("cohort", "period") if settings.scale_years else (Time,)))) > 1:
         raise InputError("Give only one of --year, --cohort and --period.")
     return cast(Asked, settings.given(QuestionOptions, "cohort", "period"))

@@ -117,6 +117,7 @@ _PATTERNS = ("stylised", "none")
 _Integer = Annotated[int, BeforeValidator(_number)]
 _Number = Annotated[FiniteFloat, BeforeValidator(_number)]
 _Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
+_OpenAge = Annotated[_Text, Field(pattern=r"^\d{1,5}\+$")]
 _Path = Annotated[_Text, AfterValidator(_absolute)]
 _Integers = Annotated[list[_Integer], BeforeValidator(_with_ranges), Field(min_length=1)]
 _Numbers = Annotated[list[_Number], BeforeValidator(_listed), Field(min_length=1)]
@@ -147,6 +148,10 @@ OutputPath = Annotated[_Path | None, Form("PATH", "a path")]
 Integers = Annotated[
     _Integers | None,
     Form("N,N", "whole numbers such as 0,30,60, or a rising range such as 20..40 or 1920..1980:10", is_list=True),
+]
+AgesInYears = Annotated[
+    Annotated[list[_Integer | _OpenAge], BeforeValidator(_with_ranges), Field(min_length=1)] | None,
+    Form("N,N", "whole numbers such as 0,30,60, a rising range such as 20..40, or 80+", is_list=True),
 ]
 Numbers = Annotated[_Numbers | None, Form("X,X", "one number or several, such as 0.98,0.02", is_list=True)]
 Names = Annotated[_Names | None, Form("A,B", "names, with commas between them", is_list=True)]

@@ -11,6 +11,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from experiments.setting_types import (
+    AgesInYears,
     Factors,
     Flag,
     Form,
@@ -62,7 +63,10 @@ class RateFiles(Group):  # for `kinsim.read_rates`
     )
     causes: InputFiles = setting("Some or all causes of death, as rates, deaths or shares. Or one file for each sex.")
     cause_scale: Factors = setting("Multiply these causes' parts of the hazard, as in neoplasms=0,external=0.5.")
-    country: Text = setting("Which country of a file that has several.")
+    country: Text = setting(
+        "Without files, the UN's rates for this country, such as Italy. With files, their rows for it."
+    )
+    variant: Text = setting("The UN's projected fertility: low, medium or high.")
     trajectory: Text = setting("Which trajectory of rates that have several. kinsim sweep runs them all.")
     sheet: Texts = setting("Which sheet of a workbook, or file of a zip archive. For one input: mortality=NAME.")
     encoding: Text = setting("The code page of text that is not UTF-8, such as cp1250.")
@@ -118,6 +122,8 @@ class Scales(Group):  # for `kinsim.read_rates` and, with model schedules, for `
 
     fertility_scale: Number = setting("Multiply fertility by this.", 1.0)
     mortality_scale: Number = setting("Multiply the hazard of death by this.", 1.0)
+    scale_years: Integers = setting("Scale only these years, such as 2020..2021. This limits --cause-scale too.")
+    scale_ages: AgesInYears = setting("Scale only these ages, such as 50+ or 15..24.")
 
 
 class Time(Group):  # `year` is for `kinsim.read_rates`, and the others go with the question
@@ -125,7 +131,9 @@ class Time(Group):  # `year` is for `kinsim.read_rates`, and the others go with 
 
     year: Integer = setting("Hold this year's rates constant.")
     cohort: Integers = setting("With changing rates, Focal's years of birth, such as 1960 or 1920..1980:10.")
-    period: Integers = setting("With changing rates, the years in which Focals are seen.")
+    period: Integers = setting(
+        "With changing rates, the years in which Focals are seen. For a country, by default this year."
+    )
 
 
 class QuestionOptions(Group):  # for `kinsim.simulate` and `analytic.expected_kin`
@@ -134,9 +142,9 @@ class QuestionOptions(Group):  # for `kinsim.simulate` and `analytic.expected_ki
     kin: Names = setting("Such as sisters,up3_down3,daughters+mothers,mothers[66+],father.sister.son.")
     siblings_through: Text = setting("mother or either: the parent whom siblings share.", defaults.SIBLINGS_THROUGH)
     count: Names = setting("Any of living, deaths, lost and ever_born.", [defaults.COUNT])
-    ages: Integers = setting("Focal's ages, in years, if not all: 0,30,60 or 20..40.")
+    ages: AgesInYears = setting("Focal's ages, in years, if not all: 0,30,60 or 20..40 or 80+.")
     max_age: Integer = setting("The last of Focal's ages.")
-    focal_sex: Text = setting("female or male.", defaults.FOCAL_SEX)
+    focal_sex: Text = setting("female or male, or female,male for both.", defaults.FOCAL_SEX)
     birth_stage: Text = setting("Focal's stage at birth.")
     focal_stage: Text = setting("Count only the Focals who are now in this stage or parity.")
     model: Text = setting("exact or caswell.", defaults.MODEL)

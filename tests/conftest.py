@@ -1,3 +1,4 @@
+import os
 from typing import NamedTuple
 
 import pytest
@@ -10,6 +11,18 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def without_the_network(tmp_path_factory):
+    """The UN's files come from the reference data, into one cache for all workers."""
+    from tests.support import SHARED
+
+    base = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KINSIM_DATA_URL", str(SHARED / "data/un-wpp2024"))
+        patch.setenv("KINSIM_DATA_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "wpp"))
+        yield
 
 
 class Outcome(NamedTuple):

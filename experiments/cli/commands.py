@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import kinsim
 from analytic import Expectation
 from experiments import report
 from experiments.agreement.comparison import Comparison, compare, main_table, require_alpha, require_room_for_results
+from experiments.cli.both_sexes import Outcome, of_all_sexes
 from experiments.cli.printing import conclude, progress_of, say, show_further, show_inputs, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
@@ -29,46 +31,68 @@ from kinsim.errors import InputError
 from kinsim.file_keys import File
 from kinsim.notes import Reading, what_was_read
 from kinsim.pedigree import Pedigree
-from kinsim.questions import notes_on
+from kinsim.questions import Question, notes_on
 from kinsim.readers.supplements.people import People
+from kinsim.sexes import SEXES
 from kinsim.simulation.engines import UnfinishedRun
 from kinsim.simulation.run import plan_run
 
 Options = Mapping[str, Any]
+Shown = tuple[list[str], list[Reading]]  # the lines on the rates, and what was read
 
 
 @keeping_locks()
 def run(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
-    settings, question = config.settings, question_of(config.settings)
-    plan, people = plan_run(question, **settings.given(SimulationOptions)), people_of(settings, question)
-    require_alpha(settings.alpha)
-    require_room_for_results(question, is_simulated=True)
-    if settings.pedigree:
-        plan.require_pedigree()
-    shown = show_inputs(config, question.rates, *what_is_said_of(people, question))
-    expected = Expectation(plan.question)
-    _ = expected.means  # if they are beyond a limit, no simulation is wasted
-    try:
-        with cluster(settings.scheduler) as executor:
-            simulated = plan.carry_out(progress_of(settings), executor=executor)
-    except UnfinishedRun as error:
-        _judge_and_save(config, error.finished, expected, people, inputs, shown)
-        raise InputError(f"{error} The results of the first {error.finished.n:,} families are saved.") from None
-    return _judge_and_save(config, simulated, expected, people, inputs, shown)
+    config, by_sex = config.in_the_present_year(), dict[str, Outcome]()
+    require_alpha(config.settings.alpha)
+    for own, plan, people, shown in _prepared(config, is_simulated=True):
+        expected = Expectation(plan.question)
+        _ = expected.means  # if they are beyond a limit, no simulation is wasted
+        sex, alpha = SEXES[plan.question.focal_sex], config.settings.alpha / len(config.for_each_sex())
+        try:
+            with cluster(own.settings.scheduler) as executor:
+                simulated = plan.carry_out(progress_of(own.settings), executor=executor)
+        except UnfinishedRun as error:
+            by_sex[sex] = _judged(own, error.finished, expected, alpha, people, inputs, shown)
+            _publish(config.settings, *of_all_sexes(by_sex, config))
+            raise InputError(f"{error} The results of the first {error.finished.n:,} families are saved.") from None
+        by_sex[sex] = _judged(own, simulated, expected, alpha, people, inputs, shown)
+    return _publish(config.settings, *of_all_sexes(by_sex, config))
 
 
-def _judge_and_save(
+def _prepared(config: Config, is_simulated: bool) -> list[tuple[Config, Any, People | None, Shown]]:
+    """For each sex of Focal, its config, its plan or question, and its people. All is checked before the work."""
+    prepared, said, seed = [], [], dict[str, Any]()
+    for own in config.for_each_sex():
+        settings, question = own.settings, question_of(own.settings)
+        work: Any = question
+        if is_simulated:
+            work = plan_run(question, **seed | settings.given(SimulationOptions))
+            seed = {"seed": work.options.seed}  # so that one seed repeats the run of both sexes
+            if settings.pedigree:
+                work.require_pedigree()
+        people = people_of(settings, question)
+        require_room_for_results(question, is_simulated)
+        prepared.append((own, work, people))
+        said.append(what_is_said_of(people, question))
+    notes, readings = (list(dict.fromkeys(chain(*each))) for each in zip(*said, strict=True))
+    shown = show_inputs(config, question.rates, notes, readings)
+    return [(*each, shown) for each in prepared]
+
+
+def _judged(
     config: Config,
     simulated: kinsim.Simulation,
     expected: Expectation,
+    alpha: float,
     people: People | None,
     inputs: Mapping[str, str],
-    shown: tuple[list[str], list[Reading]],
-) -> int:
+    shown: Shown,
+) -> Outcome:
     settings = config.settings
     say(settings, main_table(simulated, expected))
-    comparison = compare(simulated, expected, alpha=settings.alpha)
+    comparison = compare(simulated, expected, alpha=alpha)
     say(settings, "\n".join([*map(str, comparison.expected.notes()), comparison.verdict]))
     verdict = {"agrees": comparison.agrees, "alpha": comparison.alpha, "message": comparison.verdict}
     assumptions = assumed(*shown, comparison.expected.notes())
@@ -85,7 +109,7 @@ def _judge_and_save(
         extras["pedigree.parquet"] = lambda path: simulated.pedigree.save(path)
     if not settings.no_report:
         extras["report.html"] = text_file(lambda: report.run_report(comparison, record, config.description, further))
-    return _publish(settings, tables, extras, record)
+    return Outcome(tables, extras, record)
 
 
 def _resolved(settings: Settings, comparison: Comparison) -> dict[str, Any]:
@@ -100,12 +124,20 @@ def _resolved(settings: Settings, comparison: Comparison) -> dict[str, Any]:
 @keeping_locks()
 def expect(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
-    settings, question = config.settings, question_of(config.settings)
-    expected, people = Expectation(question), people_of(settings, question)
-    require_room_for_results(question, is_simulated=False)
-    if settings.sensitivities and settings.model != "exact":
+    config = config.in_the_present_year()
+    if config.settings.sensitivities and config.settings.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out --model caswell.")
-    shown = show_inputs(config, question.rates, *what_is_said_of(people, question))
+    by_sex = {
+        SEXES[question.focal_sex]: _expected(own, question, people, inputs, shown)
+        for own, question, people, shown in _prepared(config, is_simulated=False)
+    }
+    return _publish(config.settings, *of_all_sexes(by_sex, config))
+
+
+def _expected(
+    config: Config, question: Question, people: People | None, inputs: Mapping[str, str], shown: Shown
+) -> Outcome:
+    settings, expected = config.settings, Expectation(question)
     tables: dict[str, Content] = {
         "summary.csv": expected.question.frame(**expected._expected_columns()),
         "structure.parquet": structure_in_parts(expected_mean=expected),
@@ -119,7 +151,7 @@ def expect(source: str | None, options: Options) -> int:
     show_further(settings, question, further, people)
     record = record_of("expect", settings.given(), inputs, **assumed(*shown, expected.notes()))
     page = text_file(lambda: report.run_report(expected, record, config.description, further))
-    return _publish(settings, tables | further, {} if settings.no_report else {"report.html": page}, record)
+    return Outcome(tables | further, {} if settings.no_report else {"report.html": page}, record)
 
 
 @keeping_locks()

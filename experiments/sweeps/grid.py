@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from math import isfinite, prod
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from experiments.config import Config
+from experiments.config import Config, sexes_of_focal
 from experiments.setting_types import Origin
 from experiments.settings import INCIDENTAL, Settings, form_of
 from experiments.sweeps.uncertainty import TRAJECTORY
@@ -19,6 +20,7 @@ from kinsim.errors import InputError, listing
 from kinsim.file_keys import File
 from kinsim.readers.assembly import trajectories_in
 from kinsim.readers.layout.sources import TableOpener
+from kinsim.readers.united_nations.places import ALL_COUNTRIES, all_countries
 
 MOST_SCENARIOS = 10_000
 _FIXED = INCIDENTAL | {"alpha", "tolerance", "analytic_only", "sensitivities"}
@@ -60,6 +62,7 @@ class Design(NamedTuple):
 
 
 def design_of(config: Config) -> Design:
+    config = replace(config, sweep=_with_implied_keys(config))
     sweep = {key: _swept_values(config, key) for key in config.sweep}
     named = [_named_scenario(config, number, table) for number, table in enumerate(config.scenarios, start=1)]
     if trajectories := _trajectories(config, sweep, named):
@@ -80,10 +83,19 @@ def design_of(config: Config) -> Design:
         name = ", ".join([*name_parts, *swept.values()])
         group = ", ".join([*name_parts, *(text for key, text in swept.items() if key != TRAJECTORY)])
         n_uses[name] += 1
-        scenarios.append(
-            Scenario(name if n_uses[name] == 1 else f"{name} ({n_uses[name]})", config.overridden(changes), group)
-        )
+        own = config.overridden(changes).in_the_present_year()
+        scenarios.append(Scenario(name if n_uses[name] == 1 else f"{name} ({n_uses[name]})", own, group))
     return Design(sweep, named, scenarios)
+
+
+def _with_implied_keys(config: Config) -> dict[str, Any]:
+    """All countries, and both sexes of Focal, are swept wherever they are given."""
+    sweep, settings = dict(config.sweep), config.settings
+    if str(sweep.get("country", settings.country)).lower() == ALL_COUNTRIES:
+        sweep["country"] = all_countries()
+    if len(sexes := sexes_of_focal(settings)) > 1:
+        sweep.setdefault("focal_sex", sexes)
+    return sweep
 
 
 def _trajectories(config: Config, sweep: Mapping[str, list[Any]], named: list[dict[str, Any]]) -> list[str]:

@@ -9,7 +9,7 @@ from experiments.folders import Content
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design
 from experiments.sweeps.store import Store, write_stacked
-from experiments.sweeps.uncertainty import TRAJECTORY, write_uncertainty
+from experiments.sweeps.uncertainty import TRAJECTORY, uncertainty_of_totals, write_uncertainty
 
 
 def tables_of(store: Store, design: Design, is_simulated: bool) -> dict[str, Content]:
@@ -29,9 +29,10 @@ def tables_of(store: Store, design: Design, is_simulated: bool) -> dict[str, Con
     def differences(index: int) -> pl.LazyFrame:
         return labelled(index, pieces.differences(store.scan(index), store.scan(0), is_simulated))
 
+    groups = {scenario.name: scenario.group for scenario in design.scenarios}
+    other_labels = [name for name in labels.columns if name not in ("scenario", TRAJECTORY)]
+
     def uncertainty(path: Path) -> None:
-        groups = {scenario.name: scenario.group for scenario in design.scenarios}
-        other_labels = [name for name in labels.columns if name not in ("scenario", TRAJECTORY)]
         write_uncertainty(path.with_name("sweep.parquet"), groups, other_labels, path)
 
     tables: dict[str, Content] = {
@@ -40,5 +41,10 @@ def tables_of(store: Store, design: Design, is_simulated: bool) -> dict[str, Con
     }
     if design.has_trajectories:
         tables["uncertainty.csv"] = uncertainty
-    totals = [labelled(i, rows).collect() for i in range(len(labels)) if (rows := store.totals(i)) is not None]
-    return tables | ({"totals.csv": pl.concat(totals, how="diagonal_relaxed")} if totals else {})
+    if by_scenario := [
+        labelled(i, rows).collect() for i in range(len(labels)) if (rows := store.totals(i)) is not None
+    ]:
+        tables["totals.csv"] = totals = pl.concat(by_scenario, how="diagonal_relaxed")
+        if design.has_trajectories:
+            tables["uncertainty_of_totals.csv"] = uncertainty_of_totals(totals, groups, other_labels)
+    return tables

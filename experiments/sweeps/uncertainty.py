@@ -13,6 +13,8 @@ from kinsim.files import write_csv
 
 TRAJECTORY = "trajectory"
 _QUANTILES = {"lower_95": 0.025, "lower_80": 0.1, "median": 0.5, "upper_80": 0.9, "upper_95": 0.975}
+_YEARS = ("cohort", "period", "deaths_in")
+_TOTALS = ("kin_total", "people_with_none", "people_with_any")
 _ROWS_IN_MEMORY = 200_000
 
 
@@ -23,13 +25,26 @@ def write_uncertainty(sweep: Path, groups: Mapping[str, str], other_labels: Sequ
     """
     rows = pl.scan_parquet(sweep, glob=False).with_columns(pl.col("scenario").replace_strict(groups))
     other_labels = ["scenario", *other_labels] if any(groups.values()) else []
-    years = [name for name in ("cohort", "period") if name in rows.collect_schema() and name not in other_labels]
+    years = [name for name in _YEARS if name in rows.collect_schema() and name not in other_labels]
     keys = [*other_labels, "kin", "count", "age_focal", *years]
     rows = rows.select(*keys, "^expected_(mean|variance|p_none)$")
     n_parts = 1 + rows.select(pl.len()).collect().item() // _ROWS_IN_MEMORY
     parts = (rows.with_row_index("order").filter(pl.struct(keys).hash(0) % n_parts == part) for part in range(n_parts))
     summaries = [part.group_by(keys).agg(pl.min("order"), *_columns()).collect(engine="streaming") for part in parts]
     write_csv(pl.concat(summaries).sort("order").drop("order"), path)
+
+
+def uncertainty_of_totals(totals: pl.DataFrame, groups: Mapping[str, str], other_labels: Sequence[str]) -> pl.DataFrame:
+    """Likewise, a row for each kin, count and year."""
+    other_labels = ["scenario", *other_labels] if any(groups.values()) else []
+    keys = dict.fromkeys([*other_labels, "kin", "count", "year", *["deaths_in"] * ("deaths_in" in totals.columns)])
+    intervals = [
+        pl.col(total).quantile(level, "linear").alias(f"{total}_{name}")
+        for total in _TOTALS
+        for name, level in _QUANTILES.items()
+    ]
+    by_group = totals.with_columns(pl.col("scenario").replace_strict(groups)).group_by(*keys, maintain_order=True)
+    return by_group.agg(pl.len().alias("trajectories"), *intervals)
 
 
 def _columns() -> list[pl.Expr]:

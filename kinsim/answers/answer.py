@@ -28,7 +28,8 @@ from kinsim.questions.ages import period_survival, whole_life
 from kinsim.rates import Rates
 from kinsim.readers.layout.sources import TableOpener
 from kinsim.readers.supplements.people import People
-from kinsim.vocabulary.kin import Names, Numbers, split
+from kinsim.vocabulary.ages import Ages
+from kinsim.vocabulary.kin import Names, split
 
 _ROUNDING = 1e-12
 _COVARIANCE: dict[str, Formula] = {
@@ -235,7 +236,7 @@ class Answer(ABC):
             raise InputError("These rates have stages but no ages, so the ages of kin are unknown. Use by_stage.")
 
     def covariances(
-        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Ages | None = None
     ) -> pl.DataFrame:
         """The `covariance` and `correlation`, between Focals, of each pair of kin: `kin` and `other_kin`."""
         names = main_kin([kin_set.name for kin_set in self.question.kin]) if kin is None else kin
@@ -255,7 +256,7 @@ class Answer(ABC):
         return pl.concat(frames)
 
     def probability(
-        self, has: Names = (), lacks: Names = (), *, count: str = "living", ages: Numbers | None = None
+        self, has: Names = (), lacks: Names = (), *, count: str = "living", ages: Ages | None = None
     ) -> pl.DataFrame:
         """The `probability` of having at least one of each set in `has`, and none of those in `lacks`.
 
@@ -265,7 +266,7 @@ class Answer(ABC):
         slots = np.arange(question.n_slots)
         return question.rows(slots * 0, slots, estimate.columns({"probability": lambda chance: chance})).drop("kin")
 
-    def _event(self, has: Names, lacks: Names, count: str, ages: Numbers | None) -> tuple[Question, Estimate]:
+    def _event(self, has: Names, lacks: Names, count: str, ages: Ages | None) -> tuple[Question, Estimate]:
         having, lacking = (
             [kin.name for kin in self.question.parsed(names)] if split(names) else [] for names in (has, lacks)
         )
@@ -276,7 +277,7 @@ class Answer(ABC):
         return question, self._joint(question, [marks[name] for name in having], [marks[name] for name in lacking])
 
     def weighted(
-        self, weights: Any, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+        self, weights: Any, kin: Names | None = None, *, count: Names | None = None, ages: Ages | None = None
     ) -> pl.DataFrame:
         """The `mean` and `variance` of kin weighted by their age or by their kind.
 
@@ -318,7 +319,7 @@ class Answer(ABC):
         return self._products(question, [marks]).columns(_MEAN_AND_VARIANCE)
 
     def kin_ages(
-        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Ages | None = None
     ) -> pl.DataFrame:
         """`mean_age` and `sd_age` of kin, at the middle of their age class: Caswell (2019), equations 41-44."""
         self._require_ages()
@@ -327,7 +328,7 @@ class Answer(ABC):
         return self._from_weighted_sums(question, [age**0, age, age**2], _AGES)
 
     def dependency(
-        self, kin: Names | None = None, *, young: int = 15, old: int = 65, ages: Numbers | None = None
+        self, kin: Names | None = None, *, young: int = 15, old: int = 65, ages: Ages | None = None
     ) -> pl.DataFrame:
         """Living kin aged up to `young`, above `old`, and `independent` between; and the `ratio` of the rest."""
         self._require_ages()
@@ -338,7 +339,7 @@ class Answer(ABC):
         return self._from_weighted_sums(question, [1.0 * (classes == place) for place in range(3)], _DEPENDENCY)
 
     def by_stage(
-        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Ages | None = None
     ) -> pl.DataFrame:
         """The `mean` number and the `share` of kin in each `stage_kin`: marginal and proportional parity."""
         question = self.question.narrowed(kin, count, ages)
@@ -347,7 +348,7 @@ class Answer(ABC):
         return self._by_group(question, np.tile(states.layout.place("label"), states.n_ages), labels)
 
     def by_cause(
-        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Ages | None = None
     ) -> pl.DataFrame:
         """The `mean` number and the `share` of dead kin by `cause`, for the counts `deaths` and `lost`."""
         if self.rates.causes is None:
@@ -371,11 +372,11 @@ class Answer(ABC):
                 frames.append(question.rows(np.full(len(slots), cell), slots, label | columns))
         return pl.concat(frames)
 
-    def focal_stages(self, *, ages: Numbers | None = None) -> pl.DataFrame:
+    def focal_stages(self, *, ages: Ages | None = None) -> pl.DataFrame:
         """The `share` of Focals in each `stage`."""
         return _shares(self.by_stage("focal", count="living", ages=ages), "stage")
 
-    def sibship(self, of: str = "focal", *, ages: Numbers | None = None) -> pl.DataFrame:
+    def sibship(self, of: str = "focal", *, ages: Ages | None = None) -> pl.DataFrame:
         """The `share` of sibships of each `size`, sons included, among `focal`, `daughters` or `granddaughters`.
 
         This is the parity of their mothers, living or dead: Caswell (2020), section 7. The last size includes all
@@ -397,7 +398,7 @@ class Answer(ABC):
         kin: Names | None = None,
         *,
         count: Names | None = None,
-        ages: Numbers | None = None,
+        ages: Ages | None = None,
         year: int | None = None,
         country: str | None = None,
     ) -> pl.DataFrame:
@@ -412,7 +413,8 @@ class Answer(ABC):
             country: Which country of a file that has several.
 
         Returns:
-            `kin, count, people, kin_total, people_with_none, year`. With the count `deaths` there is also
+            `kin, count, people, kin_total, people_with_none, year, people_with_any`. With the count `deaths` and
+            changing rates, `deaths_in` is the year of those deaths. That count also gives
             `per_death`: the `kin_total` for each death, in that population and step, of someone whom the name's sex,
             ages and causes would keep.
         """
@@ -437,11 +439,15 @@ class Answer(ABC):
                 formulas["per_death"] = lambda kin, none, deaths=deaths: kin / deaths
             keys = {"kin": kin_set.name, "count": counted, "people": np.sum(focals, axis=(0, 2))}
             columns = Estimate.of_sums(sums).columns(formulas) | {"year": pl.Series(heads.years, dtype=pl.Int64)}
-            frames.append(pl.DataFrame(keys | columns, nan_to_null=True))
+            frame = pl.DataFrame(keys | columns, nan_to_null=True)
+            frame = frame.with_columns(people_with_any=(pl.col("people") - pl.col("people_with_none")).clip(0))
+            if "people_with_none_se" in frame.columns:
+                frame = frame.with_columns(people_with_any_se="people_with_none_se")
+            frames.append(frame.with_columns(**question.deaths_in(frame["year"], counted == "deaths")))
         return pl.concat(frames)
 
     def years(
-        self, has: Names = (), lacks: Names = (), *, count: str = "living", ages: Numbers | None = None
+        self, has: Names = (), lacks: Names = (), *, count: str = "living", ages: Ages | None = None
     ) -> pl.DataFrame:
         """The `years` that a newborn Focal can expect to live with some of each of `has`, and none of `lacks`.
 
@@ -454,7 +460,7 @@ class Answer(ABC):
         lives = {"cohort": question.cohorts, "period": question.periods}
         return pl.DataFrame(columns | {name: list(given) for name, given in lives.items() if given}, nan_to_null=True)
 
-    def age_at_loss(self, kin: Names | None = None, *, ages: Numbers | None = None) -> pl.DataFrame:
+    def age_at_loss(self, kin: Names | None = None, *, ages: Ages | None = None) -> pl.DataFrame:
         """The distribution of Focal's age at the deaths of her kin.
 
         `mean` is the number of those deaths that a newborn Focal can expect to live to see at each age, and `share`
@@ -471,7 +477,7 @@ class Answer(ABC):
         return self._for_each_cell(question, measure).drop("count")
 
     def by_focal_stage(
-        self, kin: Names | None = None, *, count: Names | None = None, ages: Numbers | None = None
+        self, kin: Names | None = None, *, count: Names | None = None, ages: Ages | None = None
     ) -> pl.DataFrame:
         """Kin by Focal's present `stage`, over all her ages, each weighted by its people in the stable population.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from kinsim.arrays import Floats, divide
 from kinsim.errors import InputError
+from kinsim.notes import Note
 from kinsim.questions import Marks, Question
 from kinsim.questions.ages import focal_ages, period_survival
 from kinsim.questions.reporting import Reporting
@@ -26,8 +27,8 @@ class HeadCounts:
         else:
             self._slot_years = [people.year_for(rates.years)] * question.n_slots
         self.years = list(dict.fromkeys(self._slot_years))
-        if len(self.years) > 1 and not people.years:
-            raise InputError(f"{people.source} has no years, and Focals are seen in several. Add a column year.")
+        is_undated = bool(question.cohorts or question.periods) and not people.years
+        self.notes = [Note(f"{people.source} has no years, so its people are counted in every period.")] * is_undated
 
     def of_focals(self) -> dict[int, Floats]:
         """For each sex that counts, `[year, slot]`."""

@@ -44,7 +44,7 @@ def glance(summary: pl.DataFrame) -> pl.DataFrame:
 
 def readable(frame: pl.DataFrame) -> pl.DataFrame:
     """Without its empty columns, and with numbers of people rounded to whole ones."""
-    frame = frame.with_columns(pl.col("^(people|.*_total|.*_with_none)(_se)?$").round().cast(pl.Int64))
+    frame = frame.with_columns(pl.col("^(people|.*_total|.*_with_none|.*_with_any)(_se)?$").round().cast(pl.Int64))
     return frame.select(column for column in frame if not column.is_null().all())
 
 

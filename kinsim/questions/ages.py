@@ -7,29 +7,27 @@ import numpy as np
 
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
-from kinsim.checks import as_list, whole_number
+from kinsim.checks import whole_number
 from kinsim.errors import InputError, listing
 from kinsim.rates import Process, Projection, Rates
 from kinsim.rates.basics import powers
-from kinsim.vocabulary.kin import Numbers
+from kinsim.vocabulary.ages import Ages, ages_in
 
 _FEW_SURVIVORS = 0.01  # a model without ages follows Focal until fewer than this share are left
 _LONGEST_DEFAULT_LIFE = 200
 _RAREST_SURVIVOR = 1e-240  # a smaller chance of being alive would lose its digits in the computations
 
 
-def focal_ages(rates: Rates, ages_in_years: Numbers | None, max_age: int | None) -> tuple[int, ...]:
+def focal_ages(rates: Rates, ages_in_years: Ages | None, max_age: int | None) -> tuple[int, ...]:
     """Those that were asked for, or by default all up to `max_age`."""
     oldest = _oldest_possible(rates.projection)
     if max_age is not None:
         oldest = min(oldest, whole_number(max_age, "max_age", least=0) // rates.step)
+    last = oldest if max_age is not None else min(oldest, _usual_last_age(rates.projection))
     if ages_in_years is None:
-        last = oldest if max_age is not None else min(oldest, _usual_last_age(rates.projection))
         return tuple(range(last + 1))
     possible = range(0, oldest * rates.step + 1, rates.step)
-    if isinstance(ages_in_years, str):
-        raise InputError(f"The ages must be numbers, such as [0, 30] or range(50, 101), not {ages_in_years!r}.")
-    ages = sorted({whole_number(age, "An age") for age in as_list(ages_in_years)})
+    ages = sorted(set(ages_in(ages_in_years, possible[: last + 1])))
     if impossible := [age for age in ages if age not in possible] if ages else ["None"]:
         raise InputError(f"Focal cannot be seen at age {impossible[0]}. Choose from: {listing(possible)}.")
     return tuple(age // rates.step for age in ages)

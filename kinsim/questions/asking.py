@@ -1,5 +1,6 @@
 """From a user's keyword arguments to a checked `Question`."""
 
+from datetime import date
 from typing import TypedDict
 
 import numpy as np
@@ -12,6 +13,7 @@ from kinsim.questions.question import Question
 from kinsim.rates import Rates, Stage
 from kinsim.rates.basics.states import stage_index
 from kinsim.sexes import sex_index
+from kinsim.vocabulary.ages import Ages
 from kinsim.vocabulary.kin import Names, Numbers, parse_counts, parse_kin
 
 MODELS = ("exact", "caswell")
@@ -24,11 +26,12 @@ class Asked(TypedDict, total=False):
         kin: Names of kin, or paths such as `father.sister.son`. By default all the named groups.
         siblings_through: `mother` (the default) or `either`: the parent whom siblings share, in all names and paths.
         count: Any of `living` (the default), `deaths`, `lost` and `ever_born`.
-        ages: Focal's ages, in years. By default all of them, up to `max_age`.
+        ages: Focal's ages, in years, or `"80+"`. By default all of them, up to `max_age`.
         max_age: The last of those ages.
         year: With changing rates, hold this year's constant.
         cohort: With changing rates, Focal's year or years of birth.
-        period: With changing rates, the year or years in which Focals of every age are seen.
+        period: With changing rates, the year or years in which Focals of every age are seen. For the UN's rates
+            it is by default the present year.
         birth_stage: Focal's stage at birth. By default she is any newborn.
         focal_stage: The stage or parity that Focal is in when her kin are counted. By default any.
         focal_sex: `female` (the default) or, with two sexes, `male`.
@@ -38,7 +41,7 @@ class Asked(TypedDict, total=False):
     kin: Names | None
     siblings_through: str
     count: Names
-    ages: Numbers | None
+    ages: Ages | None
     max_age: int | None
     year: int | None
     cohort: Numbers | None
@@ -63,6 +66,8 @@ def ask(rates: Rates, asked: Asked) -> Question:
 
     cohorts = _years(rates, asked.get("cohort"), "cohort")
     periods = _years(rates, asked.get("period"), "period")
+    if rates.is_from_the_un and rates.is_changing and not (cohorts or periods):
+        periods = _years(rates, date.today().year, "period")
     model = _checked_model(rates, asked.get("model", defaults.MODEL))
     if rates.is_changing and not (cohorts or periods):
         raise InputError(
@@ -125,6 +130,8 @@ def _stage(rates: Rates, label: Stage | None, what: str) -> int | None:
 
 
 def _focal_sex(rates: Rates, name: str) -> int:
+    if "," in str(name):
+        raise InputError("Here Focal has one sex at a time. For both at once, use kinsim run, expect or sweep.")
     sex = sex_index(name, "sex of Focal")
     if sex >= rates.n_sexes:
         raise InputError("These rates have only women, so Focal cannot be male. Give --two-sex.")

@@ -7,11 +7,16 @@ import numpy as np
 from kinsim.errors import listing
 from kinsim.notes import Note
 from kinsim.questions.question import Question
+from kinsim.rates.given.changes import SCENARIO
 from kinsim.vocabulary.paths import SAME_MOTHER, Shared
 
 
 def notes_on(question: Question) -> list[Note]:
-    return [Note(text) for texts in (_on_fathers, _on_years, _on_stage) for text in texts(question)]
+    return [Note(text) for texts in (_on_scales, _on_fathers, _on_years, _on_stage) for text in texts(question)]
+
+
+def _on_scales(question: Question) -> Iterator[str]:
+    return (note.text for note in question.rates.notes if note.text.startswith(SCENARIO))
 
 
 def _on_fathers(question: Question) -> Iterator[str]:
@@ -32,6 +37,8 @@ def _on_fathers(question: Question) -> Iterator[str]:
 def _on_years(question: Question) -> Iterator[str]:
     rates = question.rates
     if not rates.is_changing or rates.years is None:
+        if question.cohorts or question.periods:
+            yield f"These rates never change, so every {'cohort' if question.cohorts else 'period'} has the same kin."
         return
     yield f"Before {rates.years[0]} the population is stable, at the rates of {rates.years[0]}."
     if question.last_time + ("deaths" in question.counts) >= rates.n_periods:

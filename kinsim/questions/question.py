@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from kinsim import defaults, limits
 from kinsim.arrays import Flags, Floats, Integers
@@ -18,7 +19,8 @@ from kinsim.questions.ages import alive_by_stage, focal_ages
 from kinsim.rates import Process, Projection, Rates, Stage, States
 from kinsim.rates.description import nouns
 from kinsim.rates.population.genealogy import Genealogy
-from kinsim.vocabulary.kin import KinSet, Names, Numbers, Term, parse_counts, parse_kin, paths_in
+from kinsim.vocabulary.ages import Ages
+from kinsim.vocabulary.kin import KinSet, Names, Term, parse_counts, parse_kin, paths_in
 from kinsim.vocabulary.kin_types import KinGraph, graph_of
 from kinsim.vocabulary.paths import FOCAL, KinPath, births_back
 
@@ -101,7 +103,7 @@ class Question:
         """What other names mean in this question."""
         return parse_kin(kin, self.rates.n_sexes, self.siblings_through)
 
-    def narrowed(self, kin: Names | None = None, count: Names | None = None, ages: Numbers | None = None) -> Self:
+    def narrowed(self, kin: Names | None = None, count: Names | None = None, ages: Ages | None = None) -> Self:
         """The same question about other kin, counts or ages."""
         return replace(
             self,
@@ -294,12 +296,20 @@ class Question:
         count = pl.Series([count for _, count in self.cells]).gather(cells)
         ages = self.slot_ages[slots] * self.rates.step
         keys = {"kin": kin, "count": count, "age_focal": ages}
-        return pl.DataFrame({**keys, **columns, **self._year_columns(slots, ages)}, nan_to_null=True)
+        return pl.DataFrame({**keys, **columns, **self._year_columns(slots, ages, count)}, nan_to_null=True)
 
-    def _year_columns(self, slots: Integers, ages: Integers) -> dict[str, Integers]:
+    def _year_columns(self, slots: Integers, ages: Integers, count: pl.Series) -> dict[str, Any]:
         if not (self.cohorts or self.periods):
             return {}
-        return {"cohort": self.slot_periods[slots] - ages, "period": self.slot_periods[slots]}
+        periods = self.slot_periods[slots]
+        return {"cohort": periods - ages, "period": periods, **self.deaths_in(periods, count == "deaths")}
+
+    def deaths_in(self, periods: ArrayLike, are_deaths: ArrayLike) -> dict[str, pl.Series]:
+        """Any column of that name. Focal is seen at the end of a period, so the deaths that follow are in the next."""
+        if not (self.rates.is_changing and "deaths" in self.counts):
+            return {}
+        years = np.where(are_deaths, np.asarray(periods) + self.rates.step, np.nan)
+        return {"deaths_in": pl.Series(years, nan_to_null=True).cast(pl.Int64)}
 
     def frame(self, **columns: np.ndarray | None) -> pl.DataFrame:
         """A tidy frame with a row for each cell and slot, from arrays `[cell, slot]`. None is left out."""

@@ -124,7 +124,7 @@ def notes_on_men(inputs: RateInputs, projection: Projection, factors: Floats) ->
             f"Men's own fertility needs a factor of {_range_of(factors[is_far_off])}{years}. "
             "Is it for the same population, and in the same unit, as the women's?"
         )
-    if _last_age(inputs) >= _HUMAN_LIFE:
+    if _last_age(inputs) >= _HUMAN_LIFE and not inputs.is_from_the_un:
         yield from _signs_of_swapped_sexes(inputs, projection)
 
 

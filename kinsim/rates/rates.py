@@ -1,6 +1,6 @@
 """`Rates`, the user's view of the checked inputs, the population that they imply, and its indicators."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from kinsim.arrays import Floats, Integers
 from kinsim.calendar import Calendar
+from kinsim.checks import as_list, whole_number
 from kinsim.errors import InputError
 from kinsim.notes import Note, raise_warnings, silenced, what_was_read
 from kinsim.rates import description
@@ -25,6 +26,7 @@ from kinsim.rates.solving.life_cycle import process_of_women
 from kinsim.rates.solving.post_census import with_births_after_survival
 from kinsim.rates.solving.two_sexes import two_sexes
 from kinsim.sexes import FEMALE, MALE
+from kinsim.vocabulary.ages import Ages, ages_in
 
 
 class Rates(RateInputs):
@@ -143,15 +145,31 @@ class Rates(RateInputs):
         return self.replace(**changes.with_rates_of(self, FEMALE, women) | others)
 
     def scaled(
-        self, *, fertility: ArrayLike = 1.0, mortality: ArrayLike = 1.0, causes: Mapping[str, float] | None = None
+        self,
+        *,
+        fertility: ArrayLike = 1.0,
+        mortality: ArrayLike = 1.0,
+        causes: Mapping[str, float] | None = None,
+        years: int | Iterable[int] | None = None,
+        ages: Ages | None = None,
     ) -> Self:
         """A copy with fertility, and the hazard of death, multiplied by a factor, or by one for each age class.
 
         `causes` multiplies only those parts of the hazard, so `{"external": 0}` removes a cause.
+
+        `years` and `ages`, such as `range(2020, 2022)` and `"50+"`, limit all three. Rates without years then change
+        over time. All other years keep their rates, those before the first and after the last too.
         """
-        rates = self.replace(**changes.causes_scaled(self, causes)) if causes else self
-        changed = changes.scaled(rates, fertility, mortality)
-        return rates.replace(**changed) if changed else rates
+        years = None if years is None else sorted({whole_number(year, "A year to scale") for year in as_list(years)})
+        at_ages = None if ages is None else sorted(set(ages_in(ages, range(0, self.n_ages * self.step, self.step))))
+        notes = changes.note_on_scales(fertility, mortality, causes, years, at_ages)
+        if years == []:
+            raise InputError("There are no years to scale. Give some, or leave them out to scale all.")
+        rates = self if years is None else self.replace(**changes.around(self, years))
+        where = changes.cells_to_scale(rates, years, at_ages)
+        rates = rates.replace(**changes.causes_scaled(rates, causes, where)) if causes else rates
+        changed = changes.scaled(rates, fertility, mortality, where)
+        return rates.replace(**changed, notes=[*rates.notes, *notes]) if changed or notes else rates
 
     def in_year(self, year: int) -> Self:
         """One year's rates, held constant."""

@@ -16,7 +16,7 @@ from kinsim.notes import Note, Reading, warning
 from kinsim.rates import Rates
 from kinsim.rates.description import long_steps_warning
 from kinsim.rates.given.axes import Axes
-from kinsim.rates.given.changes import require_scales, with_scaled_hazard
+from kinsim.rates.given.changes import note_on_scales, require_scales, with_scaled_hazard
 from kinsim.rates.given.inputs import daughters_per_unit
 from kinsim.readers.cells.names import COUNTRY_COLUMNS, FERTILITY_UNITS, MORTALITY_UNITS
 from kinsim.readers.layout.rows import in_year
@@ -32,7 +32,10 @@ from kinsim.readers.supplements.causes import read_causes
 from kinsim.readers.supplements.patterns import read_pattern
 from kinsim.readers.supplements.people import People, read_population
 from kinsim.readers.supplements.stages import read_mothers_ages, read_moves, read_starting_structure
+from kinsim.readers.united_nations.country import FATHER_AGE_GAP, CountrySchedules, schedules_of
 from kinsim.sexes import FEMALE, MALE
+from kinsim.vocabulary.ages import Ages
+from kinsim.vocabulary.kin import Numbers
 
 _FORMS = (["rates"], ["mortality", "fertility"], ["matu", "matf"], ["matrix"])
 _MAY_HAVE_TRAJECTORIES = {  # with the columns that tell their sheet in a workbook
@@ -84,10 +87,14 @@ def read_rates(
     cause_scale: Mapping[str, float] | None = None,
     population: Source = None,
     trajectory: str | int | None = None,
+    variant: str | None = None,
+    scale_years: Numbers | None = None,
+    scale_ages: Ages | None = None,
 ) -> Rates:
     """Read rates from files, polars or pandas frames, or arrays. Print the result to see what was understood.
 
-    Give `rates`, or `mortality` and `fertility`, or `matu` and `matf`, or `matrix`. Mortality and fertility, and
+    Give `rates`, or `mortality` and `fertility`, or `matu` and `matf`, or `matrix`. A `country` without any of those
+    means the UN's rates for both sexes from 1950 to 2100, which are downloaded once. Mortality and fertility, and
     the men's, may each be a list of inputs, in which a later one goes on where the earlier ends. Any input may be a
     `kinsim.File`, whose keys say what it is.
 
@@ -102,7 +109,7 @@ def read_rates(
         starting_structure: A table of `stage, share`, or a mapping: the shares of births, where not unique.
         mothers_ages: A table of `age, share`: measured ages of mothers, for Caswell's model.
         year: Take this year, and hold its rates constant. Without it, all years are kept.
-        country: Which country of a file that has several, by its name or code there.
+        country: Which country of the UN's rates, or of a file that has several, by its name or code.
         sheet: Which sheet of a workbook, or file of a zip archive. To tell inputs apart, give a list such as
             `["mortality=2019", "forecast.xlsx=Medium"]`.
         encoding: The code page of text that is neither UTF-8 nor marked.
@@ -134,9 +141,19 @@ def read_rates(
         cause_scale: Multiply these causes' parts of the hazard, as in `{"external": 0.5}`.
         population: People by age, and optionally sex and year, for the ages of parents in Caswell's model.
         trajectory: Which trajectory of the inputs that have a column `trajectory`. The others serve them all.
+        variant: The UN's projected fertility: `low`, `medium` (the default) or `high`.
+        scale_years: Limit the three scales to these years. See `Rates.scaled`.
+        scale_ages: Limit them to these ages, such as `range(20, 40)` or `"50+"`.
     """
-    _require_one_form(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf, matrix=matrix)
+    forms = _without_none(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf, matrix=matrix)
+    is_from_the_un = country is not None and not forms
+    _require_one_form(list(forms), is_from_the_un, variant)
     require_scales(fertility_scale, mortality_scale)
+    # A scale for all years and ages can be a file's unit, and is then applied as the file is read.
+    scales: dict[str, Any] = {"causes": cause_scale, "years": scale_years, "ages": scale_ages}
+    if matu is not None or matrix is not None or is_from_the_un or scale_years is not None or scale_ages is not None:
+        scales |= {"fertility": fertility_scale, "mortality": mortality_scale}
+        fertility_scale = mortality_scale = 1.0
     year = None if year is None else whole_number(year, "The year")
     opener = TableOpener(country, sheet, encoding, years, None if trajectory is None else str(trajectory))
     arguments = _without_none(births=births, litter_sizes=litter_sizes, female_share=female_share, census=census)
@@ -151,28 +168,32 @@ def read_rates(
         built = read_stage_only(
             _without_none(matu=matu, matf=matf, matrix=matrix), starting_structure, opener, arguments
         )
-        return built.scaled(fertility=fertility_scale, mortality=mortality_scale)
+        return built.scaled(**scales)
 
     dying = RateSources.of("mortality", rates, mortality, male_mortality, mortality_unit)
     bearing = RateSources.of("fertility", rates, fertility, male_fertility, fertility_unit)
-    of_deaths, of_births = dying.womens(opener), bearing.womens(opener)
-    two_sex |= (
-        is_saved_with_men(of_births[0].table) or bool(dying.of_men or bearing.of_men) or father_age_gap is not None
-    )
-    moves = _tables_of_moves(opener, transitions, newborn_stages, year, two_sex)
-
-    step = step or saved_step(of_births[0].table)
-    is_split = step is None and not (keep_age_groups or moves) and _is_split_by_default(of_deaths[0], of_births[0])
-    reader = ScheduleReader(year, fertility_scale, mortality_scale, step == 1 or is_split, split_evenly)
-    by_sex = [women := SexSchedules(reader.deaths(of_deaths, FEMALE), reader.births(of_births, FEMALE))]
-    if two_sex:  # what men lack is the women's very schedule
-        of_mens_deaths, of_mens_births = dying.mens(opener, of_deaths[0]), bearing.mens(opener, of_births[0])
-        deaths = reader.deaths(of_mens_deaths, MALE) if of_mens_deaths else women.deaths
-        by_sex.append(SexSchedules(deaths, reader.births(of_mens_births, MALE) if of_mens_births else women.fertile))
+    two_sex |= bool(dying.of_men or bearing.of_men) or father_age_gap is not None
+    if is_from_the_un:
+        moves = _tables_of_moves(opener, transitions, newborn_stages, year, two_sex=True)
+        reader = ScheduleReader(year, fertility_scale, mortality_scale, True, split_evenly)
+        by_sex = _schedules_of_country(schedules_of(country, variant, year), dying, bearing, opener, reader)
+        arguments = ({} if bearing.of_men else {"father_age_gap": FATHER_AGE_GAP}) | arguments
+        women, has_steps_of_a_life_table = by_sex[FEMALE], False
+    else:
+        of_deaths, of_births = dying.womens(opener), bearing.womens(opener)
+        two_sex |= is_saved_with_men(of_births[0].table)
+        moves = _tables_of_moves(opener, transitions, newborn_stages, year, two_sex)
+        step = step or saved_step(of_births[0].table)
+        is_split = step is None and not (keep_age_groups or moves) and _is_split_by_default(of_deaths[0], of_births[0])
+        reader = ScheduleReader(year, fertility_scale, mortality_scale, step == 1 or is_split, split_evenly)
+        by_sex = [women := SexSchedules(reader.deaths(of_deaths, FEMALE), reader.births(of_births, FEMALE))]
+        if two_sex:
+            by_sex.append(_of_men(women, dying.mens(opener, of_deaths[0]), bearing.mens(opener, of_births[0]), reader))
+        has_steps_of_a_life_table = of_deaths[0].is_life_table and of_births[0].name == "daughters"
     aligned = align(by_sex, moves.values(), step)
     extent, (notes, readings) = aligned.extent, what_is_said(by_sex, aligned)
     tables = [*(schedule.table for pair in by_sex for schedule in pair), *moves.values()]
-    if of_deaths[0].is_life_table and of_births[0].name == "daughters" and extent.step > 1 and extent.n_ages > 1:
+    if has_steps_of_a_life_table and extent.step > 1 and extent.n_ages > 1:
         notes.append(long_steps_warning(extent.step))
 
     def add(name: str, value: Any, more_notes: Sequence[Note], more_readings: Sequence[Reading]) -> None:
@@ -202,7 +223,27 @@ def read_rates(
     has_pattern_file = any(reading.input == "parity pattern" for reading in readings)
     notes += notes_on_unused(None if has_pattern_file else country, year, trajectory, tables)
     arguments |= {"notes": list(dict.fromkeys(notes)), "readings": readings}
-    return build_rates(by_sex, aligned, arguments, reader).scaled(causes=cause_scale)
+    return build_rates(by_sex, aligned, arguments, reader).scaled(**scales)
+
+
+def _of_men(
+    otherwise: SexSchedules, deaths: Sequence[Column], births: Sequence[Column], reader: ScheduleReader
+) -> SexSchedules:
+    """What men lack is the very schedule that they would `otherwise` have."""
+    return SexSchedules(
+        reader.deaths(deaths, MALE) if deaths else otherwise.deaths,
+        reader.births(births, MALE) if births else otherwise.fertile,
+    )
+
+
+def _schedules_of_country(
+    country: CountrySchedules, dying: RateSources, bearing: RateSources, opener: TableOpener, reader: ScheduleReader
+) -> list[SexSchedules]:
+    """Men may have files of their own."""
+    table = country.fertility.table
+    deaths, births = dying.mens(opener, Column(table, "qx", "qx")), bearing.mens(opener, Column(table, "asfr", "asfr"))
+    men = _of_men(SexSchedules(country.deaths_of_men, country.fertility), deaths, births, reader)
+    return [SexSchedules(country.deaths_of_women, country.fertility), men]
 
 
 def _is_split_by_default(mortality: Column, fertility: Column) -> bool:
@@ -225,11 +266,15 @@ def _without_none(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def _require_one_form(**sources: Source) -> None:
-    names = list(_without_none(**sources))
-    if names not in _FORMS:
+def _require_one_form(names: list[str], is_from_the_un: bool, variant: str | None) -> None:
+    if variant is not None and not is_from_the_un:
+        raise InputError(
+            "--variant is for the UN's rates, which --country gives without files. "
+            f"For the rows of a file, write FILE::where.variant={variant}"
+        )
+    if names not in _FORMS and not is_from_the_un:
         found = " with ".join(f"--{name}" for name in names) + (" alone" if len(names) == 1 else "")
-        wanted = "Give --rates, or --mortality and --fertility, or --matu and --matf, or --matrix"
+        wanted = "Give --rates, or --mortality and --fertility, or --matu and --matf, or --matrix, or --country"
         raise InputError(f"{wanted}, not {found}." if names else f"{wanted}.")
 
 
@@ -295,7 +340,9 @@ def build_rates(
             arguments["male_fertility"] = (fertility[MALE] * (his / hers))[axes]
             arguments["borrowed_male_fertility"] = _is_borrowed(men.fertile, extent)
             arguments |= saved_of_men(men.fertile, extent, given)
-    built = Rates(survival[FEMALE][axes], **arguments | dict(given))
+    scaled_here = note_on_scales(reading.fertility_scale, reading.mortality_scale if is_scaled_first else 1.0)
+    arguments |= {**given, "notes": [*given["notes"], *scaled_here]}
+    built = Rates(survival[FEMALE][axes], **arguments)
     return built if is_scaled_first else built.scaled(mortality=reading.mortality_scale)
 
 

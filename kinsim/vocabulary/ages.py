@@ -2,7 +2,13 @@
 
 import html
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
+
+from kinsim.checks import as_list, whole_number
+from kinsim.errors import InputError
+
+Ages = int | str | Iterable[int | str]  # text is an age with all above it, such as "80+"
 
 _NUMBER = r"(\d{1,5})(?:[.,]0*)?"
 _UNIT = re.compile(r"\s|years?|yrs?|^age[ds]?|\bans?\b|jahre?n?|años?")
@@ -36,3 +42,16 @@ def parse_age(label: object) -> AgeGroup | None:
     if (match := _BELOW.fullmatch(text)) and int(match[1]) > 0:
         return AgeGroup(None, int(match[1]) - 1)
     return None
+
+
+def ages_in(given: Ages, usual: range) -> list[int]:
+    """In years. `80+` stands for the `usual` ages from 80 on."""
+    ages = []
+    for age in as_list(given):
+        if not isinstance(age, str):
+            ages.append(whole_number(age, "An age"))
+        elif (group := parse_age(age)) and group.first is not None and group.last is None:
+            ages += [each for each in usual if each >= group.first] or [group.first]
+        else:
+            raise InputError(f"The ages must be numbers, such as [0, 30] or range(50, 101), or '80+', not {age!r}.")
+    return ages

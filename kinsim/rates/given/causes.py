@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinsim import limits
-from kinsim.arrays import Floats, divide, frozen
+from kinsim.arrays import Flags, Floats, divide, frozen
 from kinsim.checks import numbers
 from kinsim.errors import InputError, listing
 from kinsim.rates.basics.states import cause_index
@@ -34,8 +34,8 @@ class Causes(NamedTuple):
         """As an argument of `Rates`."""
         return {name: self.shares[:, :, sex, place] for place, name in enumerate(self.names)}
 
-    def scaled(self, factors: Mapping[str, float]) -> tuple["Causes", Floats]:
-        """With those parts of the hazard multiplied. Also `[period, age, sex]`: the factor on the whole hazard."""
+    def scaled(self, factors: Mapping[str, float], where: Flags) -> tuple["Causes", Floats]:
+        """With those parts of the hazard multiplied `where[period, age]`. Also the factor on the whole hazard."""
         by_cause = np.ones(len(self.names))
         for name, factor in factors.items():
             if not 0 <= factor < np.inf:
@@ -43,7 +43,8 @@ class Causes(NamedTuple):
             by_cause[cause_index(self.names, name)] = factor
         if not by_cause.any():
             raise InputError("Every cause is removed, so nobody would die. Leave some.")
-        on_hazard = self.shares @ by_cause
+        by_cause = np.where(where[..., None, None], by_cause, 1.0)
+        on_hazard = np.where(where[..., None], (self.shares * by_cause).sum(axis=-1), 1.0)
         # At the age that closes the table everyone still dies, of whatever causes are left.
         parts = np.where(on_hazard[..., None] > 0, self.shares * by_cause, by_cause)
         return self._replace(shares=parts / parts.sum(axis=-1, keepdims=True)), on_hazard

@@ -1,20 +1,23 @@
 """Changed copies of rates. Each function returns the arguments that differ from the original's."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kinsim.arrays import Floats
+from kinsim.arrays import Flags, Floats
 from kinsim.checks import ROUNDING
 from kinsim.errors import InputError, listing
+from kinsim.notes import Note
 from kinsim.rates.basics.stage_matrices import StageMatrices
+from kinsim.rates.given.axes import require_size
 from kinsim.rates.given.inputs import RateInputs
 from kinsim.rates.given.sex_rates import SexRates
 from kinsim.sexes import FEMALE, MALE
 
 Changes = dict[str, Any]
+SCENARIO = "Scenario: "  # starts the note on a scale, which every result repeats
 
 
 def with_rates_of(inputs: RateInputs, sex: int, rates: SexRates) -> Changes:
@@ -29,8 +32,51 @@ def with_rates_of(inputs: RateInputs, sex: int, rates: SexRates) -> Changes:
     return {inputs.fertility_unit: changes.pop("fertility"), "births": inputs.births, **changes}
 
 
-def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: ArrayLike) -> Changes:
-    """Both sexes' fertility and hazard of death, multiplied by a factor or by one for each age class."""
+def around(inputs: RateInputs, years: Sequence[int]) -> Changes:
+    """The same rates, with a step before and after these years. The first and the last step hold for all time."""
+    step, own = inputs.step, inputs.years or (min(years),)
+    if between := [year for year in years if (year - own[0]) % step]:
+        raise InputError(
+            f"The year {between[0]} cannot be scaled, as the steps are {step} years apart and include {own[0]}. "
+            "Give --scale-years only such years."
+        )
+    first, last = min(own[0], min(years) - step), max(own[-1], max(years) + step)
+    require_size((last - first) // step + 1, inputs.n_ages, inputs.n_stages)
+    return inputs.arguments(range(first, last + 1, step))
+
+
+def cells_to_scale(inputs: RateInputs, years: Sequence[int] | None, ages: Sequence[int] | None) -> Flags:
+    """`[period, age class]`. None stands for all. An age class is in or out by the age at which it starts."""
+    starts = inputs.states.ages
+    in_years = np.ones(inputs.n_periods, dtype=bool) if years is None else np.isin(inputs.years or [], years)
+    at_ages = np.ones(inputs.n_ages, dtype=bool) if ages is None else np.isin(starts, ages)
+    if not at_ages.any():
+        raise InputError(f"--scale-ages holds no age class. They start at: {listing(starts.tolist())}.")
+    return np.outer(in_years, at_ages)
+
+
+def note_on_scales(
+    fertility: ArrayLike,
+    mortality: ArrayLike,
+    causes: Mapping[str, float] | None = None,
+    years: Sequence[int] | None = None,
+    ages: Sequence[int] | None = None,
+) -> list[Note]:
+    """None, if nothing is scaled."""
+    factors = {"fertility": fertility, "the hazard of death": mortality}
+    factors |= {f"the hazard of {name}": factor for name, factor in (causes or {}).items()}
+    parts = [
+        f"{what} is multiplied by {np.ravel(factor)[0]:g}" if np.size(factor) == 1 else f"{what} is scaled by age"
+        for what, factor in factors.items()
+        if np.any(np.asarray(factor) != 1)
+    ]
+    at_ages = "" if ages is None else f" at the ages {listing(ages, most=8)}"
+    when = "all years, the past ones too" if years is None else listing(years, most=8)
+    return [Note(f"{SCENARIO}{' and '.join(parts)}{at_ages} in {when}.")] if parts else []
+
+
+def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: ArrayLike, where: Flags) -> Changes:
+    """Both sexes' fertility and hazard of death, multiplied `where` by a factor or by one for each age class."""
     on_fertility = np.asarray(fertility_scale, dtype=float).reshape(-1, 1)
     on_hazard = np.asarray(mortality_scale, dtype=float).reshape(-1, 1)
     if {len(on_fertility), len(on_hazard)} - {1, inputs.n_ages}:
@@ -38,6 +84,7 @@ def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: Arra
     require_scales(on_fertility, on_hazard)
     if (on_fertility == 1).all() and (on_hazard == 1).all():
         return {}
+    on_fertility, on_hazard = (np.where(where[..., None], factors, 1.0) for factors in (on_fertility, on_hazard))
     changes = _sex_scaled(inputs, FEMALE, on_fertility, on_hazard)
     if inputs.men is not None:  # whatever men take from the women's rates follows of itself
         of_men = _sex_scaled(inputs, MALE, on_fertility, on_hazard)
@@ -46,11 +93,11 @@ def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: Arra
     return changes
 
 
-def causes_scaled(inputs: RateInputs, factors: Mapping[str, float]) -> Changes:
+def causes_scaled(inputs: RateInputs, factors: Mapping[str, float], where: Flags) -> Changes:
     """Some causes' parts of the hazard, multiplied. Removing one saves lives, of which the others then take some."""
     if inputs.causes is None:
         raise InputError("There are no causes of death to scale. Give --causes.")
-    causes, on_hazard = inputs.causes.scaled(factors)
+    causes, on_hazard = inputs.causes.scaled(factors, where)
     changes = _sex_scaled(inputs, FEMALE, 1.0, on_hazard[:, :, FEMALE, None]) | {"causes": causes.of_sex(FEMALE)}
     if inputs.men is not None:
         of_men = _sex_scaled(inputs, MALE, 1.0, on_hazard[:, :, MALE, None])
@@ -106,4 +153,4 @@ def in_year(inputs: RateInputs, year: int) -> Changes:
     if inputs.years is None or year not in inputs.years:
         held = f"They have: {listing(inputs.years)}" if inputs.years else "They hold for all time"
         raise InputError(f"The rates have no year {year}. {held}.")
-    return inputs.arguments(slice(inputs.years.index(year), inputs.years.index(year) + 1))
+    return inputs.arguments([year])

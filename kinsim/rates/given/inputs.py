@@ -112,6 +112,10 @@ class RateInputs:
         """Whether those of one age and stage have different chances of a birth."""
         return self.traits.layout.size > 1
 
+    @property
+    def is_from_the_un(self) -> bool:
+        return any(reading.file == defaults.UN_RATES for reading in self.readings)
+
     def _complete(self) -> None:
         """`Rates` goes on from here to the population that the inputs imply."""
 
@@ -229,14 +233,13 @@ class RateInputs:
             )
         return law
 
-    def arguments(self, periods: slice | None = None) -> dict[str, Any]:
-        """Those that build this object again or, if it has years, some of its periods."""
-        by_period = {
+    def arguments(self, years: Sequence[int] | None = None) -> dict[str, Any]:
+        """Those that build this object again, or the same rates for other years. Beyond its own, the nearest holds."""
+        by_period: dict[str, Any] = {
             "survival": self.as_argument(self.survival),
             self.fertility_unit: self.as_argument(self.fertility),
             "transitions": None if self.by_parity else self.transitions,
             "newborn_stages": None if self.by_parity else self.newborn_stages,
-            "years": self.years,
             "female_share": self.female_share,
             **self.men_as_given._asdict(),
             "borrowed_male_fertility": self.borrowed_male_fertility,
@@ -245,7 +248,15 @@ class RateInputs:
             "male_causes": self.causes.of_sex(MALE) if self.causes and self.men else None,
             "population": self.population,
         }
-        return (by_period if periods is None else _in_periods(by_period, periods)) | {
+        if years is not None:
+            lacking_the_axis = (
+                () if self.years else ("survival", self.fertility_unit, "male_survival", "male_fertility")
+            )
+            by_period |= {name: by_period[name][None] for name in lacking_the_axis if by_period[name] is not None}
+            periods = (np.array(years) - (self.years or years)[0]) // self.step
+            by_period = _in_periods(by_period, periods.clip(0, self.n_periods - 1))
+        return by_period | {
+            "years": self.years if years is None else years,
             "stages": self.stages,
             "by_parity": self.by_parity,
             "step": self.step,
@@ -287,13 +298,13 @@ def daughters_per_unit(unit: str, female_share: Floats, step: int) -> Floats:
     return {"asfr": share * step, "daughters": np.ones_like(share), "birth_probability": share}[unit]
 
 
-def _in_periods(value: Any, periods: slice) -> Any:
+def _in_periods(value: Any, periods: Integers) -> Any:
     """A single number holds in all periods."""
     if isinstance(value, dict):
         return {name: _in_periods(each, periods) for name, each in value.items()}
     if isinstance(value, StageMatrices):
         return value.in_periods(periods)
-    return value[periods] if isinstance(value, np.ndarray | tuple) else value
+    return value[periods] if isinstance(value, np.ndarray) else value
 
 
 def _hashable(value: object) -> object:

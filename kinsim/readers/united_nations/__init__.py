@@ -1,0 +1,1 @@
+"""Any country by its name: the `download` of the UN's figures, its `places`, and the schedules of one `country`."""
