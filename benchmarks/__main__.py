@@ -10,7 +10,7 @@ GROUPS = {
     for group in (
         *(simulating.network, simulating.men, simulating.differences, simulating.populations),
         *(exact.distributions, exact.sensitivities, exact.means),
-        *(large_work.scaling, large_work.sweeps, large_work.trajectories, large_work.files),
+        *(large_work.scaling, large_work.sweeps, large_work.trajectories, large_work.countries, large_work.files),
         commands.commands,
     )
 }

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,8 @@ import experiments
 import kinsim
 from benchmarks.cases import SLOVAK_FILES, drifting, ring, slovakia
 from benchmarks.simulating import simulate
-from benchmarks.timing import Cost, Row, best, draw, peak_megabytes, seconds
+from benchmarks.timing import DATA, Cost, Row, best, cost, draw, peak_megabytes, seconds
+from kinsim.readers.united_nations import download
 
 
 def scaling() -> Iterator[Row]:
@@ -89,6 +91,18 @@ def trajectories() -> Iterator[Row]:
     measured = Cost(each, each / min(one_draw, draw()))
     yield "each of 1,000 trajectories, two sexes, 30 years, one cohort and age", str(measured), "10^8"
     yield "its peak memory, with 100 and with 1,000", f"{memory[0]:.0f} and {memory[1]:.0f} MB", "no growth"
+
+
+def countries() -> Iterator[Row]:
+    """The UN's files come from the reference data."""
+
+    def opened() -> None:
+        download._prospects.cache_clear()
+        kinsim.read_rates(country="ITA")
+
+    mirror = str(DATA / "un-wpp2024")
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, KINSIM_DATA_DIR=cache, KINSIM_DATA_URL=mirror):
+        yield "opening a country, from a warm cache", str(cost(opened)), "2 x 10^8"
 
 
 def files() -> Iterator[Row]:

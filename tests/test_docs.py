@@ -15,8 +15,8 @@ from tests.support import ROOT, SHARED, japan, orca, shared, slovakia, sweden, w
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-DOWNLOADED = re.compile(r"[\w.-]+\.txt|\w+_2015\.csv")
-ONLY_ON_REAL_DATA = ("kinlessness.md", "orphanhood.md")
+DOWNLOADED = re.compile(r"[\w.-]+\.txt|\w+_2015\.csv|parental-loss")
+ONLY_ON_REAL_DATA = ("kinlessness.md", "orphanhood.md", "countries.md")
 
 
 def name(page):
@@ -25,7 +25,7 @@ def name(page):
 
 def run_command(cli, line):
     """A command on downloaded files runs where the reference data has them."""
-    if DOWNLOADED.search(line) and not SHARED.is_dir():
+    if (DOWNLOADED.search(line) or "--country" in line) and not SHARED.is_dir():
         return
     program, *arguments = shlex.split(line, comments=True)
     assert program == "kinsim"
@@ -44,8 +44,9 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     monkeypatch.setattr("secrets.randbelow", lambda _: 1)  # commands without a seed
     blocks, names = BLOCK.findall(page.read_text()), {}
     if SHARED.is_dir() or page.name in ONLY_ON_REAL_DATA:
+        data = shared("data")
         for file in {file for _, code in blocks for file in DOWNLOADED.findall(code)}:
-            Path(file).symlink_to(next(shared("data").rglob(file)))
+            Path(file).symlink_to(next(data.rglob(file)))
     for language, code in blocks:
         if language == "python":
             exec(compile(code, name(page), "exec"), names)

@@ -147,11 +147,12 @@ def explore(
     port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port to serve it on.")] = 8765,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    country: Annotated[str | None, typer.Option(metavar="TEXT", help="Use the UN's rates for this country.")] = None,
 ) -> int:
     """Open the teaching page."""
     from experiments.explore.server import serve
 
-    return serve(host, port, open_browser=not no_browser)
+    return serve(host, port, open_browser=not no_browser, country=country)
 
 
 def _version(wanted: bool) -> None:

@@ -1,5 +1,7 @@
 """The Solara page: the controls that all tabs share, and the tab beside them."""
 
+import os
+from datetime import date
 from pathlib import Path
 
 import solara
@@ -7,6 +9,8 @@ import solara.lab
 
 from experiments.explore import lesson, parts, tabs, words
 from experiments.explore.lesson import Controls, Focal
+from experiments.explore.server import COUNTRY
+from kinsim.readers.united_nations.download import YEARS
 
 _TITLE = "The luck of kinship"
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
@@ -16,7 +20,7 @@ _TABS = (_FAMILIES, _TREE, _POPULATION)
 
 @solara.component
 def Page() -> None:
-    controls = {name: solara.use_reactive(default) for name, default in Controls()._asdict().items()}
+    controls = {name: solara.use_reactive(default) for name, default in _at_first()._asdict().items()}
     settings = Controls(**{name: control.value for name, control in controls.items()})
     age, sex = solara.use_reactive(Focal().age), solara.use_reactive(Focal().sex)
     focal = Focal(age.value, sex.value if settings.two_sex else "female")
@@ -46,7 +50,12 @@ def Page() -> None:
                 view(settings, focal, seed.value)
 
 
-def _rate_controls(settings: Controls, controls: dict[str, solara.Reactive]) -> None:
+def _at_first() -> Controls:
+    country = os.environ.get(COUNTRY)
+    return Controls(two_sex=True, country=country, year=date.today().year) if country else Controls()
+
+
+def _stylised_controls(settings: Controls, controls: dict[str, solara.Reactive]) -> None:
     with solara.Div(classes=["sexes"]):
         solara.Switch(label="Two sexes", value=controls["two_sex"])
         parts.say(words.about_sexes(settings.two_sex), "hint")
@@ -55,6 +64,15 @@ def _rate_controls(settings: Controls, controls: dict[str, solara.Reactive]) -> 
     parts.slider("life", f"{life_expectancy}: {settings.life_expectancy}", controls["life_expectancy"], 30, 95)
     parts.slider("tfr", f"Children per woman (TFR): {settings.tfr:.1f}", controls["tfr"], 1, 6, step=0.1)
     parts.slider("mean-age", f"Mean age at childbearing: {settings.mean_age}", controls["mean_age"], 22, 36)
+
+
+def _rate_controls(settings: Controls, controls: dict[str, solara.Reactive]) -> None:
+    if settings.country is None:
+        _stylised_controls(settings, controls)
+    else:
+        with solara.Div():
+            parts.slider("year", f"The rates of {settings.year}", controls["year"], YEARS[0], YEARS[-1])
+            parts.say(words.ABOUT_THE_YEAR, "hint")
     with solara.Div():
         spread = f"Unequal fertility: {settings.fertility_spread:.1f}"
         parts.slider("spread", spread, controls["fertility_spread"], 0, 1, step=0.1)

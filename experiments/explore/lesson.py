@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,6 +13,7 @@ from kinsim.arrays import Floats, Integers
 from kinsim.model_schedules import model_rates
 from kinsim.pedigree import Pedigree
 from kinsim.rates import Rates
+from kinsim.readers import read_rates
 from kinsim.simulation import simulate, simulate_family
 
 OLDEST = 100
@@ -46,6 +47,8 @@ class Controls(NamedTuple):
     fertility_spread: float = 0.0
     law: str = "parity"
     two_sex: bool = False
+    country: str | None = None  # whose rates of one `year` take the place of the first three, with two sexes
+    year: int | None = None
 
 
 class Focal(NamedTuple):
@@ -82,16 +85,21 @@ Relatives = dict[str, list[Relative]]  # by kind of kin, the oldest first
 def rates_of(settings: Controls) -> Rates:
     """The parity law comes from a pattern. Rates by parity would fix family sizes, whatever the fertility spread."""
     is_by_parity = settings.law == "parity"
+    births: dict[str, Any] = {
+        "fertility_spread": settings.fertility_spread,
+        "parity_pattern": "stylised" if is_by_parity else None,
+        "births": None if is_by_parity else settings.law,
+        "litter_sizes": LITTER_SIZES if settings.law == "litter" else None,
+    }
+    if settings.country is not None:
+        return read_rates(country=settings.country, year=settings.year, **births)
     return model_rates(
         tfr=settings.tfr,
         life_expectancy=settings.life_expectancy,
         mean_age=settings.mean_age,
-        fertility_spread=settings.fertility_spread,
         two_sex=settings.two_sex,
         parity_progression=False,
-        parity_pattern="stylised" if is_by_parity else None,
-        births=None if is_by_parity else settings.law,
-        litter_sizes=LITTER_SIZES if settings.law == "litter" else None,
+        **births,
     )
 
 

@@ -7,20 +7,24 @@ import warnings
 import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from datetime import date
 from importlib.util import find_spec
 from io import StringIO
 
 from kinsim.errors import InputError
+from kinsim.readers import read_rates
 
+COUNTRY = "KINSIM_EXPLORE_COUNTRY"  # the variable by which the page, which Solara imports, learns of it
 _OWN_ADDRESS = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}  # for the hosts that mean every address
 
 
-def serve(host: str, port: int, open_browser: bool) -> int:
+def serve(host: str, port: int, open_browser: bool, country: str | None = None) -> int:
     """Run the Solara server in this process, so that stopping the one stops the other on every system."""
     if find_spec("solara") is None:
         raise InputError('The teaching page needs Solara. In the checkout, run: pip install ".[explore]"')
     host = host.removeprefix("[").removesuffix("]")
     _require_free(host, port)
+    os.environ[COUNTRY] = "" if country is None else read_rates(country=country, year=date.today().year).name
     url = f"http://{_with_port(_OWN_ADDRESS.get(host, host), port)}"
     print(f"The teaching page will be at {url} in a moment. Stop it with Ctrl-C.", flush=True)
     options = ["--host", host, "--port", str(port), "--production", "--no-check-version"]

@@ -29,6 +29,7 @@ _LAWS = {
     "litter": f"Children can come together: here {lesson.LITTER_SIZES[1]:.0%} of births are of twins, far more than "
     "in real life. Earlier births make no difference.",
 }
+ABOUT_THE_YEAR = "This population has always had that year's rates. Real families also carry the rates of the past."
 ABOUT_LAWS = "A birth law says how chance shares out the births. All four keep the same TFR."
 CONTROLS_BELOW = "Change the rates at the foot of the page."
 TOO_FEW_MEN = "A child was due, but no man of fertile age was left to be its father. Start again, or raise the TFR."
@@ -46,6 +47,8 @@ def introduction(settings: Controls) -> str:
     who = "All women here live by the same stylised rates"
     if settings.two_sex:
         who = "Women and men here each live by their own stylised rates"
+    if settings.country is not None:
+        who = f"Women and men here live by the UN's rates for {settings.country} in {settings.year}"
     if settings.fertility_spread:
         return f"{who}. Chance and unequal fertility make their families differ."
     return f"{who}. Only chance makes their families differ."

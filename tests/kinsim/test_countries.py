@@ -12,10 +12,11 @@ import rdata
 import experiments
 import kinsim
 from analytic import expected_kin
+from experiments.explore import lesson
 from kinsim import InputError, read_rates
 from kinsim.readers.united_nations.download import prospects
 from kinsim.readers.united_nations.places import all_countries, place_of
-from tests.support import shared
+from tests.support import LAWS, assert_within_error, shared
 
 
 @pytest.fixture(autouse=True)
@@ -134,3 +135,11 @@ def test_an_italian_has_about_six_cousins_and_the_present_year_is_recorded(cli):
 
 def test_a_country_replaces_only_the_model_schedules_that_nobody_asked_for(cli):
     assert "cannot be mixed with --country" in cli("rates", "--country", "Italy", "--tfr", 2).err
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_the_teaching_page_takes_a_country(law):
+    controls = lesson.Controls(law=law, two_sex=True, country="Niger", year=2000)
+    draws = lesson.draw_families(controls, lesson.Focal(age=50), "children", n=200, seed=1)
+    assert lesson.rates_of(controls).tfr == pytest.approx(read_rates(country="Niger", year=2000).tfr)
+    assert_within_error(draws.counts.mean(), draws.exact_mean, draws.standard_error)
