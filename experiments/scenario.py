@@ -76,6 +76,8 @@ def _read_without_population(arguments: dict[str, Any]) -> Rates:
 
 def question_of(settings: Settings) -> Question:
     """If the question does not suit the rates, a warning about those may give the reason."""
+    if settings.scale_years and not settings.given("cohort", "period"):
+        raise InputError("--scale-years makes the rates change over time. Give a --period or a --cohort too.")
     rates = rates_of(settings, with_population=settings.model == "caswell")
     try:
         return ask(rates, asked_of(settings))

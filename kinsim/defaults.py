@@ -4,6 +4,7 @@ FEMALE_SHARE = 1 / 2.04
 MODEL = "exact"
 COUNT = "living"
 UN_RATES = "UN World Population Prospects 2024"  # those of a country that is given without files
+UN_YEARS = range(1950, 2101)
 SIBLINGS_THROUGH = "mother"
 FOCAL_SEX = "female"
 ENGINE = "network"

@@ -99,7 +99,7 @@ def _rows(table: Table, value: str, rates: Rates) -> pl.DataFrame:
     if len(repeats):
         raise InputError(
             f"{table.source}, row {repeats['row'][0]}: {repeats['kin'][0]} at age {repeats['age_focal'][0]} "
-            "is there twice. Keep the rows of one scenario."
+            "is there twice. Keep the rows of one scenario and one sex of Focal, which the key where can choose."
         )
     return rows.drop("row")
 

@@ -73,6 +73,8 @@ def _prepared(config: Config, is_simulated: bool) -> list[tuple[Config, Any, Peo
             if settings.pedigree:
                 work.require_pedigree()
         people = people_of(settings, question)
+        if people is not None and len(people.tables) < len(config.for_each_sex()):
+            raise InputError(f"{people.source} does not hold both sexes. Give a file for each, or one --focal-sex.")
         require_room_for_results(question, is_simulated)
         prepared.append((own, work, people))
         said.append(what_is_said_of(people, question))

@@ -1,5 +1,6 @@
 """The scenarios of a config: its named `[[scenarios]]`, times the grid of its `[sweep]`."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -89,10 +90,12 @@ def design_of(config: Config) -> Design:
 
 
 def _with_implied_keys(config: Config) -> dict[str, Any]:
-    """All countries, and both sexes of Focal, are swept wherever they are given."""
+    """Several countries, or all, and both sexes of Focal, are swept wherever they are given."""
     sweep, settings = dict(config.sweep), config.settings
     if str(sweep.get("country", settings.country)).lower() == ALL_COUNTRIES:
         sweep["country"] = all_countries()
+    elif len(countries := re.split(r",(?=\S)", settings.country or "")) > 1:  # within a name, a space follows
+        sweep.setdefault("country", countries)
     if len(sexes := sexes_of_focal(settings)) > 1:
         sweep.setdefault("focal_sex", sexes)
     return sweep

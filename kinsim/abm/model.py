@@ -145,7 +145,7 @@ class Population(mesa.Model):
         cumulative = np.array([self._weight_as_father(man) for man in men])[order].cumsum()
         if not cumulative.any():
             raise no_fertile_man(self.rates, self.now)
-        if self.rates.law.is_one_at_a_time:
+        if self.rates.law_of_men.is_one_at_a_time:
             points = (self.rng.permutation(len(newborns)) + self.rng.random()) / len(newborns)
         else:
             points = self.rng.random(len(newborns))

@@ -33,7 +33,7 @@ def draw_population(
     process = question.process
     n_ages = ages_to_table(process, plan.end - plan.start + process.n_ages, 0)
     tables = LifeTables.of(process, LexisGrid.of(process, n_ages, 0))
-    fathers = FatherTables.of(process, question.rates.law.is_one_at_a_time)
+    fathers = FatherTables.of(process, question.rates.law_of_men.is_one_at_a_time)
     causes = CauseTables(question.rates)
     children_of_women = np.zeros((1, 1, len(Side)), dtype=np.int32)  # everyone is of one kin type
     root_key, structure, threads = streams.root_key(seed), cumulated(plan.structure), WorkspaceByThread()

@@ -66,7 +66,7 @@ def ask(rates: Rates, asked: Asked) -> Question:
 
     cohorts = _years(rates, asked.get("cohort"), "cohort")
     periods = _years(rates, asked.get("period"), "period")
-    if rates.is_from_the_un and rates.is_changing and not (cohorts or periods):
+    if rates.is_from_the_un and set(defaults.UN_YEARS) <= set(rates.years or ()) and not (cohorts or periods):
         periods = _years(rates, date.today().year, "period")
     model = _checked_model(rates, asked.get("model", defaults.MODEL))
     if rates.is_changing and not (cohorts or periods):

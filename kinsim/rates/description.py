@@ -116,6 +116,9 @@ def notes_on_men(inputs: RateInputs, projection: Projection, factors: Floats) ->
         f"Men's fertility is multiplied by {_range_of(factors)}, so that fathers have as many children as mothers."
     )
 
+    if inputs.law_of_men != inputs.law.of_men:
+        yield Note("In some year the men are too few to have one child each at most, so theirs are a Poisson number.")
+
     is_own = ~inputs.borrowed_male_fertility & (as_given.male_fertility is not None)
     is_far_off = is_own & (factors > 0) & (np.abs(factors - 1) > _USUAL_FACTORS)
     if is_far_off.any():

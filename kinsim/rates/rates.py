@@ -13,10 +13,11 @@ from kinsim.arrays import Floats, Integers
 from kinsim.calendar import Calendar
 from kinsim.checks import as_list, whole_number
 from kinsim.errors import InputError
-from kinsim.notes import Note, raise_warnings, silenced, what_was_read
+from kinsim.notes import Note, raise_warnings, silenced, warning, what_was_read
 from kinsim.rates import description
 from kinsim.rates.basics.states import States
 from kinsim.rates.given import changes
+from kinsim.rates.given.birth_laws import POISSON
 from kinsim.rates.given.inputs import FERTILITY_UNITS, RateInputs
 from kinsim.rates.population import indicators
 from kinsim.rates.population.genealogy import Genealogy
@@ -24,7 +25,7 @@ from kinsim.rates.population.projection import Projection
 from kinsim.rates.solving.levels import people_who_differ
 from kinsim.rates.solving.life_cycle import process_of_women
 from kinsim.rates.solving.post_census import with_births_after_survival
-from kinsim.rates.solving.two_sexes import two_sexes
+from kinsim.rates.solving.two_sexes import TooFewMenError, two_sexes
 from kinsim.sexes import FEMALE, MALE
 from kinsim.vocabulary.ages import Ages, ages_in
 
@@ -75,7 +76,13 @@ class Rates(RateInputs):
         self.calendar = Calendar(self.years[0] if self.years else 0, self.step)
         self._of_women = Projection(process_of_women(self), self.calendar)
         self._projections: dict[int, Projection] = {}
-        self.plain, self._male_factors = self._as_given(self.n_periods)
+        try:
+            self.plain, self._male_factors = self._as_given(self.n_periods)
+        except TooFewMenError:
+            if not self.is_from_the_un:  # in a user's own rates, it is more likely a mistake than a war
+                raise
+            self.law_of_men = POISSON
+            self.plain, self._male_factors = self._as_given(self.n_periods)
         projection, self._births_lost = self._with_hidden_stages(self.plain, self.n_periods)
         self.process, self.projection = projection.process, projection
         raise_warnings(self.all_notes())
@@ -162,11 +169,13 @@ class Rates(RateInputs):
         """
         years = None if years is None else sorted({whole_number(year, "A year to scale") for year in as_list(years)})
         at_ages = None if ages is None else sorted(set(ages_in(ages, range(0, self.n_ages * self.step, self.step))))
-        notes = changes.note_on_scales(fertility, mortality, causes, years, at_ages)
         if years == []:
             raise InputError("There are no years to scale. Give some, or leave them out to scale all.")
         rates = self if years is None else self.replace(**changes.around(self, years))
         where = changes.cells_to_scale(rates, years, at_ages)
+        notes = changes.note_on_scales(fertility, mortality, causes, changes.cells_in_words(rates, where))
+        if np.any(np.asarray(fertility) != 1) and not rates.fertility[where].any():
+            notes.append(warning("Women have no births at the ages and in the years whose fertility is scaled."))
         rates = rates.replace(**changes.causes_scaled(rates, causes, where)) if causes else rates
         changed = changes.scaled(rates, fertility, mortality, where)
         return rates.replace(**changed, notes=[*rates.notes, *notes]) if changed or notes else rates

@@ -148,10 +148,11 @@ def read_rates(
     forms = _without_none(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf, matrix=matrix)
     is_from_the_un = country is not None and not forms
     _require_one_form(list(forms), is_from_the_un, variant)
-    require_scales(fertility_scale, mortality_scale)
+    is_limited = scale_years is not None or scale_ages is not None
+    require_scales(fertility_scale, mortality_scale, is_limited)
     # A scale for all years and ages can be a file's unit, and is then applied as the file is read.
     scales: dict[str, Any] = {"causes": cause_scale, "years": scale_years, "ages": scale_ages}
-    if matu is not None or matrix is not None or is_from_the_un or scale_years is not None or scale_ages is not None:
+    if matu is not None or matrix is not None or is_from_the_un or is_limited:
         scales |= {"fertility": fertility_scale, "mortality": mortality_scale}
         fertility_scale = mortality_scale = 1.0
     year = None if year is None else whole_number(year, "The year")

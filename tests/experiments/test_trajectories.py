@@ -116,7 +116,15 @@ def test_a_population_gives_totals_in_every_command(cli):
     printed = cli("expect", *common, "--ages", "0..17", "--out", "expect").out
     assert "p_none" in printed
     expected = experiments.load("expect")
-    assert expected.totals.columns == ["kin", "count", "people", "kin_total", "people_with_none", "year"]
+    assert expected.totals.columns == [
+        "kin",
+        "count",
+        "people",
+        "kin_total",
+        "people_with_none",
+        "year",
+        "people_with_any",
+    ]
     orphans = expected.totals["people_with_none"].item()
     assert orphans == pytest.approx(1000 * expected.summary["expected_p_none"].sum())
     assert cli("run", *common, "--ages", "0..17", "-n", 5000, "--seed", 1, "--out", "run").status == 0

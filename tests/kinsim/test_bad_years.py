@@ -80,15 +80,41 @@ def test_a_period_on_rates_that_never_change_gets_a_note(cli):
 
 @pytest.mark.parametrize(
     ("scale", "message"),
-    [({"ages": "99+"}, "holds no age class"), ({"ages": "old"}, "'80\\+', not 'old'"), ({"years": []}, "no years")],
+    [
+        ({"ages": "99+"}, "holds no age class"),
+        ({"ages": "old"}, "not 'old'"),
+        ({"years": []}, "no years"),
+        ({"years": [2020, 202]}, "Check --scale-years"),
+    ],
 )
 def test_a_scale_that_touches_nothing_is_refused(scale, message):
     with pytest.raises(InputError, match=message):
         small().scaled(mortality=2, **scale)
 
 
+def test_a_scale_of_fertility_at_barren_ages_gets_a_warning():
+    with pytest.warns(kinsim.InputWarning, match="no births at the ages"):
+        small().scaled(fertility=2, ages="6+")
+
+
 def test_years_or_ages_without_a_scale_are_refused(cli):
-    assert "Give --mortality-scale" in cli("expect", "--scale-years", 2020).err
+    assert "Give --mortality-scale" in cli("expect", "--scale-years", 2020, "--period", 2020).err
+    assert "Give a --period" in cli("expect", "--scale-years", 2020, "--mortality-scale", 2).err
+
+
+def test_with_longer_steps_the_note_names_all_that_is_scaled():
+    rates = small().replace(step=5)
+    first, whole = (rates.scaled(fertility=0, years=years, ages=range(8, 13)) for years in (2020, range(2020, 2025)))
+    assert first == whole
+    assert "by 0 at the ages 10, 11, 12, 13, 14 in 2020, 2021, 2022, 2023, 2024." in repr(first)
+    with pytest.raises(InputError, match=r"give --scale-years 2020\.\.2024"):
+        rates.scaled(mortality=2, years=[2020, 2021])
+
+
+def test_people_of_no_stated_sex_are_not_counted_for_each_sex(cli):
+    Path("people.csv").write_text("age,population\n0+,1000\n")
+    asked = ["--focal-sex", "female,male", "--population", "people.csv"]
+    assert "does not hold both sexes" in cli("expect", "--two-sex", *asked).err
 
 
 def test_the_deaths_of_a_bad_year_are_labelled_with_that_year(cli):

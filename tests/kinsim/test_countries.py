@@ -16,7 +16,7 @@ from experiments.explore import lesson
 from kinsim import InputError, read_rates
 from kinsim.readers.united_nations.download import prospects
 from kinsim.readers.united_nations.places import all_countries, place_of
-from tests.support import LAWS, assert_within_error, shared
+from tests.support import LAWS, assert_agrees, assert_within_error, shared
 
 
 @pytest.fixture(autouse=True)
@@ -143,3 +143,17 @@ def test_the_teaching_page_takes_a_country(law):
     draws = lesson.draw_families(controls, lesson.Focal(age=50), "children", n=200, seed=1)
     assert lesson.rates_of(controls).tfr == pytest.approx(read_rates(country="Niger", year=2000).tfr)
     assert_within_error(draws.counts.mean(), draws.exact_mean, draws.standard_error)
+
+
+@pytest.mark.parametrize("pattern", [None, "stylised"])
+def test_a_war_that_leaves_too_few_men_is_not_refused(pattern):
+    rates = read_rates(country="North Korea", parity_pattern=pattern)
+    assert all(words in repr(rates) for words in ("a Poisson number", "year of crisis"))
+    asked = {"kin": "parents,siblings,paternal_half_siblings", "cohort": 1950, "ages": [0, 10]}
+    assert_agrees(experiments.compare(kinsim.simulate(rates, n=20_000, seed=1, **asked)))
+
+
+def test_a_list_of_countries_is_a_sweep(cli):
+    asked = ["--kin", "mothers", "--ages", 30, "--analytic-only", "--no-report", "--out", "out"]
+    assert cli("sweep", "--country", "Italy,China, Hong Kong SAR", *asked).status == 0
+    assert experiments.load("out").summary["country"].to_list() == ["Italy", "China, Hong Kong SAR"]

@@ -126,7 +126,7 @@ def test_the_engines_serve_any_process_in_which_events_and_moves_both_change_the
     moves = rng.dirichlet([0.5] * 3, (5, 3)).swapaxes(1, 2)
     rates = kinsim.Rates(survival, daughters=rng.uniform(0.2, 0.7, (5, 3)), transitions=moves)
     process = replace(rates.process, after_event=rng.integers(3, size=3))
-    rates.__dict__.update(process=process, projection=type(rates.projection)(process, None, rates.calendar))
+    rates.__dict__.update(process=process, projection=type(rates.projection)(process, rates.calendar))
     n, kin = 300 if engine == "mesa" else 20_000, "focal[stage=1],d[stage=2],m[stage=3]"
     assert_agrees(compare(kinsim.simulate(rates, engine=engine, n=n, seed=1, kin=kin), alpha=1e-4))
 

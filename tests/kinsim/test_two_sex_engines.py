@@ -98,7 +98,7 @@ def without_the_factor(rates, factor):
     wrong, process = rates.replace(), rates.process
     unscaled = np.where(process.sex_of_stage == 1, 1 / factor, 1)
     process = replace(process, event=process.event * unscaled, children=process.children * unscaled)
-    wrong.__dict__["projection"] = type(rates.projection)(process, None, rates.calendar)
+    wrong.__dict__["projection"] = type(rates.projection)(process, rates.calendar)
     wrong.__dict__["process"] = process
     return wrong
 

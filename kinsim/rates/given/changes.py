@@ -17,6 +17,8 @@ from kinsim.rates.given.sex_rates import SexRates
 from kinsim.sexes import FEMALE, MALE
 
 Changes = dict[str, Any]
+_FURTHEST_YEARS = 500  # from those of the rates; any further is a slip of the pen
+_ALL_YEARS = "in all years, the past ones too"
 SCENARIO = "Scenario: "  # starts the note on a scale, which every result repeats
 
 
@@ -35,11 +37,15 @@ def with_rates_of(inputs: RateInputs, sex: int, rates: SexRates) -> Changes:
 def around(inputs: RateInputs, years: Sequence[int]) -> Changes:
     """The same rates, with a step before and after these years. The first and the last step hold for all time."""
     step, own = inputs.step, inputs.years or (min(years),)
-    if between := [year for year in years if (year - own[0]) % step]:
-        raise InputError(
-            f"The year {between[0]} cannot be scaled, as the steps are {step} years apart and include {own[0]}. "
-            "Give --scale-years only such years."
-        )
+    for year in years:
+        start = year - (year - own[0]) % step
+        if year != start and not set(range(start, start + step)) <= set(years):
+            raise InputError(
+                f"The year {year} is only a part of the {step}-year step from {start}. "
+                f"To scale all of that, give --scale-years {start}..{start + step - 1}."
+            )
+        if not own[0] - _FURTHEST_YEARS <= year <= own[-1] + _FURTHEST_YEARS:
+            raise InputError(f"The year {year} is far from {listing(own)}. Check --scale-years.")
     first, last = min(own[0], min(years) - step), max(own[-1], max(years) + step)
     require_size((last - first) // step + 1, inputs.n_ages, inputs.n_stages)
     return inputs.arguments(range(first, last + 1, step))
@@ -47,6 +53,8 @@ def around(inputs: RateInputs, years: Sequence[int]) -> Changes:
 
 def cells_to_scale(inputs: RateInputs, years: Sequence[int] | None, ages: Sequence[int] | None) -> Flags:
     """`[period, age class]`. None stands for all. An age class is in or out by the age at which it starts."""
+    if ages is not None and inputs.n_ages == 1:
+        raise InputError("These rates have stages but no ages. Leave out --scale-ages.")
     starts = inputs.states.ages
     in_years = np.ones(inputs.n_periods, dtype=bool) if years is None else np.isin(inputs.years or [], years)
     at_ages = np.ones(inputs.n_ages, dtype=bool) if ages is None else np.isin(starts, ages)
@@ -56,11 +64,7 @@ def cells_to_scale(inputs: RateInputs, years: Sequence[int] | None, ages: Sequen
 
 
 def note_on_scales(
-    fertility: ArrayLike,
-    mortality: ArrayLike,
-    causes: Mapping[str, float] | None = None,
-    years: Sequence[int] | None = None,
-    ages: Sequence[int] | None = None,
+    fertility: ArrayLike, mortality: ArrayLike, causes: Mapping[str, float] | None = None, where: str = _ALL_YEARS
 ) -> list[Note]:
     """None, if nothing is scaled."""
     factors = {"fertility": fertility, "the hazard of death": mortality}
@@ -70,9 +74,18 @@ def note_on_scales(
         for what, factor in factors.items()
         if np.any(np.asarray(factor) != 1)
     ]
-    at_ages = "" if ages is None else f" at the ages {listing(ages, most=8)}"
-    when = "all years, the past ones too" if years is None else listing(years, most=8)
-    return [Note(f"{SCENARIO}{' and '.join(parts)}{at_ages} in {when}.")] if parts else []
+    return [Note(f"{SCENARIO}{' and '.join(parts)} {where}.")] if parts else []
+
+
+def cells_in_words(inputs: RateInputs, where: Flags) -> str:
+    """All the years of age and of the calendar that the scaled classes and steps cover."""
+
+    def covered(starts: ArrayLike) -> str:
+        return listing(np.add.outer(starts, np.arange(inputs.step)).ravel().tolist(), most=8)
+
+    in_years, at_ages = where.any(axis=1), where.any(axis=0)
+    ages = "" if at_ages.all() else f"at the ages {covered(inputs.states.ages[at_ages])} "
+    return ages + (_ALL_YEARS if in_years.all() else f"in {covered(np.array(inputs.years)[in_years])}")
 
 
 def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: ArrayLike, where: Flags) -> Changes:
@@ -81,7 +94,7 @@ def scaled(inputs: RateInputs, fertility_scale: ArrayLike, mortality_scale: Arra
     on_hazard = np.asarray(mortality_scale, dtype=float).reshape(-1, 1)
     if {len(on_fertility), len(on_hazard)} - {1, inputs.n_ages}:
         raise InputError(f"Give one factor, or one for each of the {inputs.n_ages} age classes.")
-    require_scales(on_fertility, on_hazard)
+    require_scales(on_fertility, on_hazard, is_limited=not where.all())
     if (on_fertility == 1).all() and (on_hazard == 1).all():
         return {}
     on_fertility, on_hazard = (np.where(where[..., None], factors, 1.0) for factors in (on_fertility, on_hazard))
@@ -143,8 +156,10 @@ def _with_scaled_losses(transitions: StageMatrices, factor: Floats | float) -> S
     return transitions.with_values(transitions.values * change)
 
 
-def require_scales(fertility: float | Floats, mortality: float | Floats) -> None:
-    if not np.all((fertility > 0) & (mortality >= 0) & np.isfinite(fertility + mortality)):
+def require_scales(fertility: float | Floats, mortality: float | Floats, is_limited: bool) -> None:
+    """In some years or at some ages, there may be no births at all."""
+    leaves_births = fertility >= 0 if is_limited else fertility > 0
+    if not np.all(leaves_births & (mortality >= 0) & np.isfinite(fertility + mortality)):
         raise InputError("The fertility scale must be above 0, and the mortality scale 0 or more.")
 
 

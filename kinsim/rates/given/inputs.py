@@ -100,7 +100,7 @@ class RateInputs:
         self.population = None if population is None else self._checked_population(population)
         self.births_asked = births
         self.law = self._checked_law(births)
-        self.births = self.law.name
+        self.births, self.law_of_men = self.law.name, self.law.of_men
         self._complete()
 
     @property

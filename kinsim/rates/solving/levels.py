@@ -62,7 +62,7 @@ class _Levels:
 
     def __init__(self, inputs: RateInputs, plain: Process, n_periods: int) -> None:
         self._inputs, self._traits, periods = inputs, inputs.traits, inputs.periods_lasting(n_periods)
-        self._laws = (inputs.law, inputs.law.of_men)[: plain.n_sexes]
+        self._laws = (inputs.law, inputs.law_of_men)[: plain.n_sexes]
         # These two are [period, age, sex, plain stage of that sex].
         self._can_bear = np.stack([inputs.share_who_can_bear(sex) for sex in range(plain.n_sexes)], axis=2)[periods]
         self._given = (

@@ -45,7 +45,7 @@ def plain_process(
     inputs: RateInputs, cycle: LifeCycle, children_by_sex: Sequence[Floats], share_followed: Floats | float = 1.0
 ) -> Process:
     """With births at the end of the step, an event is given survival. `post_census` completes that."""
-    n_periods, laws = len(children_by_sex[FEMALE]), (inputs.law, inputs.law.of_men)
+    n_periods, laws = len(children_by_sex[FEMALE]), (inputs.law, inputs.law_of_men)
     axes, births = inputs.axes.lasting(n_periods), []
     for sex, children in enumerate(children_by_sex):
         can_bear = inputs.share_who_can_bear(sex)[inputs.periods_lasting(n_periods)]

@@ -27,6 +27,10 @@ from kinsim.sexes import FEMALE, MALE
 _MOST_ROUNDS = 400
 
 
+class TooFewMenError(InputError):
+    """To father all births, some would need more than one child in a step."""
+
+
 class TwoSexes(NamedTuple):
     process: Process
     factors: Floats  # [period]
@@ -80,7 +84,7 @@ class _AsGiven:
         self._inputs, periods = inputs, inputs.periods_lasting(n_periods)
         self._children = [inputs.in_children(rates.fertility)[periods] for rates in inputs.by_sex]
         self.can_father = inputs.share_who_can_bear(MALE)[periods]
-        self.needs_probabilities = inputs.by_parity or not inputs.law.of_men.is_unbounded
+        self.needs_probabilities = inputs.by_parity or not inputs.law_of_men.is_unbounded
 
     def bearing(self, sex: int, period: int, people: Floats, factor: float) -> Bearing:
         children = factor * self._children[sex][period]
@@ -95,7 +99,7 @@ class _AsGiven:
         if self.needs_probabilities and too_high.any():
             factor = (bearing.children[:, MALE][too_high] / self._children[MALE][period][too_high])[0]
             place = self._inputs.axes._replace(years=None).place(too_high[None])[1] + self._inputs.axes.when(period)
-            raise InputError(
+            raise TooFewMenError(
                 f"To father all births, men need {factor:.3g} times their fertility, which is a probability of "
                 f"{chances[too_high][0]:.3g} at {place}. Spread their fertility over more ages"
                 + ("." if self._inputs.by_parity else ", or use --births poisson.")

@@ -28,6 +28,7 @@ _WIDTHS_OF_MORTALITY = np.array([1, 4] + [5] * 19)  # and then the open group
 _YEARS_LIVED_BY_THE_YOUNGEST_DEAD = np.array([0.3, 1.5])  # in the first two groups
 _LAST_AGE, _FIRST_FERTILE_AGE = 110, 15
 _MIDDLE_OF_FIRST_PERIOD, _YEARS_IN_A_PERIOD = 1953.0, 5
+_YEARS_LOST_IN_A_CRISIS = 15  # of life expectancy
 _N_HALVINGS, _WIDEST_LOG_FACTOR = 40, 5.0
 
 
@@ -74,6 +75,10 @@ def schedules_of(country: object, variant: str | None, year: int | None) -> Coun
         "fertility", "asfr", asfr, _FIRST_FERTILE_AGE, f"variant {variant}", "shares of each year's TFR"
     )
     fertility.notes += [Note(text) for text in _what_is_assumed(years, variant)]
+    life_expectancy = figures.life_expectancy[place].mean(axis=-1)
+    if year is None and life_expectancy[0] < life_expectancy[_YEARS_IN_A_PERIOD] - _YEARS_LOST_IN_A_CRISIS:
+        text = f"{YEARS[0]} was a year of crisis, and its rates are taken for all the past."
+        fertility.notes.append(Note(f"{text} That gives too few older kin to those who were born near it."))
     return CountrySchedules(deaths[FEMALE], deaths[MALE], fertility)
 
 
