@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 from itertools import chain, product
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -55,8 +55,10 @@ def caswell_means(question: Question, through_fathers: Collection[Side] = ()) ->
     rates = ByAge(question) if is_by_age else WithStages(question)
     types = {path: _types_on(path) for path in question.paths}
     recursion = _Recursion(question, rates, _with_sources(chain(*types.values())), through_fathers)
-    is_through_time = isinstance(rates, ByAge) and question.rates.is_changing
-    means = recursion.through_time(cast(ByAge, rates)) if is_through_time else recursion.at_constant_rates()
+    if isinstance(rates, ByAge) and question.rates.is_changing:
+        means = recursion.through_time(rates)
+    else:
+        means = recursion.at_constant_rates()
     return {
         (path, count): reduce(np.add, (means[kin, count] for kin in types[path]))
         for path, count in product(types, question.counts)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from experiments.config import Config
+from experiments.config import Config, sexes_of_focal
 from experiments.folders import Content, Extras
 
 
@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
 def of_all_sexes(by_sex: Mapping[str, Outcome], config: Config) -> Outcome:
     """The tables get a column `focal_sex`. The second sex has a report and a pedigree of its own."""
     (first, *others), extras = by_sex.values(), {}
-    if len(config.for_each_sex()) == 1:
+    if len(sexes_of_focal(config.settings)) == 1:
         return first
     for sex, outcome in by_sex.items():
         for name, extra in outcome.extras.items():

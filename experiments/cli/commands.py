@@ -14,7 +14,7 @@ from experiments.agreement.comparison import Comparison, compare, main_table, re
 from experiments.cli.both_sexes import Outcome, of_all_sexes
 from experiments.cli.printing import conclude, progress_of, say, show_further, show_inputs, warn_if_quiet
 from experiments.cluster import cluster
-from experiments.config import Config, load_config
+from experiments.config import Config, load_config, sexes_of_focal
 from experiments.folders import Content, Extras, publish, require_free, text_file
 from experiments.further_tables import further_tables, usual_sensitivities
 from experiments.locks import keeping_locks
@@ -49,7 +49,7 @@ def run(source: str | None, options: Options) -> int:
     for own, plan, people, shown in _prepared(config, is_simulated=True):
         expected = Expectation(plan.question)
         _ = expected.means  # if they are beyond a limit, no simulation is wasted
-        sex, alpha = SEXES[plan.question.focal_sex], config.settings.alpha / len(config.for_each_sex())
+        sex, alpha = SEXES[plan.question.focal_sex], config.settings.alpha / len(sexes_of_focal(config.settings))
         try:
             with cluster(own.settings.scheduler) as executor:
                 simulated = plan.carry_out(progress_of(own.settings), executor=executor)
@@ -73,7 +73,7 @@ def _prepared(config: Config, is_simulated: bool) -> list[tuple[Config, Any, Peo
             if settings.pedigree:
                 work.require_pedigree()
         people = people_of(settings, question)
-        if people is not None and len(people.tables) < len(config.for_each_sex()):
+        if people is not None and len(people.tables) < len(sexes_of_focal(config.settings)):
             raise InputError(f"{people.source} does not hold both sexes. Give a file for each, or one --focal-sex.")
         require_room_for_results(question, is_simulated)
         prepared.append((own, work, people))

@@ -52,7 +52,7 @@ def _split_by_traits(inputs: RateInputs, plain: Process, n_periods: int) -> Life
 
     of_mothers = cycle.newborn.values * (plain.sex_of_stage[cycle.newborn.source] == FEMALE)
     cycle = cycle._replace(newborn=cycle.newborn.with_values(of_mothers))
-    cycle = cycle.in_periods(np.minimum(np.arange(n_periods), plain.n_periods - 1))
+    cycle = cycle.in_periods(plain.period_of(np.arange(n_periods) - 1))
     cycle = cycle.split_by(traits.layout, traits.after_event, traits.countdown, inheritance, traits.fresh)
     return cycle._replace(shown=cycle.layout.only("sex", "parity")) if inputs.shows_parity else cycle
 
@@ -65,9 +65,7 @@ class _Levels:
         self._laws = (inputs.law, inputs.law_of_men)[: plain.n_sexes]
         # These two are [period, age, sex, plain stage of that sex].
         self._can_bear = np.stack([inputs.share_who_can_bear(sex) for sex in range(plain.n_sexes)], axis=2)[periods]
-        self._given = (
-            plain.by_sex(plain.children[np.minimum(np.arange(n_periods), plain.n_periods - 1)]) / self._can_bear
-        )
+        self._given = plain.by_sex(plain.children[plain.period_of(np.arange(n_periods) - 1)]) / self._can_bear
         self._share = np.ones(n_periods) if plain.n_sexes > 1 else inputs.female_share[periods]
         self._per_event = [self._children_per_event(sex) for sex in range(plain.n_sexes)]
         self.births_lost: list[float] = []  # by period
