@@ -30,7 +30,8 @@ def read_gedcom(data: bytes, source: str, encoding: str | None) -> tuple[pl.Data
 
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         data, encoding = data.decode("utf-16", errors="replace").encode(), "utf-8"
-    data = b"\n".join(line.lstrip() for line in data.splitlines()) + b"\n"
+    # With a stray space, a pointer would lead to no record.
+    data = b"\n".join(b" ".join(line.split()) for line in data.splitlines()) + b"\n"
     line_numbers = np.flatnonzero([bool(line) for line in data.splitlines()]) + 1
     data = re.sub(rb"\n+", b"\n", data).lstrip(b"\n")
     line_starts = np.append(0, np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1)

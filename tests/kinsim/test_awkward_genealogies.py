@@ -192,6 +192,13 @@ def test_gedcom_gives_approximate_dates_marriages_and_only_children_by_birth(tmp
     assert kin(tree, "dee", "parents,stepparents,siblings", year=1890) == (18, 2, 1, 0)
 
 
+@pytest.mark.parametrize(("usual", "spaced"), [("\n", " \t\n"), (" ", "  ")])
+def test_stray_spaces_in_gedcom_break_no_link(tmp_path, usual, spaced):
+    tree = Pedigree.load(written(tmp_path, GEDCOM.replace(usual, spaced), "tree.ged"))
+    assert tree.table.select("id", "mother", "father").row(3) == ("dee", "ann", "bob")
+    assert tree.unions["man"].to_list() == ["bob", "cal"]
+
+
 def test_a_broken_gedcom_file_names_its_line(tmp_path):
     with pytest.raises(InputError, match=r"tree\.ged cannot be read as GEDCOM.*line 4"):
         Pedigree.load(written(tmp_path, GEDCOM.replace("1 SEX F", "SEX", 1), "tree.ged"))
