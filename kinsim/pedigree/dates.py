@@ -14,6 +14,7 @@ UNKNOWN_DATE = ("unknown", "unk", "?")
 _LATEST = 10**8
 _USUAL_YEARS, _LAST_YEAR = (1500, 2500), 2500
 _CODES = (0, -1, -9, -99, -999, -9999)  # among the years of the calendar, these stand for something else
+_YEAR_WITH_A_MARK = r"^([12])MARK(\d{3})$"  # of thousands, as a spreadsheet may give to any number
 _OLDEST_AGE = 130
 _MONTHS_OF_THE_CALENDAR = (12 * 1500, 12 * 2050)
 _SPREADSHEET_DAYS = (5_000, 80_000)  # 1913 to 2118
@@ -51,7 +52,9 @@ class DateForm(NamedTuple):
                 f"{given.source}: its births could be a spreadsheet's days since 1900, or numbers of months. Write "
                 f"days as dates, such as 1950-12-31, or for months give the file as {given.advice(time='months')}"
             )
-        form = cls(is_text, are_days=bool(are_days))
+        with_a_point = _YEAR_WITH_A_MARK.replace("MARK", r"\.")
+        all_have_points = len(numbers) > 0 and births.str.contains(with_a_point).sum() == len(numbers)
+        form = cls(is_text, are_days=bool(are_days), is_of_the_calendar=all_have_points)
         is_usual = form.read(births.head(10_000)).years.drop_nulls().is_between(*_USUAL_YEARS)
         return form._replace(is_of_the_calendar=is_text and 2 * is_usual.sum() >= len(is_usual) > 0)
 
@@ -63,8 +66,13 @@ class DateForm(NamedTuple):
             else "Give a year, or a date as 1950-12-31"
         )
 
+    def as_text(self, column: pl.Series) -> pl.Series:
+        """Without marks of thousands. A point is one only among the years of the calendar."""
+        marks = r"[.,'\s]" if self.is_of_the_calendar else r"[,'\s]"
+        return column.cast(pl.String).str.strip_chars().str.replace(_YEAR_WITH_A_MARK.replace("MARK", marks), "$1$2")
+
     def read(self, column: pl.Series) -> Dates:
-        text = column.cast(pl.String).str.strip_chars()
+        text = self.as_text(column)
         is_given = ~text.str.to_lowercase().is_in([*NO_DATE, *UNKNOWN_DATE]).fill_null(True)
         years, is_finer, part = self._in_years(text.set(~is_given, None))
         is_unreadable = is_given & ~(years.abs() < _LATEST).fill_null(False)

@@ -147,9 +147,8 @@ class CheckedGenealogy:
             for name in _TIMES
         }
         for name, read in dates.items():
-            if name != "birth" and are_ages(
-                table[name].cast(pl.String).cast(pl.Float64, strict=False), dates["birth"].years
-            ):
+            numbers = self.form.as_text(table[name]).cast(pl.Float64, strict=False)
+            if name != "birth" and are_ages(numbers, dates["birth"].years):
                 column = self._found[name]
                 raise InputError(
                     f"{self._source}: the column {column} holds ages, and not dates. Add the year of birth to each, "

@@ -46,6 +46,7 @@ def test_ids_that_look_like_numbers_stay_apart():
         ),
         (re.sub(r"(\d{4})", r"1 Mar \1", PLAIN), "utf-8"),
         (PLAIN.replace("1950", "03.1950").replace("1948", "194807").replace("1975", "01061975"), "utf-8"),
+        *((re.sub(r"(\d)(\d{3})", rf'"\1{mark}\2"', PLAIN), "utf-8") for mark in ",.\u00a0"),
         (PLAIN.replace("sex", "Geschlecht"), "utf-8"),
         (PLAIN.replace(",M,", ",H,").replace(",F,", ",M,"), "utf-8"),
         (PLAIN.replace(",F,1950", ",,1950").replace(",M,1948", ",U,1948"), "utf-8"),
