@@ -12,7 +12,7 @@ import polars as pl
 
 from kinsim.arrays import Flags, Integers
 from kinsim.calendar import Calendar
-from kinsim.checks import as_list, whole_number
+from kinsim.checks import whole_number
 from kinsim.counting.kin_table import KinTable
 from kinsim.counting.networks import focals_of
 from kinsim.counting.relations import LinkedLives
@@ -32,10 +32,10 @@ from kinsim.pedigree.scope import Scope
 from kinsim.pedigree.standard import CheckedGenealogy, Coverage
 from kinsim.rates import Rates, Stage, States
 from kinsim.sexes import UNKNOWN
+from kinsim.vocabulary.ages import Ages, ages_in
 from kinsim.vocabulary.kin import (
     KinSet,
     Names,
-    Numbers,
     Term,
     parse_counts,
     parse_kin,
@@ -253,7 +253,7 @@ class Pedigree:
         kin: Names | None = None,
         *,
         count: Names = "living",
-        ages: Numbers | None = None,
+        ages: Ages | None = None,
         year: int | None = None,
         focals: Iterable[Any] | None = None,
         siblings_through: str | None = None,
@@ -266,7 +266,7 @@ class Pedigree:
         Args:
             kin: Names or paths of kin. By default those of `simulate`, as far as they were simulated.
             count: Any of `living`, `deaths`, `lost` and `ever_born`.
-            ages: Count each Focal at these ages.
+            ages: Count each Focal at these ages, such as `[20, 40]` or `"80+"`.
             year: Or count all in this year. With neither, it is the last year that can be counted.
             focals: Their ids. By default those marked `focal`, or else everyone.
             siblings_through: `mother` or `either`. By default as in the run that made the pedigree. Otherwise it
@@ -278,8 +278,10 @@ class Pedigree:
         raise_warnings(self._notes_on_counting(kin_sets, counts))
         rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
         last_time = self._last_time(counts)
-        rows, times = self._in_year(rows, year, last_time) if ages is None else self._at_ages(rows, ages)
-
+        if ages is None:
+            times = np.full(len(rows), self._time_of_count(year, last_time))
+        else:
+            rows, times = self._at_ages(rows, ages, last_time)
         people = self._linked.lives.people
         is_seen = (people["birth"][rows] <= times) & (times < people["death"][rows]) & (times <= last_time)
         rows, times = rows[is_seen], times[is_seen]
@@ -298,20 +300,23 @@ class Pedigree:
             frames.append(keys.select("id", pl.lit(name).alias("count"), "age_focal").hstack(columns))
         return pl.concat(frames)
 
-    def _in_year(self, rows: Integers, year: int | None, last_time: int) -> tuple[Integers, Integers]:
-        """Each Focal once, with the time of the count."""
+    def _time_of_count(self, year: int | None, last_time: int) -> int:
         time = last_time if year is None else self._calendar.time_of(whole_number(year, "The year"))
         if time > last_time:
             raise InputError(f"The pedigree can be counted up to {self._calendar.year_at(last_time)}, not in {year}.")
-        return rows, np.full(len(rows), time)
+        return int(time)
 
-    def _at_ages(self, rows: Integers, ages: Numbers) -> tuple[Integers, Integers]:
+    def _at_ages(self, rows: Integers, ages: Ages, last_time: int) -> tuple[Integers, Integers]:
         """Each Focal once for each age, with the time at which it is reached."""
-        years = np.array([whole_number(age, "An age", least=0) for age in as_list(ages)], dtype=int)
-        if (years % self.step).any():
-            raise InputError(f"Ages in this pedigree are multiples of {self.step}. Give only those.")
-        times = self._linked.lives.people["birth"][rows, None] + years // self.step
-        return np.repeat(rows, len(years)), times.ravel()
+        births, deaths = (self._linked.lives.people[name][rows] for name in ("birth", "death"))
+        oldest = int((np.minimum(deaths, last_time) - births).max(initial=0)) * self.step
+        steps = self._in_steps(ages_in(ages, range(0, oldest + 1, self.step)))
+        return np.repeat(rows, len(steps)), (births[:, None] + steps).ravel()
+
+    def _in_steps(self, ages: Sequence[int]) -> Integers:
+        if any(age % self.step or age < 0 for age in ages):
+            raise InputError(f"Ages in this pedigree are multiples of {self.step}, from 0. Give only those.")
+        return np.array(ages, dtype=np.int64) // self.step
 
     def _parsed(self, kin: Names | None, siblings_through: str | None) -> Sequence[KinSet]:
         siblings_through = siblings_through or self._scope.siblings_through
@@ -362,13 +367,11 @@ class Pedigree:
         self, kin_sets: Sequence[KinSet], counts: Sequence[str], rows: Integers, ages: Sequence[int], year: int | None
     ) -> Integers:
         """`[kin, count, age, k]`: how many of some Focals have k kin at each of some rising ages, in any one year."""
-        if any(age % self.step or age < 0 for age in ages):
-            raise InputError(f"Ages in this pedigree are multiples of {self.step}, from 0. Give only those.")
-        last_time = self._last_time(counts)
-        first_time = -NEVER if year is None else (last_time := int(self._in_year(np.zeros(1), year, last_time)[1][0]))
+        steps, last_time = self._in_steps(ages), self._time_of_count(year, self._last_time(counts))
+        first_time = -NEVER if year is None else last_time
         counter = KinCounter(self._linked, [(kin, count) for kin in kin_sets for count in counts], self._counted_states)
         rows = rows[self._linked.lives.people["birth"][rows] != NEVER]
-        histograms = counter.histograms(rows, np.array(ages) // self.step, first_time, last_time)
+        histograms = counter.histograms(rows, steps, first_time, last_time)
         return histograms.reshape(len(kin_sets), len(counts), *histograms.shape[1:])
 
     def to_networkx(self) -> "networkx.DiGraph":

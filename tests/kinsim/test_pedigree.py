@@ -51,6 +51,14 @@ def test_the_four_counts_in_an_observed_genealogy_are_those_found_by_eye():
     ]
 
 
+def test_an_open_age_group_counts_each_focal_for_as_long_as_she_is_seen():
+    counts = Pedigree(FAMILY).count_kin("daughters", ages="80+")
+    assert counts.select("id", "age_focal", "daughters").rows() == [
+        *(("mum", age, 2) for age in range(80, 85)),
+        ("aunt", 80, 0),
+    ]
+
+
 def test_pandas_with_float_ids_and_dates_is_read():
     frame = pd.DataFrame({"id": [1, 2], "mother": [np.nan, 1], "birth": [date(1950, 5, 1), date(1980, 1, 9)]})
     assert Pedigree(frame.assign(death=np.nan)).count_kin("d,m").rows() == [
