@@ -5,6 +5,7 @@ from kinsim.errors import unknown
 STATUSES = ("never_partnered", "separated", "widowed", "partnered")
 NEVER_PARTNERED, SEPARATED, WIDOWED, PARTNERED = range(len(STATUSES))
 N_SINGLE = 3  # the statuses of single people come first
+ENDINGS = {SEPARATED: "separation", WIDOWED: "death"}  # of a union, by the status in which they leave people
 
 
 def status_index(name: str) -> int:

@@ -10,10 +10,8 @@ from kinsim.abm.agent import Man, Woman
 from kinsim.arrays import Floats
 from kinsim.errors import InputError
 from kinsim.rates.one_step.couples import Couples, keenness_of, of_her_partner
-from kinsim.sexes import MALE
-from kinsim.statuses import N_SINGLE, PARTNERED, SEPARATED, STATUSES, WIDOWED
-
-ENDINGS = {SEPARATED: "separation", WIDOWED: "death"}  # by the status in which they leave people
+from kinsim.sexes import FEMALE, MALE
+from kinsim.statuses import ENDINGS, N_SINGLE, PARTNERED, SEPARATED, STATUSES, WIDOWED
 
 
 @dataclass(slots=True, eq=False)
@@ -70,7 +68,7 @@ class Market:
         keenness = keenness_of(couples.gaps, couples.gap_weights, np.ones_like(n_men), expected, mean_weights, n_men)
         # [her age, gap, status]. What her chances lack to 1 is the chance that the men are too few.
         self._chances: Floats = of_her_partner(keenness[:, MALE] * n_men, couples.gaps) * couples.gap_weights[:, None]
-        self._chances *= keenness[:, 0, :1, None]
+        self._chances *= keenness[:, FEMALE, :1, None]
 
     def _class_of(self, man: Man) -> tuple[int, int]:
         return min(man.age, self._couples.separation.shape[1] - 1), STATUSES.index(man.status)

@@ -13,6 +13,7 @@ from kinsim.arrays import Flags, Integers
 from kinsim.errors import InputError
 from kinsim.life_records import NOBODY
 from kinsim.notes import Note
+from kinsim.pedigree.columns import PARENTS, rows_of
 from kinsim.pedigree.dates import Dates
 from kinsim.pedigree.faults import LINE_IN_FILE, Fault, Faults
 from kinsim.pedigree.reading import Opened
@@ -57,13 +58,13 @@ def with_possible_links(
             table = without(parent, wrong & table[parent].is_not_null(), kind, text)
     n_in_same_year = 0
     for sex, parent in enumerate(parents):
-        rows = parent_rows(table, parent)
+        rows = rows_of(table[parent], table)
         is_same_year = (table["birth"] == table["birth"].gather(rows)).fill_null(False)
         is_later = is_same_year & (bool(opened.about) | _is_later_in_the_year(births, rows))
         n_in_same_year += int(is_later.sum())
         for wrong, kind, text in _faults_of_a_link(table, rows, sex, len(parents), step, is_same_year & ~is_later):
             table = without(parent, wrong & table[parent].is_not_null(), kind, text)
-    by_parent = [parent_rows(table, parent).fill_null(NOBODY).to_numpy() for parent in parents]
+    by_parent = [rows_of(table[parent], table).fill_null(NOBODY).to_numpy() for parent in parents]
     for parent, in_cycle in zip(parents, _in_cycles(*by_parent), strict=True):
         text = f"is {{their}} own ancestor: the {'parents' if len(parents) > 1 else 'mothers'} form a cycle"
         table = without(parent, pl.Series(in_cycle), "their own ancestor", text)
@@ -90,7 +91,7 @@ def _faults_of_missing_rows(
     table: pl.DataFrame, parent: str, parents: Sequence[str]
 ) -> Iterator[tuple[pl.Series, str, str]]:
     """Where an id without a row cannot be one more parent, to make it one would invent siblings."""
-    named, rows = table[parent], parent_rows(table, parent)
+    named, rows = table[parent], rows_of(table[parent], table)
     if not (lacks_row := rows.is_null() & named.is_not_null()).any():
         return
     if named.dtype == pl.String:
@@ -120,7 +121,7 @@ def _faults_of_a_link(
     table: pl.DataFrame, rows: pl.Series, sex: int, n_sexes: int, step: int, is_same_time: pl.Series
 ) -> Iterator[tuple[pl.Series, str, str]]:
     """A child can be born a step after the father's death."""
-    parent, birth = ("mother", "father")[sex], table["birth"]
+    parent, birth = PARENTS[sex], table["birth"]
     named, age = f"{{their}} {parent} {{{parent}}}", birth - birth.gather(rows)
     if n_sexes > 1:
         text = f"has the {parent} {{{parent}}}, whose sex is {SEXES[1 - sex]}"
@@ -136,7 +137,7 @@ def _faults_of_a_link(
 
 def _parents_without_rows(table: pl.DataFrame, parents: Sequence[str]) -> pl.DataFrame:
     by_sex = [
-        table.filter(parent_rows(table, parent).is_null()).select(
+        table.filter(rows_of(table[parent], table).is_null()).select(
             id=pl.col(parent).drop_nulls().unique(maintain_order=True)
         )
         for parent in parents
@@ -144,12 +145,6 @@ def _parents_without_rows(table: pl.DataFrame, parents: Sequence[str]) -> pl.Dat
     if len(parents) > 1:
         by_sex = [ids.with_columns(sex=pl.lit(sex)) for ids, sex in zip(by_sex, SEXES, strict=True)]
     return pl.concat(by_sex)
-
-
-def parent_rows(table: pl.DataFrame, parent: str) -> pl.Series:
-    """The row of each person's `mother` or `father`."""
-    rows = table.select(pl.col("id").alias(parent)).with_row_index().unique(parent, keep="first")
-    return table.select(parent).join(rows, on=parent, how="left", maintain_order="left")["index"].cast(pl.Int64)
 
 
 def descent_graph(*parents: Integers) -> sparse.csr_matrix:

@@ -29,6 +29,12 @@ def as_ids(values: pl.Series, dtype: pl.DataType) -> pl.Series:
     return values.cast(dtype, strict=False)
 
 
+def rows_of(ids: pl.Series, people: pl.DataFrame) -> pl.Series:
+    """The row of each id among the people; null where it has none."""
+    rows = people.select("id").with_row_index().unique("id", keep="first")
+    return ids.to_frame("id").join(rows, on="id", how="left", maintain_order="left")["index"].cast(pl.Int64)
+
+
 def typed_ids(text: pl.Series) -> pl.Series:
     """Whole numbers, if all are written plainly, or all as `1.0`."""
     numbers = text.str.strip_suffix(".0").cast(pl.Int64, strict=False)
@@ -71,9 +77,8 @@ def with_an_id_each(table: pl.DataFrame, faults: Faults, source: str) -> pl.Data
     lacks_id |= faults.add(source, table, table["id"].is_null(), Fault("no id", "has no id. Give one", "the id"))
     new = pl.format("row {}", LINE_IN_FILE)
     if table["id"].dtype.is_numeric():
-        new = pl.max_horizontal(pl.col("^(id|mother|father)$").cast(pl.Int64, strict=False).max()) + pl.col(
-            LINE_IN_FILE
-        )
+        highest = pl.max_horizontal(pl.col("^(id|mother|father)$").cast(pl.Int64, strict=False).max())
+        new = highest + pl.col(LINE_IN_FILE)
     return table.with_columns(id=pl.when(lacks_id).then(new.cast(table["id"].dtype)).otherwise("id")).filter(~is_copy)
 
 
@@ -117,7 +122,7 @@ def _code_of(codes: pl.Series, is_parent: pl.Series, least_share: float = _LARGE
     return str(held[0, 0]) if len(held) and held[0, 1] >= least_share * int(held[:, 1].sum()) else None
 
 
-def sexes_in(
+def read_sexes(
     table: pl.DataFrame, column: str, is_parent: list[pl.Series], given: Table, faults: Faults
 ) -> tuple[pl.Series, list[Note]]:
     """`female`, `male` or null. Where they are in a code, the mothers and the fathers show which is which."""

@@ -24,7 +24,7 @@ from kinsim.notes import Note, Reading, raise_warnings, warning, what_was_read
 from kinsim.pedigree import checks
 from kinsim.pedigree import table as tables
 from kinsim.pedigree import unions as union_tables
-from kinsim.pedigree.columns import as_ids
+from kinsim.pedigree.columns import PARENTS, as_ids, rows_of
 from kinsim.pedigree.counts import KinCounter
 from kinsim.pedigree.faults import LINE_IN_FILE, Faults
 from kinsim.pedigree.reading import METADATA_KEY, Opened, marriages_beside, open_people, open_unions
@@ -212,10 +212,9 @@ class Pedigree:
             pedigree._scope = Scope.as_saved(about)
         return pedigree
 
-    def _rows_of(self, ids: Iterable[Any]) -> Integers:
-        wanted, known = list(ids), self.table["id"]
-        typed = pl.DataFrame({"id": as_ids(pl.Series(wanted, strict=False), known.dtype)})
-        rows = typed.join(known.to_frame().with_row_index(), on="id", how="left", maintain_order="left")["index"]
+    def _rows_of_people(self, ids: Iterable[Any]) -> Integers:
+        wanted = list(ids)
+        rows = rows_of(as_ids(pl.Series(wanted, strict=False), self.table["id"].dtype), self.table)
         if rows.has_nulls():
             person = "woman" if self._states.n_sexes == 1 else "person"
             raise InputError(f"The pedigree has no {person} {wanted[rows.is_null().arg_true()[0]]!r}.")
@@ -235,7 +234,7 @@ class Pedigree:
         # Everyone is named by their side. Siblings are named by their kind too, if any name sets the mother's apart.
         by_kind = any(term.path.shared in ({Shared.FULL}, {Shared.MATERNAL_HALF}) for term in terms)
         wanted = dict.fromkeys((path, term.sex) for term in terms for path in term.path.split(by_kind))
-        graph, focals = graph_of(path for path, _ in wanted), focals_of(people, self._rows_of([woman]), 0, 1)
+        graph, focals = graph_of(path for path, _ in wanted), focals_of(people, self._rows_of_people([woman]), 0, 1)
         relations = self._linked.networks(focals, KinTable.of(graph, self._counted_states), Workspace()).relations
         sexes = self._counted_states.sex_of_stage[people["stage"][relations["life"]]].tolist()
         found: dict[tuple[int, str], None] = {}
@@ -276,7 +275,7 @@ class Pedigree:
             raise InputError("Count kin at some ages or in one year, not both.")
         kin_sets, counts = self._countable(kin, siblings_through), parse_counts(count)
         raise_warnings(self._notes_on_counting(kin_sets, counts))
-        rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of(focals)
+        rows = np.flatnonzero(self._is_focal) if focals is None else self._rows_of_people(focals)
         last_time = self._last_time(counts)
         if ages is None:
             times = np.full(len(rows), self._time_of_count(year, last_time))
@@ -289,11 +288,8 @@ class Pedigree:
         keys = pl.DataFrame({"id": ids, "age_focal": (times - people["birth"][rows]).astype(np.int64) * self.step})
 
         cells = [(kin_set, name) for name in counts for kin_set in kin_sets]
-        numbers = (
-            KinCounter(self._linked, cells, self._counted_states)
-            .of_each(rows, times)
-            .reshape(len(counts), len(kin_sets), len(rows))
-        )
+        counter = KinCounter(self._linked, cells, self._counted_states)
+        numbers = counter.of_each(rows, times).reshape(len(counts), len(kin_sets), len(rows))
         frames = []
         for name, by_set in zip(counts, numbers, strict=True):
             columns = [pl.Series(kin_set.name, column) for kin_set, column in zip(kin_sets, by_set, strict=True)]
@@ -378,7 +374,7 @@ class Pedigree:
         """A graph with an edge from each parent to each child. The other columns are node attributes."""
         import networkx
 
-        graph, parents = networkx.DiGraph(), ("mother", "father")[: self._states.n_sexes]
+        graph, parents = networkx.DiGraph(), PARENTS[: self._states.n_sexes]
         graph.add_nodes_from((row.pop("id"), row) for row in self.table.drop(parents).iter_rows(named=True))
         for parent in parents:
             graph.add_edges_from(self.table.select(parent, "id").drop_nulls().iter_rows())

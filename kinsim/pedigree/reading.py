@@ -118,22 +118,21 @@ def _opened(file: File, role: str, vocabulary: Vocabulary, opener: TableOpener) 
     return Opened(table, rows.with_columns(_typed(rows[name]) for name in own), found, is_text=True)
 
 
-def _of_frame(frame: pl.DataFrame, source: str, file: File, role: str, vocabulary: Vocabulary) -> Opened:
-    body = frame.rename({name: str(place) for place, name in enumerate(frame.columns)}).with_row_index(ROW, 1)
+def _of_frame(
+    frame: pl.DataFrame, source: str, file: File, role: str, vocabulary: Vocabulary, lines: pl.Series | None = None
+) -> Opened:
+    """A frame that was made from text has the `lines` of its rows in that file."""
+    body = frame.rename({name: str(place) for place, name in enumerate(frame.columns)})
+    body = body.with_row_index(ROW, 1) if lines is None else body.insert_column(0, lines.alias(ROW))
     table = with_keys(table_under(frame.columns, body, source, file, vocabulary), vocabulary=vocabulary)
-    return Opened(replace(table, role=role), *_under_own_names(table, vocabulary), is_text=False)
+    return Opened(replace(table, role=role), *_under_own_names(table, vocabulary), is_text=lines is not None)
 
 
 def _of_gedcom(file: File, path: Path, encoding: str | None) -> Opened:
     people, marriages, notes = gedcom.read_gedcom(read_bytes(path), file.name, file.encoding or encoding)
 
     def as_opened(rows: pl.DataFrame, own_file: File, role: str, vocabulary: Vocabulary) -> Opened:
-        lines, rows = rows[LINE_IN_FILE], rows.drop(LINE_IN_FILE)
-        body = rows.rename({name: str(place) for place, name in enumerate(rows.columns)}).insert_column(
-            0, lines.alias(ROW)
-        )
-        table = with_keys(table_under(rows.columns, body, file.name, own_file, vocabulary), vocabulary=vocabulary)
-        return Opened(replace(table, role=role), *_under_own_names(table, vocabulary), is_text=True)
+        return _of_frame(rows.drop(LINE_IN_FILE), file.name, own_file, role, vocabulary, rows[LINE_IN_FILE])
 
     opened = as_opened(people, file, "pedigree", _PEOPLE)
     unions = as_opened(marriages, File(file.file), "unions", _UNIONS) if len(marriages) else None

@@ -55,9 +55,8 @@ class CheckedGenealogy:
         table, self.n_sexes = self._with_sexes(table)
         self.parents = PARENTS[: self.n_sexes]
         self.form = DateForm.of(table["birth"], opened.table, opened.is_text, opened.months_later)
-        self.notes += [
-            Note(f"{self._source}: its dates are read as a spreadsheet's, in days since 1900.")
-        ] * self.form.are_days
+        if self.form.are_days:
+            self.notes.append(Note(f"{self._source}: its dates are read as a spreadsheet's, in days since 1900."))
         table, births, is_alive = self._with_years(table, coverage)
         self._n_people = len(table)
         table, notes = checks.with_possible_links(table, births, self.parents, coverage.step, opened, faults)
@@ -117,7 +116,7 @@ class CheckedGenealogy:
         is_mother, is_father = (table["id"].is_in(named.implode()) for named in (table["mother"], fathers))
 
         if "sex" in found and n_sexes != 1:
-            sexes, notes = columns.sexes_in(table, found["sex"], [is_mother, is_father], given, self._faults)
+            sexes, notes = columns.read_sexes(table, found["sex"], [is_mother, is_father], given, self._faults)
             self.notes += notes
             if n_sexes == 2 or (sexes == "male").any():
                 table = table.rename({found[name]: name for name in ("sex", "father") if name in found})
@@ -178,16 +177,14 @@ class CheckedGenealogy:
     def _with_exits(self, table: pl.DataFrame, is_alive: pl.Series, coverage: Coverage) -> pl.DataFrame:
         max_lifespan, opened = coverage.max_lifespan, self._opened
         if not opened.about:
-            is_undated, advice = (
-                table["death"].is_null() & table["exit"].is_null(),
-                opened.table.advice(columns={"exit": "COLUMN"}),
-            )
+            is_undated = table["death"].is_null() & table["exit"].is_null()
+            advice = opened.table.advice(columns={"exit": "COLUMN"})
             self.notes += endings.on_unused_exits(self._own_columns(table), is_undated, advice, self._source)
         if opened.is_complete:
             is_alive = is_alive.is_null() | True
         elif not (self.has_deaths or self.has_exits):
             is_alive = is_alive.fill_null(True)
-        rows = [checks.parent_rows(table, parent) for parent in self.parents]
+        rows = [columns.rows_of(table[parent], table) for parent in self.parents]
         table, notes = endings.with_exits(table, is_alive, max_lifespan, self.end, rows, self._source)
         self.notes += notes
         return table if self.has_exits or table["exit"].count() else table.drop("exit")

@@ -10,7 +10,8 @@ from kinsim.arrays import Flags, Integers
 from kinsim.calendar import Calendar
 from kinsim.compiled import kernel
 from kinsim.life_records import LIFE, NEVER, NOBODY, SPELL, Lives, spell_in
-from kinsim.pedigree.checks import descent_graph, parent_rows
+from kinsim.pedigree.checks import descent_graph
+from kinsim.pedigree.columns import PARENTS, rows_of
 from kinsim.rates import Stage, States
 from kinsim.sexes import FEMALE, MALE, SEXES, UNKNOWN
 
@@ -49,7 +50,7 @@ def _shift_links(people: np.ndarray, spells: np.ndarray, first_person: int, firs
 
 
 def to_table(lives: Lives, is_focal: Flags, calendar: Calendar, states: States) -> pl.DataFrame:
-    parents = ("mother", "father")[: states.n_sexes]
+    parents = PARENTS[: states.n_sexes]
     fields = {name: np.ascontiguousarray(lives.people[name]) for name in (*parents, "birth", "death", "family")}
     columns = {"id": pl.int_range(len(is_focal))} | {
         name: pl.when(pl.col(name) != NOBODY).then(name) for name in parents
@@ -108,9 +109,9 @@ def _unlink_spells(people: np.ndarray, spells: np.ndarray, n_spells: Integers, h
 def to_lives(table: pl.DataFrame, calendar: Calendar, states: States) -> Lives:
     """The records of a checked table."""
     people = np.zeros(len(table), dtype=LIFE)
-    people["mother"], people["father"] = parent_rows(table, "mother").fill_null(NOBODY), NOBODY
+    people["mother"], people["father"] = rows_of(table["mother"], table).fill_null(NOBODY), NOBODY
     if states.n_sexes > 1:
-        people["father"] = parent_rows(table, "father").fill_null(NOBODY)
+        people["father"] = rows_of(table["father"], table).fill_null(NOBODY)
         people["stage"] = table["sex"].replace_strict(SEXES, [FEMALE, MALE], default=UNKNOWN)
         people["stage"] *= states.layout.stride("sex")
     people["family"] = csgraph.connected_components(descent_graph(people["mother"]), directed=False)[1]

@@ -7,7 +7,7 @@ from kinsim.calendar import Calendar
 from kinsim.errors import InputError
 from kinsim.life_records import NEVER, NOBODY, UNION
 from kinsim.notes import Note, Reading
-from kinsim.pedigree.columns import as_ids, named_ids, within_family
+from kinsim.pedigree.columns import as_ids, named_ids, rows_of, within_family
 from kinsim.pedigree.dates import DateForm
 from kinsim.pedigree.faults import LINE_IN_FILE, Fault, Faults
 from kinsim.pedigree.reading import Opened
@@ -15,11 +15,10 @@ from kinsim.pedigree.standard import CheckedGenealogy
 from kinsim.readers.layout.table import MISSING
 from kinsim.readers.schedules.readings import reading_of
 from kinsim.sexes import SEXES
-from kinsim.statuses import PARTNERED, SEPARATED, WIDOWED
+from kinsim.statuses import ENDINGS, PARTNERED
 
 COLUMNS = ("woman", "man", "start", "end", "ended_by")
 PARTNERS = COLUMNS[:2]
-_LEAVES = {"separation": SEPARATED, "death": WIDOWED}
 _REASONS = {
     **dict.fromkeys(("separation", "separated", "divorce", "divorced", "annulment"), "separation"),
     **dict.fromkeys(("death", "died", "widowed", "widowhood"), "death"),
@@ -60,7 +59,7 @@ def _with_partners(unions: pl.DataFrame, people: pl.DataFrame, faults: Faults, s
     unions = unions.with_columns(named_ids(unions[partner], people["id"]) for partner in PARTNERS)
     checks = [(unions["woman"].is_null() & unions["man"].is_null(), "a union of nobody", "names nobody")]
     for partner, sex in zip(PARTNERS, SEXES, strict=True):
-        rows, named = _rows_of(as_ids(unions[partner], people["id"].dtype), people), f"has the {partner} {{{partner}}}"
+        rows, named = rows_of(as_ids(unions[partner], people["id"].dtype), people), f"has the {partner} {{{partner}}}"
         checks += [
             (rows.is_null() & unions[partner].is_not_null(), "a partner without a row", f"{named}, who has no row"),
             (people["sex"].gather(rows) != sex, "a partner of the wrong sex", f"{named}, who is not {sex}"),
@@ -114,7 +113,7 @@ def _with_lives_of_partners(unions: pl.DataFrame, people: pl.DataFrame) -> pl.Da
         pl.when(pl.col("exit") == pl.col("birth")).then("birth") if "exit" in people.columns else pl.lit(None, pl.Int64)
     )
     lives = people.select("birth", "death", undated=undated)
-    woman, man = (lives.select(pl.all().gather(_rows_of(unions[partner], people))) for partner in PARTNERS)
+    woman, man = (lives.select(pl.all().gather(rows_of(unions[partner], people))) for partner in PARTNERS)
     children = people.group_by(woman="mother", man="father").agg(
         first_child=pl.min("birth"), last_child=pl.max("birth")
     )
@@ -158,30 +157,25 @@ def _with_all_times(unions: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, int]]
     return unions.select(*COLUMNS[:3], end=pl.min_horizontal(end, died), ended_by=ended_by), assumed
 
 
-def _rows_of(ids: pl.Series, people: pl.DataFrame) -> pl.Series:
-    rows = people.select("id").with_row_index()
-    return ids.to_frame("id").join(rows, on="id", how="left", maintain_order="left")["index"].cast(pl.Int64)
-
-
 def to_records(unions: pl.DataFrame, people: pl.DataFrame, calendar: Calendar) -> np.ndarray:
     """Those of a checked table."""
     records = np.empty(len(unions), dtype=UNION)
     for partner in PARTNERS:
-        records[partner] = _rows_of(unions[partner], people).fill_null(NOBODY)
+        records[partner] = rows_of(unions[partner], people).fill_null(NOBODY)
     for time in ("start", "end"):
         records[time] = calendar.time_of(unions[time]).fill_null(NEVER)
-    records["leaves"] = unions["ended_by"].replace_strict(_LEAVES, default=PARTNERED, return_dtype=pl.Int32)
+    statuses = {ending: status for status, ending in ENDINGS.items()}
+    records["leaves"] = unions["ended_by"].replace_strict(statuses, default=PARTNERED, return_dtype=pl.Int32)
     return records
 
 
 def to_table(records: np.ndarray, calendar: Calendar) -> pl.DataFrame:
     fields = pl.DataFrame({name: np.ascontiguousarray(records[name]) for name in UNION.names or ()}).cast(pl.Int64)
-    endings = {status: name for name, status in _LEAVES.items()}
     return fields.select(
         *(pl.when(pl.col(partner) != NOBODY).then(partner) for partner in PARTNERS),
         start=calendar.year_at(pl.col("start")),
         end=pl.when(pl.col("end") != NEVER).then(calendar.year_at(pl.col("end"))),
-        ended_by=pl.col("leaves").replace_strict(endings, default=None, return_dtype=pl.String),
+        ended_by=pl.col("leaves").replace_strict(ENDINGS, default=None, return_dtype=pl.String),
     ).sort("start", *PARTNERS, maintain_order=True)
 
 
