@@ -11,6 +11,7 @@ COUNTRY_COLUMNS = ("country", "iso3", "iso2", "location_id")
 MATRIX_PREFIXES = ("to:", "newborn:")
 PATTERN_PREFIX, CAUSE_PREFIX, UNION_PREFIX = "pattern:", "cause:", "union:"
 FECUNDITY = "fecundity"  # an ecologist's m(x): daughters for each female who reaches the age
+USUAL_PERS = (100, 1000, 10_000, 100_000)  # what published rates are per
 COUNTS = ("deaths", "births", "population", "exposure")
 
 _SPELLINGS = {

@@ -1,7 +1,7 @@
 """Publishers' own layouts, and the order in which a table goes through those and the general rules of `reshaping`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import polars as pl
@@ -10,6 +10,7 @@ from kinsim.errors import InputError
 from kinsim.readers.cells.grids import ROW
 from kinsim.readers.cells.names import COUNTS, is_birth_order, known_name, plain
 from kinsim.readers.layout import reshaping
+from kinsim.readers.layout.headers import OF_RATES, Vocabulary
 from kinsim.readers.layout.keys import with_keys
 from kinsim.readers.layout.table import CONDITIONAL_RATE, MISSING, Table
 from kinsim.sexes import sex_named
@@ -194,8 +195,10 @@ RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
 )
 
 
-def tidied(table: Table) -> Table:
-    table = with_keys(table, RECOGNISERS)
+def tidied(
+    table: Table, steps: Iterable[Callable[[Table], Table]] = RECOGNISERS, vocabulary: Vocabulary = OF_RATES
+) -> Table:
+    table = with_keys(table, steps, vocabulary)
     if not len(table):
         raise InputError(f"{table.source} has no rows of data. It needs one for each age.")
     return table

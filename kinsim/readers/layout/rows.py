@@ -73,6 +73,11 @@ def of_country(table: Table, country: str | None) -> Table:
     return table
 
 
+def of_country_if_several(table: Table, country: str | None) -> Table:
+    """A table of one country may be borrowed for another."""
+    return of_country(table, country) if has_several_countries(table) else table
+
+
 def is_chosen_by_a_key(table: Table) -> bool:
     chosen = {column for text in table.file.where for column in table.columns_called(text)}
     known = country_columns(table)
@@ -104,10 +109,8 @@ def of_stated_sex(table: Table) -> Table:
     """The key `sex` labels all rows, or chooses among rows that have their own labels."""
     if (sex := table.file.sex) is None:
         return table
-    if "sex" not in table:
-        return table.with_cells(table.cells.with_columns(sex=pl.lit(sex)))
     sexes = _sexes_by_label(table)
-    if list(sexes.values()) in ([None], ["both"]):
+    if "sex" not in table or list(sexes.values()) in ([None], ["both"]):
         return table.with_cells(table.cells.with_columns(sex=pl.lit(sex)))
     if sex not in sexes.values():
         raise _no_rows_of(table, SEXES.index(sex))

@@ -78,9 +78,7 @@ class TableOpener(NamedTuple):
     def table_of_any_country(self, source: Source, role: str, wanted: Sequence[str]) -> Table:
         """For a table that is borrowed: `country` chooses only if it has several."""
         table = self._one_trajectory(source, role, wanted)
-        return rows.of_usual_variant(
-            rows.of_country(table, self.country if rows.has_several_countries(table) else None)
-        )
+        return rows.of_usual_variant(rows.of_country_if_several(table, self.country))
 
     def matrix(self, source: Source, role: str) -> Table:
         table = trajectories.one_trajectory(self.opened(source, role, _matrix), self.trajectory)
@@ -139,7 +137,7 @@ class TableOpener(NamedTuple):
         )
 
     def _sheet_for(self, path: Path, role: str) -> str | None:
-        choices = [str(choice) for choice in as_list(self.sheet if self.sheet is not None else [])]
+        choices = [str(choice) for choice in as_list(self.sheet)]
         for which, _, name in (choice.partition("=") for choice in choices):
             if name and (which == path.name or plain(which) == plain(role)):
                 return name

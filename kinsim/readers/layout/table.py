@@ -135,9 +135,8 @@ class Table:
         if cells := matching(list(header.values()), text):
             return [column for column, cell in header.items() if cell in cells]
         by_place = dict(enumerate(self.header, start=1)).get(int(text)) if text.isdecimal() else None
-        return [column for column in (text, known_name(text), by_place) if column and column != ROW and column in self][
-            :1
-        ]
+        candidates = (text, known_name(text), by_place)
+        return [column for column in candidates if column and column != ROW and column in self][:1]
 
     def unknown_numbers(self) -> list[str]:
         """The columns of numbers that have a header, but none that is known."""
@@ -247,6 +246,12 @@ class Table:
         values = self.numbers_as_written(name, missing_allowed=missing_allowed)
         per, times = self.unit_of(name)
         return values * times / np.where(self.cells[name].str.ends_with("%").fill_null(False), 100.0, per)
+
+    def amounts(self, name: str, *, missing_allowed: bool = False) -> Floats:
+        """Like `numbers`, where none may be negative."""
+        values = self.numbers(name, missing_allowed=missing_allowed)
+        self.refuse(values < 0, name, "It cannot be negative.")
+        return values
 
     def numbers_as_written(self, name: str, *, missing_allowed: bool = False) -> Floats:
         """With a decimal point or comma."""

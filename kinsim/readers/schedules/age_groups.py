@@ -175,6 +175,12 @@ def _with_one_open_group(rows: dict[AgeGroup, int], open_groups: list[AgeGroup],
 # Splitting age groups into single years, so that each group keeps its total.
 
 
+def single_ages(first: Integers, widths: Integers) -> tuple[Integers, Integers]:
+    """The place of each group, once for every age that it covers, and that age."""
+    places = np.repeat(np.arange(len(widths)), widths)
+    return places, first[places] + np.arange(len(places)) - (widths.cumsum() - widths)[places]
+
+
 def split_evenly(totals: Floats, widths: Integers) -> Floats:
     return np.repeat((totals.T / widths).T, widths, axis=0)
 

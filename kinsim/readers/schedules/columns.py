@@ -133,8 +133,7 @@ def with_rate_of(table: Table, events: str, rate: str) -> Table:
         raise table.two_readings(
             "two columns that could be the women", {"exposure": of_women[0]}, {"exposure": exposure}
         )
-    counts, people = (table.numbers(name, missing_allowed=True) for name in (events, exposure))
-    table.refuse(people < 0, exposure, "It cannot be negative.")
+    counts, people = table.numbers(events, missing_allowed=True), table.amounts(exposure, missing_allowed=True)
     table.refuse((people == 0) & (counts > 0), exposure, f"There are {events} in that row, so it must be above 0.")
     rates = pl.Series(rate, divide(counts, people, otherwise=np.nan), nan_to_null=True).cast(pl.String)
     return replace(

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import linalg
 
 from kinsim.arrays import Floats
-from kinsim.readers.cells.names import FECUNDITY
+from kinsim.rates.basics.layout import Layout
+from kinsim.readers.cells.names import FECUNDITY, USUAL_PERS
 from kinsim.readers.layout.publishers import OPTIONAL
 from kinsim.readers.layout.table import CONDITIONAL_RATE, Table
 from kinsim.readers.schedules.age_groups import Groups
@@ -18,8 +19,7 @@ _USUAL_TFRS = (0.85, 8.5)  # a factor of ten, so that one unit fits
 
 def read_fertility(table: Table, column: str, unit: str, scale: float) -> Schedule:
     """`scale` is only for judging whether it is believable."""
-    values = table.numbers(column, missing_allowed=True)
-    table.refuse(values < 0, column, "It cannot be negative.")
+    values = table.amounts(column, missing_allowed=True)
     if column == CONDITIONAL_RATE:
         values = (values / (1 + values / 2)).clip(max=1)  # Caswell (2020), equation 37
     elif unit == "birth_probability" and (values > 1).any():
@@ -108,7 +108,7 @@ def _require_births_per_woman(schedule: Schedule, column: str, groups: Groups, b
             text = f"the rates sum to 1. If they are shares of births, the TFR of {tfr * scale:g} is wrong."
             schedule.note(f"{text} {for_shares}", True)
         return
-    pers = [per for per in (100, 1000, 10_000, 100_000) if _USUAL_TFRS[0] <= tfr / per < _USUAL_TFRS[1]]
+    pers = [per for per in USUAL_PERS if _USUAL_TFRS[0] <= tfr / per < _USUAL_TFRS[1]]
     if abs(total - 100) < 1:
         fault = f"These sum to 100, so they are shares of births by age, which need a TFR. {for_shares} does that."
     elif pers:
@@ -131,7 +131,7 @@ def _note_births_lost(schedule: Schedule) -> None:
         return
     chances, size = np.column_stack(by_parity), len(by_parity)
     birth = np.zeros((size + 1, size + 1))  # [to, from], over the parities and then a count of the births
-    birth[np.minimum(np.arange(size) + 1, size - 1), np.arange(size)] += 1
+    birth[Layout.of(parity=size).advanced("parity"), np.arange(size)] += 1
     birth[:size, :size] -= np.eye(size)
     birth[size, :size] = 1
     in_steps = in_the_table = np.eye(size + 1)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from kinsim.arrays import Floats, divide
 from kinsim.errors import InputError
 from kinsim.rates.description import LONG_LIFE
-from kinsim.readers.cells.names import FECUNDITY, MORTALITY_UNITS
+from kinsim.readers.cells.names import FECUNDITY, MORTALITY_UNITS, USUAL_PERS
 from kinsim.readers.layout.table import Table
 from kinsim.readers.schedules.age_groups import Groups
 from kinsim.readers.schedules.readings import MEANINGS, years_lived
@@ -15,7 +15,6 @@ from kinsim.readers.schedules.schedule import Schedule, by_year_and_stage
 
 FEW_SURVIVORS = 0.01  # where fewer are left, a table may be closed
 _HIGHEST_DEATH_RATE = 10
-_USUAL_PERS = (100, 1000, 10_000, 100_000)
 _HUMAN_LIFE_EXPECTANCIES = (18, 100)
 
 
@@ -95,7 +94,7 @@ def _name_the_per(table: Table, unit: str, values: Floats, groups: Groups, by_ag
     """Each unit that could be meant comes with its life expectancy, so that a wrong one can be seen."""
     highest = _HIGHEST_DEATH_RATE if unit == "mx" else 1
     by_per = {}
-    for per in (per for per in _USUAL_PERS if np.nanmax(values) / per <= highest):
+    for per in (per for per in USUAL_PERS if np.nanmax(values) / per <= highest):
         survival = np.nan_to_num(_through(unit, groups, by_age / per)) ** (1 / groups.width)
         by_per[per] = years_lived(np.repeat(survival, groups.width), 1)
     lowest, longest = _HUMAN_LIFE_EXPECTANCIES
@@ -129,7 +128,7 @@ def _require_other_columns_to_agree(table: Table, column: str, values: Floats, g
     for other in others:
         with suppress(InputError):  # what holds no numbers is no rival
             by_age = table.numbers(other, missing_allowed=True)[groups.rows]
-            if any(_are_alike(own, _through(other, groups, by_age / per)) for per in (1, *_USUAL_PERS)):
+            if any(_are_alike(own, _through(other, groups, by_age / per)) for per in (1, *USUAL_PERS)):
                 return
             disagreeing.append(other)
     if disagreeing:

@@ -8,6 +8,7 @@ import numpy as np
 
 from kinsim.errors import InputError, listing
 from kinsim.notes import Reading
+from kinsim.rates.basics.layout import Layout
 from kinsim.readers.cells.names import FECUNDITY, MORTALITY_UNITS, year_in
 from kinsim.readers.layout import rows
 from kinsim.readers.layout.table import CONDITIONAL_RATE, Table
@@ -156,11 +157,11 @@ def levels_of(schedule: Schedule, year: int | None) -> list[float]:
     is_per_year = schedule.unit == "asfr"
     if not schedule.by_parity or len({len(values) for _, values in parts}) > 1:
         return [float(values @ groups.width if is_per_year else values.sum()) for groups, values in parts]
-    women, births = np.eye(len(parts))[0], 0.0
+    women, next_parity, births = np.eye(len(parts))[0], Layout.of(parity=len(parts)).advanced("parity"), 0.0
     for chances in np.column_stack([values * (groups.width if is_per_year else 1) for groups, values in parts]):
         bearing = women * chances
         births += bearing.sum()
-        women = women - np.append(bearing[:-1], 0) + np.append(0, bearing[:-1])
+        women = women - bearing + np.bincount(next_parity, bearing, len(women))
     return [births]
 
 

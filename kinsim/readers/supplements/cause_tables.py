@@ -15,7 +15,7 @@ from kinsim.readers.layout.keys import CAUSE_AS_WRITTEN
 from kinsim.readers.layout.reshaping import SAYS_TOTAL
 from kinsim.readers.layout.rows import in_year, last_years, years_of
 from kinsim.readers.layout.table import Table
-from kinsim.readers.schedules.age_groups import implied_widths, overlap_error, parse_ages, repeat_error
+from kinsim.readers.schedules.age_groups import implied_widths, overlap_error, parse_ages, repeat_error, single_ages
 from kinsim.readers.schedules.alignment import Extent, latest, summed_by_class
 from kinsim.sexes import SEXES, sex_of_label
 from kinsim.vocabulary.ages import AgeGroup
@@ -47,15 +47,13 @@ class CauseTable(NamedTuple):
         years = list(last_years(table))
         if not extent.years and len(years) > 1:
             raise InputError(f"{table.source} has several years, and the rates have none. Choose one with --year.")
-        values = _amounts(table, column)
+        values = table.amounts(column)
         may_be_counts = table.unit_of(column)[0] == 1 and not says_rates(table, column)
         is_counts = column == "deaths" or (column == "value" and may_be_counts and _are_whole(values))
         rows = _Rows(table, extent, years)
 
-        labels, as_written = (
-            table.labels("cause"),
-            table.labels(CAUSE_AS_WRITTEN if CAUSE_AS_WRITTEN in table else "cause"),
-        )
+        labels = table.labels("cause")
+        as_written = table.labels(CAUSE_AS_WRITTEN) if CAUSE_AS_WRITTEN in table else labels
         names = list(dict.fromkeys(labels))
         limits.require_at_most(
             len(names) - 1, limits.CAUSES, f"{table.source}, causes", "Merge some with the key labels."
@@ -173,12 +171,6 @@ def says_rates(table: Table, column: str) -> bool:
     return bool(re.search(r"(?<![^\W_])rates?(?![^\W_])", table.header.get(column, "").lower()))
 
 
-def _amounts(table: Table, column: str) -> Floats:
-    values = table.numbers(column)
-    table.refuse(values < 0, column, "It cannot be negative.")
-    return values
-
-
 def _are_whole(values: Floats) -> bool:
     return not (values % 1).any()
 
@@ -233,7 +225,7 @@ class _Rows:
 
     def once_for_each_age(self, column: str, is_counts: bool, unit: tuple[float, float] | None = None) -> Floats:
         """A column that stands beside each cause. A total is in the `unit` of the causes."""
-        values = _amounts(self._table, column)
+        values = self._table.amounts(column)
         if unit is not None:
             (per, times), (own_per, own_times) = unit, self._table.unit_of(column)
             values = values if own_per != 1 or own_times != 1 else values * times / per
@@ -249,9 +241,8 @@ class _Rows:
 
     def _by_year_of_age(self, rows: Integers) -> tuple[Integers, Integers]:
         """Each row once for every year of age that it covers, and that age."""
-        widths = self.widths[rows]
-        each = np.repeat(rows, widths)
-        return each, self._first[each] + np.arange(len(each)) - np.repeat(widths.cumsum() - widths, widths)
+        places, ages = single_ages(self._first[rows], self.widths[rows])
+        return rows[places], ages
 
     def _without_subtotals(self, rows: Integers, series: Integers) -> Integers:
         """A group is left out where narrower ones cover all its ages. Any other overlap is an error."""

@@ -13,7 +13,7 @@ import numpy as np
 from kinsim.arrays import Floats, divide
 from kinsim.errors import InputError
 from kinsim.file_keys import File
-from kinsim.notes import Note, Reading
+from kinsim.notes import Note, Reading, warning
 from kinsim.rates.given.causes import ByCause
 from kinsim.readers.cells.grids import NUMBER
 from kinsim.readers.layout.rows import last_years
@@ -109,7 +109,7 @@ def _is_exposure_used(given: CauseTable, life_table: LifeTable, notes: list[Note
         "table's, but more than all at some ages. If it lacks other causes, give it as "
         f"{table.advice(columns={'exposure': column})}"
     )
-    notes.append(Note(text, is_warning=True))
+    notes.append(warning(text))
     return False
 
 
@@ -146,13 +146,13 @@ def _kind_of_values(given: CauseTable) -> str:
         return "deaths" if given.is_counts else given.column
     per = given.table.unit_of("value")[0]
     sums = given.values.sum(axis=-1)[given.is_covered]
-    if (
-        per == 100
-        or given.table.cells["value"].str.ends_with("%").any()
-        or any(np.allclose(sums, whole, rtol=_ROUNDING) for whole in (1, 100))
-    ):
+    if per == 100 or given.table.cells["value"].str.ends_with("%").any() or _are_wholes(sums):
         return "share"
     return "mx" if per > 1 else "value"
+
+
+def _are_wholes(sums: Floats) -> bool:
+    return any(np.allclose(sums, whole, rtol=_ROUNDING) for whole in (1, 100))
 
 
 def _has_the_rest(names: Sequence[str]) -> bool:
@@ -227,7 +227,7 @@ def _require_no_unused_total(given: CauseTable) -> None:
 def _total_of_shares(given: CauseTable) -> Floats | None:
     """Shares that fall short of 1 leave a rest. Those that make a whole need no total."""
     sums = given.values.sum(axis=-1)[given.is_covered]
-    if _has_the_rest(given.names) or any(np.allclose(sums, whole, rtol=_ROUNDING) for whole in (1, 100)):
+    if _has_the_rest(given.names) or _are_wholes(sums):
         return None
     if sums.max() > 1 + _ROUNDING:
         table = given.table
@@ -255,7 +255,7 @@ def _total_of_rates(given: CauseTable, rates: Floats, life_table: LifeTable, not
         if not are_rates and "cause" in table.header and not says_rates(table, given.column):
             advice = table.advice(columns={"share": table.written(given.column)})
             text = f"{table.written(given.column)} is read as death rates. If it has shares, give {advice}"
-            notes.append(Note(f"{table.source}: {text}", is_warning=True))
+            notes.append(warning(f"{table.source}: {text}"))
         if not given.is_covered[:, -1].all():
             notes.append(
                 Note(f"{table.source}: after its last age, all deaths are `{OTHER}`. If that age is open, add a +.")

@@ -30,8 +30,7 @@ def read_pattern(
         raise InputError(f"{table.source} has no rates by parity. Give an HFD mi or pft file, or `stylised`.")
     column = table.one_of(_COLUMNS, "the rates by parity")
     table = in_year(table, column, None)
-    values = table.numbers(column, missing_allowed=True)
-    table.refuse(values < 0, column, "It cannot be negative.")
+    values = table.amounts(column, missing_allowed=True)
     if column == "birth_probability":
         table.refuse(values >= 1, column, "A pattern needs probabilities below 1.")
         values = -np.log1p(-values)

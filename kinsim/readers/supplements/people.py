@@ -9,7 +9,7 @@ import polars as pl
 
 from kinsim.arrays import Floats
 from kinsim.errors import InputError, listing
-from kinsim.notes import Note, Reading
+from kinsim.notes import Note, Reading, warning
 from kinsim.readers.layout.rows import in_year, last_years, years_of
 from kinsim.readers.layout.sources import Source, TableOpener
 from kinsim.readers.layout.table import Table
@@ -63,8 +63,7 @@ class People:
 
     def by_group(self, sex: int, year: int | None) -> tuple[Groups, Floats]:
         table = in_year(self.tables[sex], _COLUMN, year)
-        values = table.numbers(_COLUMN, missing_allowed=True)
-        table.refuse(values < 0, _COLUMN, "It cannot be negative.")
+        values = table.amounts(_COLUMN, missing_allowed=True)
         ((groups, counts),) = by_year_and_stage(table, _COLUMN, values).parts.values()
         is_missing = table.flagged(groups.rows[np.isnan(counts)])
         table.refuse(is_missing, _COLUMN, "A missing value is not taken as 0: fill it in.")
@@ -94,7 +93,7 @@ def _counts_of_people(table: Table) -> Table:
 def _on_fractions(table: Table) -> list[Note]:
     if table.mark_in_whole_people(_COLUMN) == ".":
         text = f"its points are read as marks of thousands. If it counts in thousands, give {table.advice(times=1000)}"
-        return [Note(f"{table.source}: {text}", is_warning=True)]
+        return [warning(f"{table.source}: {text}")]
     has_unit = table.file.times is not None or _COLUMN in table.times
     if has_unit or not (table.numbers(_COLUMN, missing_allowed=True) % 1 > 0).any():
         return []
@@ -102,7 +101,7 @@ def _on_fractions(table: Table) -> list[Note]:
         f"{table.source} has fractions of people. If it counts in thousands, give it as "
         f"{table.advice(times=1000)} or, if these are estimates of persons, as {table.advice(times=1)}"
     )
-    return [Note(text, is_warning=True)]
+    return [warning(text)]
 
 
 def _first_of_each_year(table: Table) -> Table:

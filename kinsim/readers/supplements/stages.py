@@ -14,8 +14,8 @@ from kinsim.rates import Stage, StageMatrices
 from kinsim.readers.layout.rows import years_of
 from kinsim.readers.layout.sources import Source, TableOpener, is_array
 from kinsim.readers.layout.table import Table, matching
-from kinsim.readers.schedules.age_groups import arrange, parse_ages
-from kinsim.readers.schedules.alignment import Extent
+from kinsim.readers.schedules.age_groups import arrange, parse_ages, single_ages, split_evenly
+from kinsim.readers.schedules.alignment import Extent, summed_by_class
 from kinsim.readers.schedules.readings import reading_of, shares_in_words
 
 ROUNDED_SUM = 0.002  # probabilities typed to three decimals may be this far from summing to 1
@@ -64,15 +64,13 @@ def _matrices(table: Table, extent: Extent, period_of_row: Integers) -> tuple[St
     staying = np.arange(n_stages) * (n_stages + 1)
     moves, move_of_row = np.unique(np.append(source * n_stages + target, staying), return_inverse=True)
     shape = (period_of_row.max() + 1, max(extent.n_ages, int(stop_age.max())), len(moves))
-    limits.require_memory(48.0 * np.prod(shape, dtype=float), f"{table.source}", "Use fewer periods or stages.")
+    limits.require_memory(48.0 * np.prod(shape, dtype=float), table.source, "Use fewer periods or stages.")
 
-    n_ages_of_row = stop_age - first_age
-    rows = np.repeat(np.arange(len(table)), n_ages_of_row)  # each row once for every age that it covers
-    ages = first_age[rows] + np.arange(len(rows)) - (np.cumsum(n_ages_of_row) - n_ages_of_row)[rows]
+    rows, ages = single_ages(first_age, stop_age - first_age)
     cells = np.ravel_multi_index((period_of_row[rows], ages, move_of_row[rows]), shape)
     is_repeat = np.ones(len(rows), dtype=bool)
     is_repeat[np.unique(cells, return_index=True)[1]] = False
-    table.refuse(np.isin(np.arange(len(table)), rows[is_repeat]), "to", "An earlier row has the same move. Keep one.")
+    table.refuse(table.flagged(rows[is_repeat]), "to", "An earlier row has the same move. Keep one.")
 
     values = np.zeros(shape)
     values.flat[cells] = probability[rows]
@@ -122,12 +120,10 @@ def read_starting_structure(
 def read_mothers_ages(table: Table, extent: Extent) -> tuple[Floats, list[Note], list[Reading]]:
     """The share of mothers in each age class. That of an age group is spread evenly over its years."""
     column = table.one_of(["share", "probability", "value"], "the share of mothers")
-    shares = table.numbers(column)
-    table.refuse(shares < 0, column, "It cannot be negative.")
+    shares = table.amounts(column)
     rows = np.arange(len(table))
     groups = arrange(table, parse_ages(table), rows, table.flagged(rows), "", from_birth=False)
-    by_year = np.repeat(shares[groups.rows] / groups.width, groups.width)
-    classes = np.minimum((groups.start[0] + np.arange(len(by_year))) // extent.step, extent.n_ages - 1)
+    by_year = split_evenly(shares[groups.rows], groups.width)
     mean_age = groups.start[0] + 0.5 + divide(by_year @ np.arange(len(by_year)), by_year.sum())
     reading = reading_of(table, {column: "share"}, f"mean age {mean_age:.1f}")
-    return np.bincount(classes, by_year, minlength=extent.n_ages).astype(float), list(table.notes), [reading]
+    return summed_by_class(np.pad(by_year, (groups.start[0], 0)), extent), list(table.notes), [reading]

@@ -17,7 +17,7 @@ from kinsim.readers.cells.grids import ROW, Grid
 from kinsim.readers.cells.names import is_total, known_name, plain, without_unit
 from kinsim.readers.layout import reshaping, rows
 from kinsim.readers.layout.headers import Vocabulary, find_table
-from kinsim.readers.layout.keys import with_keys
+from kinsim.readers.layout.publishers import tidied
 from kinsim.readers.layout.sources import Source, TableOpener
 from kinsim.readers.layout.table import Table, example_with
 from kinsim.readers.schedules.age_groups import Groups
@@ -86,10 +86,7 @@ _RESHAPING = (
 
 
 def _table_of_unions(grid: Grid, file: File) -> Table:
-    table = with_keys(find_table(grid, file, _OF_UNIONS), _RESHAPING, _OF_UNIONS)
-    if not len(table):
-        raise InputError(f"{table.source} has no rows of data. It needs one for each age.")
-    return table
+    return tidied(find_table(grid, file, _OF_UNIONS), _RESHAPING, _OF_UNIONS)
 
 
 def read_couples(source: Source, opener: TableOpener, extent: Extent, year: int | None) -> Read:
@@ -99,7 +96,7 @@ def read_couples(source: Source, opener: TableOpener, extent: Extent, year: int 
     if isinstance(source, Mapping) and source.keys() & {*HAZARDS, *STATUSES} and "age" not in source:
         return source, [], []
     table = opener.opened(source, "couples", _table_of_unions, ["age"])
-    table = rows.of_stated_sex(rows.of_country(table, opener.country if rows.has_several_countries(table) else None))
+    table = rows.of_stated_sex(rows.of_country_if_several(table, opener.country))
     table.one_of(["age"], "the age")
     are_hazards = any(name in table for name in HAZARDS)
     table = table if are_hazards else _with_a_row_for_each_status(table)
@@ -227,8 +224,7 @@ def _label_of(table: Table, column: str, status: str) -> str:
 
 def _shares(table: Table, years: list[int | None], n_ages: int) -> dict[str, Floats]:
     """`[period, age]`, of each status. A status that has no row for an age has nobody there."""
-    people = table.numbers("population")
-    table.refuse(people < 0, "population", "It cannot be negative.")
+    people = table.amounts("population")
     keys = [name for name in ("year", "age") if name in table]
     repeats = table.cells.select(pl.struct(*keys, "stage").is_first_distinct().not_()).to_series()
     if repeats.any():  # this raises the usual error, with the keys that would choose among the rows
@@ -276,10 +272,9 @@ def read_age_gaps(source: Source, opener: TableOpener) -> Read:
         return source, [], []
     table = opener.opened(source, "age gaps", _table_of_unions, ["gap"])
     gaps, column = table.numbers(table.one_of(["gap"], "the gap")), table.one_of(["share", *_COUNTS], "the weight")
-    weights = table.numbers(column)
+    weights = table.amounts(column)
     table.refuse(gaps % 1 != 0, "gap", "Give his age less hers, in whole years.")
     table.refuse(~pl.Series(gaps).is_first_distinct(), "gap", "It has a row already. Give each gap one.")
-    table.refuse(weights < 0, column, "It cannot be negative.")
     if not weights.any():
         raise InputError(f"{table.source} has no weight above 0. Give one to some gap.")
     figure = f"men are {np.average(gaps, weights=weights):.1f} years older than their partners, on average"
