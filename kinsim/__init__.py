@@ -1,4 +1,4 @@
-"""Simulate the kin of women from demographic rates.
+"""Simulate kin from demographic rates.
 
 Names are imported on first use, so that the command line starts at once. `__init__.pyi` lists them.
 """

@@ -20,7 +20,7 @@ from kinsim.answers.head_counts import HeadCounts
 from kinsim.answers.text import glance, html_table, main_kin, text_table
 from kinsim.answers.weights import are_by_kin, by_age_class
 from kinsim.arrays import Floats, divide
-from kinsim.checks import as_list, whole_number
+from kinsim.checks import ROUNDING, as_list, whole_number
 from kinsim.errors import InputError, unknown
 from kinsim.notes import Note, raise_warnings
 from kinsim.questions import Marks, Question, notes_on
@@ -32,7 +32,6 @@ from kinsim.statuses import STATUSES
 from kinsim.vocabulary.ages import Ages
 from kinsim.vocabulary.kin import Names, split
 
-_ROUNDING = 1e-12
 _COVARIANCE: dict[str, Formula] = {
     "covariance": lambda x, y, xx, xy, yy: xy - x * y,
     "correlation": lambda x, y, xx, xy, yy: (xy - x * y) / (standard_deviation(x, xx) * standard_deviation(y, yy)),
@@ -227,7 +226,7 @@ class Answer(ABC):
         return frame.cast({"lower": pl.Int64, "upper": pl.Int64})
 
     def _quantile(self, levels: Floats) -> Floats:
-        below = self.probabilities.cumsum(axis=-1) < levels.clip(2 * _ROUNDING, 1)[..., None] - _ROUNDING
+        below = self.probabilities.cumsum(axis=-1) < levels.clip(2 * ROUNDING, 1)[..., None] - ROUNDING
         return np.where(np.isnan(self.means), np.nan, below.sum(axis=-1))
 
     def _main_rows(self, **columns: Floats | None) -> pl.DataFrame:
@@ -270,7 +269,7 @@ class Answer(ABC):
         question = self.question.narrowed(names, count, ages)
         if len(question.kin) < 2:
             raise InputError("A covariance needs two sets of kin, such as ['sisters', 'nieces'].")
-        frames, slots = [], np.arange(question.n_slots)
+        frames = []
         for first in range(len(question.counts)):
             cells = range(first, len(question.marks), len(question.counts))
             estimate = self._products(question, [question.marks[cell] for cell in cells])
@@ -278,8 +277,8 @@ class Answer(ABC):
             product = {pair: len(cells) + place for place, pair in enumerate(pairs)}
             for i, j in combinations(range(len(cells)), 2):
                 columns = estimate.of([i, j, product[i, i], product[i, j], product[j, j]]).columns(_COVARIANCE)
-                label = {"other_kin": [question.kin[j].name] * len(slots)}
-                frames.append(question.rows(np.full(len(slots), cells[i]), slots, label | columns))
+                label = {"other_kin": [question.kin[j].name] * question.n_slots}
+                frames.append(_rows_of_cell(question, cells[i], label | columns))
         return pl.concat(frames)
 
     def probability(
@@ -290,8 +289,7 @@ class Answer(ABC):
         Being sandwiched is `has=["mothers[66+]", "daughters[0-14]"]`.
         """
         question, estimate = self._event(has, lacks, count, ages)
-        slots = np.arange(question.n_slots)
-        return question.rows(slots * 0, slots, estimate.columns({"probability": lambda chance: chance})).drop("kin")
+        return _rows_of_cell(question, 0, estimate.columns({"probability": lambda chance: chance})).drop("kin")
 
     def _event(self, has: Names, lacks: Names, count: Names, ages: Ages | None) -> tuple[Question, Estimate]:
         having, lacking = (
@@ -330,14 +328,12 @@ class Answer(ABC):
             _by_class(question, by_age_class(question.states, weight, f"The weight of {kin.name}", may_be_one=True))
             for kin, weight in zip(question.kin, weights, strict=True)
         ]
-        frames, slots, n_counts = [], np.arange(question.n_slots), len(question.counts)
+        frames, n_counts = [], len(question.counts)
         for first in range(n_counts):
             parts = [
                 marks.times(by_state) for marks, by_state in zip(question.marks[first::n_counts], factors, strict=True)
             ]
-            frames.append(
-                question.rows(slots * 0 + first, slots, self._mean_and_variance(question, Marks.joined(parts)))
-            )
+            frames.append(_rows_of_cell(question, first, self._mean_and_variance(question, Marks.joined(parts))))
         return pl.concat(frames).with_columns(kin=pl.lit("+".join(kin.name for kin in question.kin)))
 
     def _mean_and_variance(self, question: Question, marks: Marks) -> dict[str, Floats]:
@@ -390,13 +386,13 @@ class Answer(ABC):
         )
 
     def _by_group(self, question: Question, group_of_state: np.ndarray, labels: pl.Series) -> pl.DataFrame:
-        groups, slots, frames = range(len(labels)), np.arange(question.n_slots), []
+        groups, frames = range(len(labels)), []
         for cell, marks in enumerate(question.marks):
             estimate = self._sums(question, [marks.times(1.0 * (group_of_state == group)) for group in groups])
             for group in groups:
-                label = {labels.name: labels.gather(np.full(len(slots), group))}
+                label = {labels.name: labels.gather(np.full(question.n_slots, group))}
                 columns = estimate.columns(_stage_formulas(group))
-                frames.append(question.rows(np.full(len(slots), cell), slots, label | columns))
+                frames.append(_rows_of_cell(question, cell, label | columns))
         return pl.concat(frames)
 
     def focal_stages(self, *, ages: Ages | None = None) -> pl.DataFrame:
@@ -415,8 +411,8 @@ class Answer(ABC):
         """The `share` of sibships of each `size`, sons included, among `focal`, `daughters` or `granddaughters`.
 
         This is the parity of their mothers, living or dead: Caswell (2020), section 7. The last size includes all
-        larger ones. With two sexes, the sibships
-        of Focal's `children` and `grandchildren` are the parities of Focal and of Focal's children, of either sex.
+        larger ones. With two sexes, the sibships of Focal's `children` and `grandchildren` are the parities of Focal
+        and of Focal's children, of either sex.
         """
         if of not in _SIBSHIPS:
             raise unknown("sibship", of, list(_SIBSHIPS))
@@ -552,6 +548,10 @@ def structure_in_parts(**answers: Answer) -> Iterator[pl.DataFrame]:
     question = next(iter(answers.values())).question
     for part in parts_of(question, question.states.size):
         yield structure_frame(question, part, **{name: each._by_state_in(part) for name, each in answers.items()})
+
+
+def _rows_of_cell(question: Question, cell: int, columns: Mapping[str, Any]) -> pl.DataFrame:
+    return question.rows(np.full(question.n_slots, cell), np.arange(question.n_slots), columns)
 
 
 def _require_share(value: float, what: str) -> None:

@@ -20,7 +20,7 @@ _HUMAN_LIFE = 80
 _USUAL_FACTORS = 0.15  # men's own rates seldom need to be changed by more
 
 
-def layout(inputs: RateInputs, process: Process) -> list[str]:
+def layout_in_words(inputs: RateInputs, process: Process) -> list[str]:
     """Two lines: the years, ages and stages, and then the births and any causes of death."""
     years = inputs.years or ()
     time = f"{years[0]} to {years[-1]}" if len(years) > 1 else " ".join([*map(str, years), "held constant"])
@@ -63,7 +63,7 @@ def notes_on_differences(inputs: RateInputs, births_lost: Floats) -> Iterator[No
             "bernoulli to poisson. To see what the differences alone do, give --births poisson with and without them."
         )
     if births_lost.max() > 1e-9:
-        when = f", in {inputs.years[int(births_lost.argmax())]}" if inputs.years and inputs.n_periods > 1 else ""
+        when = f",{inputs.axes.when(int(births_lost.argmax()))}" if inputs.n_periods > 1 else ""
         yield Note(
             f"Too many are {inputs.traits.unable_in_words} to reach some of the rates, so up to "
             f"{100 * births_lost.max():.2g}% of births are lost{when}."
@@ -184,8 +184,7 @@ def _notes_on_open_class(inputs: RateInputs, process: Process) -> Iterator[Note]
 
 
 def _notes_on_empty_stages(inputs: RateInputs, projection: Projection) -> Iterator[Note]:
-    stable = projection.stable
-    structure = stable.structure if stable.unreplaced is None else stable.unreplaced
+    structure = projection.stable.long_run_structure
     can_be_entered = projection.process.occupied.reshape(-1, inputs.n_stages).any(axis=0)
     is_empty = can_be_entered & ~structure.reshape(-1, inputs.n_stages).any(axis=0)
     if is_empty.any():

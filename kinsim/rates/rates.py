@@ -18,7 +18,7 @@ from kinsim.rates import couples_in_words, description
 from kinsim.rates.basics.states import States
 from kinsim.rates.given import changes
 from kinsim.rates.given.birth_laws import POISSON
-from kinsim.rates.given.inputs import FERTILITY_UNITS, RateInputs
+from kinsim.rates.given.inputs import FERTILITY_ARGUMENTS, RateInputs
 from kinsim.rates.population import indicators
 from kinsim.rates.population.genealogy import Genealogy
 from kinsim.rates.population.projection import Projection
@@ -153,7 +153,7 @@ class Rates(RateInputs):
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         arguments = self.arguments()
-        if changes.keys() & FERTILITY_UNITS:
+        if changes.keys() & FERTILITY_ARGUMENTS:
             del arguments[self.fertility_unit]
         copy = self._rebuilt(arguments | changes)
         raise_warnings(note for note in copy.all_notes() if note.is_warning and note not in self.all_notes())
@@ -250,10 +250,7 @@ class Rates(RateInputs):
     @property
     def stable_structure(self) -> pl.DataFrame:
         """The stable population: `age, stage, share`, and with two sexes `sex`."""
-        stable = self.plain.stable
-        return _shares_by_state(
-            self._plain_states, stable.structure if stable.unreplaced is None else stable.unreplaced
-        )
+        return _shares_by_state(self._plain_states, self.plain.stable.long_run_structure)
 
     @property
     def mothers_ages(self) -> pl.DataFrame:
@@ -277,7 +274,7 @@ class Rates(RateInputs):
 
     def in_words(self) -> list[str]:
         """Lines on their layout, their indicators and their notes."""
-        lines = description.layout(self, self.plain.process)
+        lines = description.layout_in_words(self, self.plain.process)
         lines += [f"  {headline}" for headline in self._headlines()]
         if (couples := self.projection.couples) is not None:
             for period in sorted({0, self.n_periods - 1}):

@@ -165,13 +165,13 @@ def read_rates(
         separation_scale: Multiply the hazard of separation by this.
     """
     forms = _without_none(rates=rates, mortality=mortality, fertility=fertility, matu=matu, matf=matf, matrix=matrix)
-    is_from_the_un = country is not None and not forms
+    is_from_the_un, is_stage_only = country is not None and not forms, matu is not None or matrix is not None
     _require_one_form(list(forms), is_from_the_un, variant)
     is_limited = scale_years is not None or scale_ages is not None
     require_scales(fertility_scale, mortality_scale, is_limited)
     # A scale for all years and ages can be a file's unit, and is then applied as the file is read.
     scales: dict[str, Any] = {"causes": cause_scale, "years": scale_years, "ages": scale_ages}
-    if matu is not None or matrix is not None or is_from_the_un or is_limited:
+    if is_stage_only or is_from_the_un or is_limited:
         scales |= {"fertility": fertility_scale, "mortality": mortality_scale}
         fertility_scale = mortality_scale = 1.0
     year = None if year is None else whole_number(year, "The year")
@@ -181,7 +181,7 @@ def read_rates(
     arguments |= _without_none(fertility_spread=fertility_spread, heritability=heritability, infertile=infertile)
     arguments |= _without_none(single_fertility=single_fertility, separation_scale=separation_scale)
     has_couples = couples is not None and not (isinstance(couples, str) and couples == "none")
-    if matu is not None or matrix is not None:
+    if is_stage_only:
         if has_couples:
             raise InputError("Couples need rates by age, with no stages but parity. Leave out --couples.")
         other_files = (transitions, newborn_stages, mothers_ages, male_mortality, male_fertility, causes, population)
@@ -189,10 +189,7 @@ def read_rates(
             raise InputError("Matrices hold the whole model. Leave out other files, the year and the country.")
         arguments |= {"step": 1 if step is None else step, "two_sex": two_sex}
         arguments["parity_pattern"], *_ = read_pattern(parity_pattern, opener, Extent(None, 1, 1, []), year)
-        built = read_stage_only(
-            _without_none(matu=matu, matf=matf, matrix=matrix), starting_structure, opener, arguments
-        )
-        return built.scaled(**scales)
+        return read_stage_only(forms, starting_structure, opener, arguments).scaled(**scales)
 
     dying = RateSources.of("mortality", rates, mortality, male_mortality, mortality_unit)
     bearing = RateSources.of("fertility", rates, fertility, male_fertility, fertility_unit)
@@ -252,10 +249,8 @@ def read_rates(
 
     has_pattern_file = any(reading.input == "parity pattern" for reading in readings)
     has_file_of_couples = any(reading.input == "couples" for reading in readings)
-    unused_year = None if has_file_of_couples else year
-    notes += notes_on_unused(
-        None if has_pattern_file or has_file_of_couples else country, unused_year, trajectory, tables
-    )
+    unused_country = None if has_pattern_file or has_file_of_couples else country
+    notes += notes_on_unused(unused_country, None if has_file_of_couples else year, trajectory, tables)
     arguments |= {"notes": list(dict.fromkeys(notes)), "readings": readings}
     return build_rates(by_sex, aligned, arguments, reader).scaled(**scales)
 
@@ -344,7 +339,7 @@ def trajectories_in(inputs: Mapping[str, Source], opener: TableOpener) -> list[s
 
 
 def build_rates(
-    by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping[str, Any], reading: ScheduleReader
+    by_sex: Sequence[SexSchedules], aligned: Aligned, given: Mapping[str, Any], reader: ScheduleReader
 ) -> Rates:
     """With both scales applied. `given` holds the other arguments of `Rates`."""
     extent, women, survival = aligned.extent, by_sex[FEMALE], aligned.survival
@@ -352,9 +347,9 @@ def build_rates(
     # Otherwise, where only survivors bear, more mortality must lower F too, as `Rates.scaled` sees to.
     is_scaled_first = women.deaths.unit == "mx" and (women.deaths.needs_scale or given.get("census") != "post")
     if is_scaled_first:
-        survival = [with_scaled_hazard(array, reading.mortality_scale) for array in survival]
+        survival = [with_scaled_hazard(array, reader.mortality_scale) for array in survival]
     fertility = [
-        reading.fertility_scale * (_of_steps(values, alive, given) if fertile.is_of_survivors else values)
+        reader.fertility_scale * (_of_steps(values, alive, given) if fertile.is_of_survivors else values)
         for (_, fertile), values, alive in zip(by_sex, aligned.fertility, survival, strict=True)
     ]
 
@@ -374,10 +369,10 @@ def build_rates(
             arguments["male_fertility"] = (fertility[MALE] * (his / hers))[axes]
             arguments["borrowed_male_fertility"] = _is_borrowed(men.fertile, extent)
             arguments |= saved_of_men(men.fertile, extent, given)
-    scaled_here = note_on_scales(reading.fertility_scale, reading.mortality_scale if is_scaled_first else 1.0)
+    scaled_here = note_on_scales(reader.fertility_scale, reader.mortality_scale if is_scaled_first else 1.0)
     arguments |= {**given, "notes": [*given["notes"], *scaled_here]}
     built = Rates(survival[FEMALE][axes], **arguments)
-    return built if is_scaled_first else built.scaled(mortality=reading.mortality_scale)
+    return built if is_scaled_first else built.scaled(mortality=reader.mortality_scale)
 
 
 def _of_steps(fecundity: Floats, survival: Floats, given: Mapping[str, Any]) -> Floats:

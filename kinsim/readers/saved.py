@@ -52,8 +52,8 @@ def _columns_of_couples(rates: Rates) -> dict[str, Any]:
     """Stylised unions have only their settings."""
     if (unions := rates.unions) is None:
         return {}
-    numbers = (unions.single_fertility, unions.separation_scale, unions.usual_gap)
-    columns: dict[str, Any] = dict(zip(_OF_COUPLES, numbers, strict=True))
+    settings = (unions.single_fertility, unions.separation_scale, unions.usual_gap)
+    columns: dict[str, Any] = dict(zip(_OF_COUPLES, settings, strict=True))
     if unions.age_gaps:
         columns["age_gaps"] = " ".join(f"gap{gap}={weight!r}" for gap, weight in unions.age_gaps.items())
     by_row = {name: np.repeat(values.ravel(), rates.n_stages) for name, values in unions.columns.items()}

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from kinsim import limits
 from kinsim.arrays import Flags, Floats, divide, frozen
-from kinsim.checks import numbers
+from kinsim.checks import ROUNDING, numbers
 from kinsim.errors import InputError, listing
 from kinsim.rates.basics.states import cause_index
 from kinsim.rates.given.axes import Axes
@@ -70,4 +70,4 @@ def _shares(axes: Axes, names: Sequence[str], given: ByCause, survival: Floats) 
             f"There are deaths at {axes.place(unexplained)[1]}, but none of the causes has any: {listing(names)}. "
             "Add that age, or write the last one as an open group, such as 85+."
         )
-    return np.where(np.abs(totals - 1) < 1e-12, values, divide(values, totals, otherwise=1 / len(names)))
+    return np.where(np.abs(totals - 1) < ROUNDING, values, divide(values, totals, otherwise=1 / len(names)))

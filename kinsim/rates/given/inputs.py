@@ -23,7 +23,7 @@ from kinsim.rates.given.sex_rates import MenAsGiven, SexRates, later_fertility
 from kinsim.rates.given.unions import ByAge, Unions
 from kinsim.sexes import FEMALE, MALE
 
-FERTILITY_UNITS = ("asfr", "daughters", "birth_probability")
+FERTILITY_ARGUMENTS = ("asfr", "daughters", "birth_probability")
 CENSUSES = ("pre", "post")
 
 
@@ -361,9 +361,9 @@ def _hashable(value: object) -> object:
 
 def _fertility(axes: Axes, *in_each_unit: ArrayLike | None) -> tuple[str, Floats]:
     """The one unit in which fertility is given, and its values."""
-    by_unit = {unit: values for unit, values in zip(FERTILITY_UNITS, in_each_unit, strict=True) if values is not None}
+    by_unit = {unit: each for unit, each in zip(FERTILITY_ARGUMENTS, in_each_unit, strict=True) if each is not None}
     if len(by_unit) != 1:
-        raise InputError(f"Give fertility as exactly one of: {listing(FERTILITY_UNITS)}.")
+        raise InputError(f"Give fertility as exactly one of: {listing(FERTILITY_ARGUMENTS)}.")
     ((unit, values),) = by_unit.items()
     fertility = axes.rate(values, unit, most=1 if unit == "birth_probability" else np.inf)
     if not fertility.any():

@@ -28,7 +28,7 @@ class StablePopulation(NamedTuple):
     net_reproduction: float
     structure: Floats
     followed: Flags  # False for barren states of an open last age that outlast a shrinking population
-    unreplaced: Floats | None  # where such states exist, the structure that they tend to
+    long_run_structure: Floats  # where such states exist, the one that they tend to, and otherwise the same
 
 
 def stable_population(process: Process) -> StablePopulation:
@@ -46,8 +46,10 @@ def stable_population(process: Process) -> StablePopulation:
 
     n_younger_states = process.n_states - process.n_stages
     followed = np.pad(followed_last | ~lives.last_class.entered, (n_younger_states, 0), constant_values=True)
-    unreplaced = None if followed.all() else np.pad(lives.last_class.long_run_shares(newborns), (n_younger_states, 0))
-    return StablePopulation(growth, lives.net_reproduction(), structure, followed, unreplaced)
+    long_run = structure
+    if not followed.all():
+        long_run = np.pad(lives.last_class.long_run_shares(newborns), (n_younger_states, 0))
+    return StablePopulation(growth, lives.net_reproduction(), structure, followed, long_run)
 
 
 def _birth_stages(step: StepMatrices, n_stages: int, starting_structure: Floats | None) -> Flags:

@@ -108,8 +108,8 @@ class _AsGiven:
 
 def no_fertile_man(inputs: RateInputs, time: int) -> InputError:
     """For a simulated population, which chance can leave without the men that the rates expect."""
-    when = f"in {inputs.years[0] + time * inputs.step}" if inputs.n_periods > 1 and inputs.years else f"at time {time}"
+    when = inputs.axes.when(time) if inputs.n_periods > 1 else f" at time {time}"
     return InputError(
-        f"No fertile man is alive for a birth {when}: the population has become too small. "
+        f"No fertile man is alive for a birth{when}: the population has become too small. "
         "Raise -n, or use --engine network."
     )

@@ -127,9 +127,9 @@ def notes_on_years(source: str, held: Mapping[int, int], extent: Extent) -> list
 
 def summed_by_class(by_year: Floats, extent: Extent) -> Floats:
     """Counts by single years of age, on the first axis. The last class takes all who are older."""
-    by_class = np.zeros((extent.n_ages, *by_year.shape[1:]))
-    np.add.at(by_class, np.minimum(np.arange(len(by_year)) // extent.step, extent.n_ages - 1), by_year)
-    return by_class
+    sums = np.zeros((extent.n_ages, *by_year.shape[1:]))
+    np.add.at(sums, np.minimum(np.arange(len(by_year)) // extent.step, extent.n_ages - 1), by_year)
+    return sums
 
 
 def places_among(stages: Sequence[Stage], wanted: Sequence[Stage]) -> list[int] | None:

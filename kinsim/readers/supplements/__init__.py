@@ -1,1 +1,1 @@
-"""What goes with the schedules: causes of death, people, parity patterns and moves between stages."""
+"""What goes with the schedules: causes of death, people, parity patterns, unions and moves between stages."""
