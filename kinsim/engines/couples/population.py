@@ -19,7 +19,7 @@ from kinsim.engines.register import PEOPLE, UNIONS, Register, add_child, add_uni
 from kinsim.engines.streams import choose, cumulated, derive, pick, uniform
 from kinsim.life_records import NEVER, NOBODY
 from kinsim.rates.one_step.couples import Couples
-from kinsim.sexes import FEMALE
+from kinsim.sexes import FEMALE, MALE
 from kinsim.statuses import N_SINGLE, NEVER_PARTNERED, PARTNERED, SEPARATED, WIDOWED
 
 _BIRTH, _SEEKING, _CLASS, _MAN, _DEATH, _MOVE, _SEPARATION = range(7)  # a person's draws in one step
@@ -31,7 +31,8 @@ class _Roll(NamedTuple):
 
     status: Integers
     union: Integers  # the present one
-    alive: Integers
+    alive: Integers  # [sex, place]
+    n_alive: Integers  # [sex]
     seekers: Integers
     fatherless: Integers  # this step's children of single women
     single_men: Men
@@ -59,8 +60,9 @@ def draw_people_in_couples(
 ) -> int:
     """Each reserved place starts a household. Returns ALL_HAVE_FATHERS, or else the time of a birth without one."""
     size, classes = len(register.people), (couples.separation.shape[1], N_SINGLE)
-    status, union, alive, seekers, fatherless, men, in_line, by_class = np.empty((8, size), dtype=np.int32)
-    people = _Roll(status, union, alive, seekers, fatherless, Men(men, in_line, np.empty(size)), by_class)
+    status, union, seekers, fatherless, men, in_line, by_class = np.empty((7, size), dtype=np.int32)
+    alive, n_alive = np.empty((2, size), dtype=np.int32), np.zeros(2, dtype=np.int64)
+    people = _Roll(status, union, alive, n_alive, seekers, fatherless, Men(men, in_line, np.empty(size)), by_class)
     market = _MenOnOffer(
         np.empty(classes[0]), np.empty(classes[0]), np.empty(classes), *np.empty((2, *classes), dtype=np.int64)
     )
@@ -119,15 +121,18 @@ def _follow_people(
     start: int,
     until: int,
 ) -> int:
-    n_alive = n_entered = 0
+    n_entered = 0
     for time in range(start, until):
         if is_full(register) or register.n_used[UNIONS] >= len(register.unions):
             break
         for index in range(n_entered, register.n_used[PEOPLE]):
-            people.alive[n_alive], n_alive = index, n_alive + 1
+            sex = lives.sex_of_stage[register.people[index]["stage"]]
+            people.alive[sex, people.n_alive[sex]] = index
+            people.n_alive[sex] += 1
         n_entered, step_key = register.n_used[PEOPLE], derive(key, streams.PARENT, time - start)
 
-        n_seekers, n_men, n_fatherless = _bear_and_seek(couples, lives, register, people, market, n_alive, time)
+        n_men = _list_single_men(people)
+        n_seekers, n_fatherless = _bear_and_seek(couples, lives, register, people, market, time)
         if is_full(register):
             break
         fatherless = people.fatherless[:n_fatherless]
@@ -137,52 +142,61 @@ def _follow_people(
         shuffle(people.seekers[:n_seekers], derive(step_key, streams.PAIRING, 0))
         for woman in people.seekers[:n_seekers]:
             _find_partner(couples, register, people, market, woman, time)
-        n_alive = _die_or_separate(couples, fathers, register, people, n_alive, time)
+        for sex in (FEMALE, MALE):
+            _die(couples, fathers, register, people, sex, time)
+        _move_and_separate(couples, fathers, register, people, time)
     return ALL_HAVE_FATHERS
 
 
 @inlined
+def _list_single_men(people: _Roll) -> int:
+    """Returns their number."""
+    n_men = 0
+    for place in range(people.n_alive[MALE]):
+        man = people.single_men.places[n_men] = people.alive[MALE, place]
+        n_men += people.status[unsigned(man)] != PARTNERED
+    return n_men
+
+
+@inlined
 def _bear_and_seek(
-    couples: Couples, lives: LifeTables, register: Register, people: _Roll, market: _MenOnOffer, n_alive: int, time: int
-) -> tuple[int, int, int]:
-    """Returns the lengths of three lists: of the seekers, the single men, and the children who need a father."""
-    period, men, n_seekers, n_men, n_fatherless = period_at(couples, time), mens_stage(couples), 0, 0, 0
+    couples: Couples, lives: LifeTables, register: Register, people: _Roll, market: _MenOnOffer, time: int
+) -> tuple[int, int]:
+    """Returns the lengths of two lists: of the seekers, and of the children who need a father.
+
+    Who is single cannot be foreseen, so a woman's rates are picked by arithmetic, which is faster than a branch.
+    """
+    period, n_seekers, n_fatherless = period_at(couples, time), 0, 0
     market.seekers[:] = 0
-    for index in people.alive[:n_alive]:
-        person, status = register.people[unsigned(index)], people.status[unsigned(index)]
-        age, stage = unsigned(time - person["birth"]), person["stage"]
-        if stage == men:
-            people.single_men.places[n_men] = index
-            n_men += status != PARTNERED
-            continue
-        events = couples.partnered_event if status == PARTNERED else couples.single_event
-        event = events[period, age, stage]
-        if event > 0 and _chance(person, time, _BIRTH) < event:
-            child, child_key = (
-                min(register.n_used[PEOPLE], len(register.people) - 1),
-                derive(person["key"], streams.CHILD, age),
-            )
-            add_child(
-                register,
-                child_key,
-                index,
-                FEMALE,
-                time + 1,
-                choose(lives.newborn, period, age, stage, child_key, streams.BIRTH_STAGE, 0),
-                0,
-            )
+    for place in range(people.n_alive[FEMALE]):
+        index = unsigned(people.alive[FEMALE, place])
+        woman, status = register.people[index], people.status[index]
+        age, stage, is_single = unsigned(time - woman["birth"]), woman["stage"], status != PARTNERED
+        if_single, if_partnered = couples.single_event[period, age, stage], couples.partnered_event[period, age, stage]
+        if _chance(woman, time, _BIRTH) < if_single * is_single + if_partnered * (not is_single):
+            child = _bear_child(lives, register, index, period, time)
             people.status[child] = NEVER_PARTNERED
-            if status == PARTNERED:
-                register.people[child]["father"] = register.unions[people.union[index]]["man"]
-            else:
+            if is_single:
                 people.fatherless[n_fatherless], n_fatherless = child, n_fatherless + 1
-            change_stage(register, person, lives.after_event[stage], time + 1)
-        seeking = 0.0 if status == PARTNERED else couples.seeking[period, age, status]
-        if seeking > 0:
-            market.seekers[age] += seeking
-            people.seekers[n_seekers] = index
-            n_seekers += _chance(person, time, _SEEKING) < seeking
-    return n_seekers, n_men, n_fatherless
+            else:
+                register.people[child]["father"] = register.unions[people.union[index]]["man"]
+        seeking = couples.seeking[period, age, unsigned(status * is_single)] * is_single
+        market.seekers[age] += seeking
+        people.seekers[n_seekers] = index
+        n_seekers += _chance(woman, time, _SEEKING) < seeking
+    return n_seekers, n_fatherless
+
+
+@inlined
+def _bear_child(lives: LifeTables, register: Register, mother: int, period: int, time: int) -> int:
+    """In the step at this time. Returns the child's place."""
+    woman, child = register.people[mother], min(register.n_used[PEOPLE], len(register.people) - 1)
+    age, stage = time - woman["birth"], woman["stage"]
+    key = derive(woman["key"], streams.CHILD, age)
+    birth_stage = choose(lives.newborn, period, age, stage, key, streams.BIRTH_STAGE, 0)
+    add_child(register, key, mother, FEMALE, time + 1, birth_stage, 0)
+    change_stage(register, woman, lives.after_event[stage], time + 1)
+    return child
 
 
 @inlined
@@ -248,32 +262,34 @@ def _find_partner(
 
 
 @inlined
-def _die_or_separate(
-    couples: Couples, rates: FatherTables, register: Register, people: _Roll, n_alive: int, time: int
-) -> int:
-    """Returns how many are left alive."""
-    period, men, n_left = period_at(couples, time), mens_stage(couples), 0
-    for index in people.alive[:n_alive]:
-        person = register.people[unsigned(index)]
-        age, stage = unsigned(time - person["birth"]), person["stage"]
-        if _chance(person, time, _DEATH) >= rates.survival[period, age, stage]:
-            person["death"] = time + 1
-            if people.status[index] == PARTNERED:
-                _end_union(register, people, people.union[index], time + 1, WIDOWED)
+def _die(couples: Couples, rates: FatherTables, register: Register, people: _Roll, sex: int, time: int) -> None:
+    """Strike those of one sex who die in this step off the list of the living."""
+    period, n_left = period_at(couples, time), 0
+    for place in range(people.n_alive[sex]):
+        index = unsigned(people.alive[sex, place])
+        person = register.people[index]
+        if _chance(person, time, _DEATH) < rates.survival[period, unsigned(time - person["birth"]), person["stage"]]:
+            people.alive[sex, unsigned(n_left)], n_left = index, n_left + 1
             continue
-        people.alive[n_left], n_left = index, n_left + 1
-        if stage != men:
-            counter = age * _N_DRAWS + _MOVE
-            moved = choose(rates.moves, period, age, stage, person["key"], streams.STEP_BY_STEP, counter)
-            if moved != stage:
-                change_stage(register, person, moved, time + 1)
-    for index in people.alive[:n_left]:
-        woman = register.people[unsigned(index)]
-        if people.status[unsigned(index)] != PARTNERED or woman["stage"] == men:
-            continue
-        if _chance(woman, time, _SEPARATION) < couples.separation[period, unsigned(time - woman["birth"])]:
+        person["death"] = time + 1
+        if people.status[index] == PARTNERED:
+            _end_union(register, people, people.union[index], time + 1, WIDOWED)
+    people.n_alive[sex] = n_left
+
+
+@inlined
+def _move_and_separate(couples: Couples, rates: FatherTables, register: Register, people: _Roll, time: int) -> None:
+    """Only women have stages to move between, and a union separates at the rate for her age."""
+    period = period_at(couples, time)
+    for place in range(people.n_alive[FEMALE]):
+        index = unsigned(people.alive[FEMALE, place])
+        woman = register.people[index]
+        age, stage = unsigned(time - woman["birth"]), woman["stage"]
+        moved = choose(rates.moves, period, age, stage, woman["key"], streams.STEP_BY_STEP, age * _N_DRAWS + _MOVE)
+        if moved != stage:
+            change_stage(register, woman, moved, time + 1)
+        if _chance(woman, time, _SEPARATION) < couples.separation[period, age] * (people.status[index] == PARTNERED):
             _end_union(register, people, people.union[index], time + 1, SEPARATED)
-    return n_left
 
 
 @inlined
