@@ -14,8 +14,8 @@ from kinsim.arrays import Flags, Floats, Integers, divide
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.kin_table import OLDER, SAME_AGE, KinTable
 from kinsim.engines import streams
-from kinsim.engines.life_tables import Hazards, LexisGrid, LifeTables, age_at, cohort_of
-from kinsim.engines.lives import add_litter
+from kinsim.engines.life_tables import Hazards, LexisGrid, LifeTables, age_at, cohort_of, longest_life
+from kinsim.engines.lives import Window, add_litter
 from kinsim.engines.register import (
     Register,
     change_stage,
@@ -26,7 +26,7 @@ from kinsim.engines.register import (
     set_parent,
     set_start,
 )
-from kinsim.engines.streams import Choices, choose, cumulated, derive, exponential
+from kinsim.engines.streams import Choices, choose, cumulated, derive, exponential, without_repeats
 from kinsim.life_records import NOBODY
 from kinsim.rates import Process, Projection
 from kinsim.rates.one_step.step_matrices import Passages
@@ -40,6 +40,7 @@ class AncestorTables(NamedTuple):
     notable: Hazards  # row cohort * n_stages + stage: that the step into this stage was notable
     origins: Choices  # by cohort, age and the stage arrived in: 2 * the stage left + whether with an event
     mates: Floats  # [period, age class, stage, k]: P(at most k litter mates)
+    longest_parenthood: int  # so many steps after a birth, both parents are dead
 
     @classmethod
     def of(cls, projection: Projection, process: Process, grid: LexisGrid, n_ages: int) -> "AncestorTables":
@@ -51,7 +52,8 @@ class AncestorTables(NamedTuple):
             n_ages=n_ages,
             notable=_notable_steps(process, passages, people, flows),
             origins=_origins(process, passages, flows),
-            mates=cumulated(process.litters.mates()),
+            mates=without_repeats(cumulated(process.litters.mates())),
+            longest_parenthood=longest_life(process) - process.fertile_ages.start,
         )
 
 
@@ -128,7 +130,8 @@ def _origins(process: Process, passages: Passages, flows: Floats) -> Choices:
 
 
 # One of the ancestors that everyone of a type has. `child` is the place of the next in line, with that person at 0.
-_ANCESTOR = np.dtype([(name, np.int32) for name in ("child", "sex", "kin_type", "has_parents")])
+# An ancestor `leads_on` if their parents or any of their other children are wanted.
+_ANCESTOR = np.dtype([(name, np.int32) for name in ("child", "sex", "kin_type", "has_parents", "leads_on")])
 
 
 def ancestors_needed(kin: KinTable, kin_type: int, sex: int) -> np.ndarray:
@@ -137,7 +140,9 @@ def ancestors_needed(kin: KinTable, kin_type: int, sex: int) -> np.ndarray:
     for place, (_, sex, kin_type) in enumerate(ancestors):  # the list grows as it is read
         if (parent_type := kin.parents[kin_type, sex]) != NOBODY:
             ancestors += [(place, parents_sex, parent_type) for parents_sex in range(kin.parents.shape[1])]
-    records = [(child, sex, kin_type, kin.parents[kin_type, sex] != NOBODY) for child, sex, kin_type in ancestors]
+    has_parents = kin.parents != NOBODY
+    leads_on = has_parents | (kin.children != NOBODY).any(axis=-1)
+    records = [(child, sex, of, has_parents[of, sex], leads_on[of, sex]) for child, sex, of in ancestors]
     return np.array(records, dtype=_ANCESTOR)
 
 
@@ -149,13 +154,14 @@ def draw_ancestors(
     ancestors: np.ndarray,
     child_types: Integers,
     descendants: np.ndarray,
-    until: int,
+    window: Window,
     needs_whole_lives: bool,
 ) -> None:
     """Give the `ancestors` to each of the people whose starts are `descendants`.
 
     The ancestors take the next places in the register: all who are in place 1 of the list, then in place 2, and so on.
-    Unless whole lives are needed, those at the top get a past only if older children count.
+    Unless whole lives are needed, those at the top get a past only if older children count. If none of their children
+    count, and they must be dead before the window, they are entered as that and no more is drawn.
     """
     n_lines = len(descendants)
     starts = register.starts[reserve(register, (len(ancestors) - 1) * n_lines) :]
@@ -166,10 +172,14 @@ def draw_ancestors(
             ancestor, start = ancestors[place], starts[(place - 1) * n_lines + line]
             index, sex, kin_type = start["person"], ancestor["sex"], ancestor["kin_type"]
             child = descendants[line] if ancestor["child"] == 0 else starts[(ancestor["child"] - 1) * n_lines + line]
+            parent, newborn = register.people[index], register.people[child["person"]]
+            if not ancestor["leads_on"] and newborn["birth"] <= window.since - chain.longest_parenthood:
+                enter(parent, newborn["key"], newborn["family"], newborn["birth"], 0, kin_type)
+                parent["death"] = window.since
+                continue
             age = _enter_parent(tables, chain, register, child, index, sex, kin_type)
-            set_start(start, age, age + 1, until)  # this step's event is the birth of the next in line
+            set_start(start, age, age + 1, window.until)  # this step's event is the birth of the next in line
 
-            parent = register.people[index]
             stage = parent["stage"]
             older_type, mate_type = child_types[kin_type, sex, OLDER], child_types[kin_type, sex, SAME_AGE]
             if needs_whole_lives or ancestor["has_parents"] or older_type != NOBODY:
@@ -178,7 +188,7 @@ def draw_ancestors(
                 mates_key = derive(parent["key"], streams.MATES, 0)
                 add_litter(tables, register, chain.mates, index, age, stage, mate_type, mates_key, 0)
             if tables.after_event[stage] != stage:
-                change_stage(register, parent, tables.after_event[stage], register.people[child["person"]]["birth"])
+                change_stage(register, parent, tables.after_event[stage], newborn["birth"])
 
 
 @inlined

@@ -13,7 +13,7 @@ from kinsim.arrays import Floats, Integers, divide
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.engines import streams
 from kinsim.engines.life_tables import LifeTables, period_and_age_class
-from kinsim.engines.lives import draw_life
+from kinsim.engines.lives import Window, draw_life
 from kinsim.engines.register import PEOPLE, Register, change_stage
 from kinsim.engines.streams import Choices, choose, derive, search, uniform
 from kinsim.life_records import NEVER, NOBODY
@@ -178,7 +178,7 @@ def _age_men(
         if new_stage != stage:
             change_stage(register, man, new_stage, time)
         if age + 1 >= fathers.too_old:
-            draw_life(tables, register, index, age + 1, age + 1, until, NOBODY)
+            draw_life(tables, register, index, age + 1, age + 1, Window(-NEVER, until), NOBODY)
         else:
             men.places[n_left] = index
             n_left += 1

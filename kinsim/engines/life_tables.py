@@ -10,6 +10,7 @@ A wait is a run of stages that a life passes through for certain, and in which n
 the steps after a birth under a birth interval. A life jumps over it, and draws no moves for it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ import numpy as np
 from kinsim import limits
 from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, unsigned
-from kinsim.engines.streams import Choices, cumulated, search
-from kinsim.life_records import LIFE
+from kinsim.engines.streams import Choices, cumulated, search, without_repeats
+from kinsim.life_records import LIFE, NEVER
 from kinsim.rates import Process
 
 CERTAIN = 50.0  # a hazard that no exponential draw can outlast
@@ -42,6 +43,11 @@ class Hazards(NamedTuple):
         closed = np.pad(cumulative, [(0, 0), (1, 1)], constant_values=(0, np.inf))
         return cls(np.ascontiguousarray(closed), _guide(cumulative * bins_per_unit[:, None]), bins_per_unit)
 
+    @classmethod
+    def along_cohorts(cls, chances: Floats, grid: "LexisGrid") -> "Hazards":
+        """From `[period, age class, schedule]`, with the row `cohort * n_schedules + schedule`."""
+        return cls.of(grid.along_cohorts(chances).swapaxes(1, 2).reshape(-1, len(grid.age_class)))
+
 
 def _guide(hazards_in_bins: Floats) -> Integers:
     """`[row, bin]`: the number of ages whose cumulative hazard lies in a lower bin."""
@@ -61,6 +67,12 @@ def age_at(hazards: Hazards, row: int, target: float) -> int:
     if hazards.cumulative[row, age + one] <= target:  # many ages share this bin, or the target lies beyond the guide
         age = np.uint64(search(hazards.cumulative[row], age + one, hazards.cumulative.shape[1], target)) - one
     return unsigned(age)
+
+
+@inlined
+def age_if_before(hazards: Hazards, row: int, target: float, too_old: int) -> int:
+    """Likewise, but NEVER from an age on. One look tells that, and spares the others."""
+    return age_at(hazards, row, target) if target < hazards.cumulative[row, too_old] else unsigned(NEVER)
 
 
 class Waits(NamedTuple):
@@ -97,7 +109,6 @@ def _certain_and_unseen_moves(process: Process) -> Integers:
 
 
 _DYING, _BEARING, _MOVING = range(3)
-_N_HAZARDS = 3
 
 
 class LexisGrid(NamedTuple):
@@ -134,9 +145,13 @@ class LexisGrid(NamedTuple):
 class LifeTables(NamedTuple):
     """A `Process` in the form that compiled code draws from."""
 
-    hazards: Hazards  # see `hazard_rows`
+    hazards: Hazards  # a row for each cohort and schedule
+    schedule: Integers  # [variant, stage, _DYING | _BEARING | _MOVING]. Those that are alike are tabled once.
+    n_schedules: int
     first_cohort: int
     n_cohorts: int
+    n_periods: int
+    n_age_classes: int
     stages_matter: bool  # to someone whose children are not wanted: whether a change of stage shows, or alters survival
     after_event: Integers
     waits: Waits
@@ -159,7 +174,8 @@ class LifeTables(NamedTuple):
         if variants or waits.n_steps[moves.target[is_drawn]].any():
             waits, is_drawn = Waits.none(process.n_stages), moves.source != moves.target
         leaving = moves.with_values(moves.values * is_drawn)
-        hazards = [_hazards_along_cohorts(each, leaving.column_sums(), grid) for each in (process, *variants)]
+        moving = leaving.column_sums()
+        chances, schedule = _distinct([(1 - each.survival, each.event, moving) for each in (process, *variants)])
         left, entered = (
             np.append(np.arange(process.n_stages), leaving.source),
             np.append(process.after_event, leaving.target),
@@ -169,32 +185,43 @@ class LifeTables(NamedTuple):
             process.survival[..., left] != process.survival[..., entered]
         ).any()
         return cls(
-            hazards=Hazards(*map(np.concatenate, zip(*hazards, strict=True))) if variants else hazards[0],
+            hazards=Hazards.along_cohorts(chances, grid),
+            schedule=schedule,
+            n_schedules=chances.shape[-1],
             first_cohort=grid.first_birth,
             n_cohorts=len(grid.period),
+            n_periods=process.n_periods,
+            n_age_classes=process.n_ages,
             stages_matter=bool(stages_matter or (variants and len(left))),
             after_event=process.after_event.copy(),
             waits=waits,
             moves=Choices.from_columns(leaving),
-            litter=cumulated(process.litters.probabilities),
+            litter=without_repeats(cumulated(process.litters.probabilities)),
             newborn=Choices.from_columns(process.newborn),
             sex_of_stage=process.sex_of_stage,
         )
 
 
-def _hazards_along_cohorts(process: Process, moving: Floats, grid: LexisGrid) -> Hazards:
-    chances = (1 - process.survival, process.event, moving)  # _DYING, _BEARING, _MOVING
-    by_cohort_age_stage_hazard = np.stack([grid.along_cohorts(chance) for chance in chances], axis=-1)
-    return Hazards.of(np.moveaxis(by_cohort_age_stage_hazard, 1, -1).reshape(-1, len(grid.age_class)))
+def _distinct(chances: Sequence[Sequence[Floats]]) -> tuple[Floats, Integers]:
+    """From `[variant][kind of event][period, age class, stage]`: the schedules that differ, and the place of each."""
+    n_periods, n_ages, n_stages = chances[0][0].shape
+    places, found = np.empty((len(chances), n_stages, len(chances[0])), dtype=np.int64), dict[bytes, int]()
+    for variant, stage, kind in np.ndindex(places.shape):
+        places[variant, stage, kind] = found.setdefault(chances[variant][kind][..., stage].tobytes(), len(found))
+    return np.dstack([np.frombuffer(schedule).reshape(n_periods, n_ages) for schedule in found]), places
+
+
+def longest_life(process: Process) -> int:
+    """The steps after which everyone has died, whatever they have drawn. At most NEVER."""
+    best_survival = float(process.survival[:, -1].max())
+    with np.errstate(divide="ignore"):
+        steps_in_last_class = np.ceil(CERTAIN / np.abs(np.log(best_survival)))
+    return int(min(process.n_ages + steps_in_last_class, NEVER))
 
 
 def ages_to_table(process: Process, longest_followed: int, oldest_focal: int) -> int:
     """How many ages the tables need: until everyone has died, or the run has ended."""
-    best_survival = float(process.survival[:, -1].max())
-    with np.errstate(divide="ignore"):
-        steps_in_last_class = np.ceil(CERTAIN / np.abs(np.log(best_survival)))
-    lifespan = process.n_ages + steps_in_last_class
-    return int(max(min(lifespan, longest_followed), oldest_focal + 2, process.n_ages))
+    return int(max(min(longest_life(process), longest_followed), oldest_focal + 2, process.n_ages))
 
 
 @inlined
@@ -205,12 +232,11 @@ def cohort_of(tables: LifeTables, birth: int) -> int:
 @inlined
 def period_and_age_class(tables: LifeTables, birth: int, age: int) -> tuple[int, int]:
     """Those of a person's step from this age."""
-    n_periods, n_age_classes = tables.litter.shape[:2]
-    return unsigned(min(max(birth + age + 1, 0), n_periods - 1)), unsigned(min(age, n_age_classes - 1))
+    return unsigned(min(max(birth + age + 1, 0), tables.n_periods - 1)), unsigned(min(age, tables.n_age_classes - 1))
 
 
 @inlined
-def hazard_rows(tables: LifeTables, cohort: int, stage: int) -> tuple[int, int, int]:
+def hazard_rows(tables: LifeTables, cohort: int, variant: int, stage: int) -> tuple[int, int, int]:
     """A stage's rows of the hazards: of dying, of bearing and of moving."""
-    first = (cohort * len(tables.after_event) + stage) * _N_HAZARDS
-    return unsigned(first + _DYING), unsigned(first + _BEARING), unsigned(first + _MOVING)
+    first, own = cohort * tables.n_schedules, tables.schedule[unsigned(variant), stage]
+    return unsigned(first + own[_DYING]), unsigned(first + own[_BEARING]), unsigned(first + own[_MOVING])

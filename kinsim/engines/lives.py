@@ -13,22 +13,33 @@ from kinsim.arrays import Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
 from kinsim.counting.kin_table import YOUNGER
 from kinsim.engines import streams
-from kinsim.engines.life_tables import LifeTables, age_at, cohort_of, hazard_rows, period_and_age_class
+from kinsim.engines.life_tables import LifeTables, age_at, age_if_before, cohort_of, hazard_rows, period_and_age_class
 from kinsim.engines.register import PEOPLE, STARTS, Register, add_child, change_stage, is_full
-from kinsim.engines.streams import choose, derive, exponential, uniform
+from kinsim.engines.streams import choose, derive, exponential, place_in, uniform
 from kinsim.life_records import NEVER, NOBODY
 
 EVERYONE = 2**31
 _COUNTERS_PER_LITTER = 1 << 12  # or more where litters are larger, so that each child has a counter of its own
 
 
+class Window(NamedTuple):
+    """The times at which anyone is looked at: from `since` until just before `until`.
+
+    Lives are drawn no further. Of someone who is dead by its start nothing else matters, and `since` is their `death`.
+    """
+
+    since: int
+    until: int
+
+
 @kernel
 def draw_lives(
-    tables: LifeTables, register: Register, child_types: Integers, first: int, stop: int, until: int
+    tables: LifeTables, register: Register, child_types: Integers, first: int, stop: int, window: Window
 ) -> None:
     """Draw the lives from `first` up to `stop`. With EVERYONE, children are drawn too as they are added.
 
-    `child_types` is `[type, sex, side]`. The lives of a sex that it leaves out are not drawn.
+    `child_types` is `[type, sex, side]`. The lives of a sex that it leaves out are not drawn, nor any
+    that were entered as ended.
     """
     if is_full(register):
         return
@@ -36,34 +47,35 @@ def draw_lives(
     while next_start < register.n_used[STARTS] and register.starts[next_start]["person"] < first:
         next_start += 1
     while index < min(stop, register.n_used[PEOPLE]) and register.n_used[PEOPLE] < len(register.people):
-        age, first_event_age, end = 0, 0, until
+        age, first_event_age, until = 0, 0, window.until
         if next_start < register.n_used[STARTS] and register.starts[next_start]["person"] == index:
             start = register.starts[next_start]
-            age, first_event_age, end = start["age"], start["first_event_age"], start["until"]
+            age, first_event_age, until = start["age"], start["first_event_age"], start["until"]
             next_start += 1
-        person = register.people[index]
+        person = register.people[unsigned(index)]
         sex = unsigned(tables.sex_of_stage[person["stage"]])
-        if sex < child_types.shape[1]:
-            draw_life(tables, register, index, age, first_event_age, end, child_types[person["kin_type"], sex, YOUNGER])
+        if sex < child_types.shape[1] and person["death"] == NEVER:
+            child_type = child_types[person["kin_type"], sex, YOUNGER]
+            draw_life(tables, register, unsigned(index), age, first_event_age, Window(window.since, until), child_type)
         index += 1
 
 
 @inlined
 def draw_life(
-    tables: LifeTables, register: Register, index: int, age: int, first_event_age: int, until: int, child_type: int
+    tables: LifeTables, register: Register, index: int, age: int, first_event_age: int, window: Window, child_type: int
 ) -> None:
-    """Draw one life from an age up to the time `until`. Its children are added unless their type is NOBODY."""
+    """Draw one life from an age on. Its children are added unless their type is NOBODY."""
     key = register.people[index]["key"]
-    stretch = Stretch(age, first_event_age, until, exponential(key, streams.DEATH, 0), 0)
+    stretch = Stretch(age, first_event_age, window, exponential(key, streams.DEATH, 0), 0)
     draw_stretch(tables, register, index, stretch, key, child_type)
 
 
 class Stretch(NamedTuple):
-    """A part of a life, from an age up to a time, at the rates of one `variant` of the tables."""
+    """A part of a life, from an age to the end of a window, at the rates of one `variant` of the tables."""
 
     age: int
     first_event_age: int
-    until: int
+    window: Window
     hazard_to_death: float
     variant: int
 
@@ -73,26 +85,29 @@ def draw_stretch(
     tables: LifeTables, register: Register, index: int, stretch: Stretch, key: np.uint64, child_type: int
 ) -> float:
     """Returns the hazard to death that is left at its end."""
-    age, first_event_age, until, hazard_to_death, variant = stretch
+    age, first_event_age, window, hazard_to_death, variant = stretch
     person, hazards, cumulative = register.people[index], tables.hazards, tables.hazards.cumulative
     birth, stage = person["birth"], person["stage"]
-    cohort = unsigned(variant * tables.n_cohorts + cohort_of(tables, birth))
-    last_age, has_moves = min(until - birth, cumulative.shape[1] - 2), len(tables.moves.outcome) > 0
+    cohort = cohort_of(tables, birth)
+    last_age = unsigned(min(max(window.until - birth, 0), cumulative.shape[1] - 2))
+    has_events = child_type != NOBODY or tables.stages_matter
+    has_moves = has_events and len(tables.moves.outcome) > 0
 
     stage, end_of_wait = _after_any_wait(tables, stage, age)
-    dying, bearing, moving = hazard_rows(tables, cohort, stage)
+    dying, bearing, moving = hazard_rows(tables, cohort, variant, stage)
     death_target = cumulative[dying, age] + hazard_to_death
-    event_target = cumulative[bearing, max(first_event_age, end_of_wait)] + exponential(key, streams.EVENT, 0)
+    next_chance = unsigned(max(first_event_age, end_of_wait))
+    event_target = cumulative[bearing, next_chance] + exponential(key, streams.EVENT, 0) if has_events else 0.0
     move_target = cumulative[moving, end_of_wait] + exponential(key, streams.MOVE, 0) if has_moves else 0.0
     n_events = n_moves = 0
 
-    while child_type != NOBODY or tables.stages_matter:
-        event_age = age_at(hazards, bearing, event_target)
-        move_age = age_at(hazards, moving, move_target) if has_moves else unsigned(NEVER)
+    while has_events:
+        event_age = age_if_before(hazards, bearing, event_target, last_age)
+        move_age = age_if_before(hazards, moving, move_target, last_age) if has_moves else unsigned(NEVER)
         step_age = min(event_age, move_age)
         # An event needs the person alive at the start of its step, and a move at the end.
         age = unsigned(min(event_age, move_age + 1))
-        if step_age >= last_age or cumulative[dying, age] > death_target:
+        if step_age == NEVER or cumulative[dying, age] > death_target:
             break
         death_left = death_target - cumulative[dying, age]
         if event_age <= move_age:
@@ -101,7 +116,7 @@ def draw_stretch(
             n_events += 1
             move_left = move_target - cumulative[moving, age] if has_moves else 0.0
             new_stage, end_of_wait = _after_any_wait(tables, unsigned(tables.after_event[stage]), age)
-            dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
+            dying, bearing, moving = hazard_rows(tables, cohort, variant, new_stage)
             move_target = move_left + cumulative[moving, end_of_wait] if has_moves else 0.0
             next_chance = unsigned(max(age + 1, end_of_wait))
             event_target = cumulative[bearing, next_chance] + exponential(key, streams.EVENT, n_events)
@@ -110,7 +125,7 @@ def draw_stretch(
             new_stage = unsigned(choose(tables.moves, period, age_class, stage, key, streams.DESTINATION, n_moves))
             n_moves += 1
             event_left = event_target - cumulative[bearing, age]
-            dying, bearing, moving = hazard_rows(tables, cohort, new_stage)
+            dying, bearing, moving = hazard_rows(tables, cohort, variant, new_stage)
             event_target = event_left + cumulative[bearing, age]
             move_target = cumulative[moving, age] + exponential(key, streams.MOVE, n_moves)
         death_target = death_left + cumulative[dying, age]
@@ -118,9 +133,16 @@ def draw_stretch(
             change_stage(register, person, new_stage, birth + step_age + 1)
             stage = new_stage
 
-    age_at_death = age_at(hazards, dying, death_target)
-    person["death"] = birth + age_at_death + 1 if age_at_death < last_age else NEVER
-    return death_target - cumulative[dying, max(last_age, 0)]
+    # Only a death within the window needs its age, and in one period there are few.
+    first_age = unsigned(min(max(window.since - birth, 0), last_age))
+    is_dead_before, hazard_left = (
+        death_target < cumulative[dying, first_age],
+        death_target - cumulative[dying, last_age],
+    )
+    person["death"] = window.since if is_dead_before else NEVER
+    if (hazard_left < 0) & (not is_dead_before):
+        person["death"] = birth + age_at(hazards, dying, death_target) + 1
+    return hazard_left
 
 
 @inlined
@@ -147,9 +169,10 @@ def add_litter(
     """Add the children of a parent's event of this number. `sizes[period, age class, stage]` is cumulative."""
     parents_birth, parents_sex = register.people[parent]["birth"], tables.sex_of_stage[stage]
     period, age_class = period_and_age_class(tables, parents_birth, age)
-    first_counter = event * max(_COUNTERS_PER_LITTER, sizes.shape[-1])
+    at_most = sizes[place_in(sizes, period, age_class)][stage]
+    first_counter = event * max(_COUNTERS_PER_LITTER, len(at_most))
     chance, n_born = uniform(key, streams.LITTER, event), 0
-    while sizes[period, age_class, stage, n_born] <= chance:
+    while at_most[n_born] <= chance:
         child_key = derive(key, streams.CHILD, first_counter + n_born)
         child_stage = choose(tables.newborn, period, age_class, stage, child_key, streams.BIRTH_STAGE, 0)
         add_child(register, child_key, parent, parents_sex, parents_birth + age + 1, child_stage, child_type)

@@ -4,7 +4,8 @@ A batch of families is drawn in three steps: enter the Focals, draw their lines 
 forwards, which adds children and draws theirs in turn. Only the kin types that the question needs are born.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -24,7 +25,7 @@ from kinsim.engines.couples.families import Wanted, draw_families
 from kinsim.engines.couples.tables import UnionTables
 from kinsim.engines.family_size import rough_family_size
 from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
-from kinsim.engines.lives import EVERYONE, draw_lives
+from kinsim.engines.lives import EVERYONE, Window, draw_lives
 from kinsim.engines.register import Register, enter, registered, set_start
 from kinsim.engines.streams import cumulated
 from kinsim.life_records import NEVER, NOBODY, Lives
@@ -52,14 +53,14 @@ class _Line:
     tables: LifeTables
     focal_tables: LifeTables
 
-    def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
-        self._enter_line(register, n_families, until, needs_whole_lives)
+    def draw(self, register: Register, n_families: int, window: Window, needs_whole_lives: bool) -> None:
+        self._enter_line(register, n_families, window, needs_whole_lives)
         # Focal is known to survive, and so lives by other tables than everyone who comes after in the register.
         n_as_focal = n_families * self.n_living_as_focal
-        draw_lives(self.focal_tables, register, self.child_types, 0, n_as_focal, until)
-        draw_lives(self.tables, register, self.child_types, n_as_focal, EVERYONE, until)
+        draw_lives(self.focal_tables, register, self.child_types, 0, n_as_focal, window)
+        draw_lives(self.tables, register, self.child_types, n_as_focal, EVERYONE, window)
 
-    def _enter_line(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
+    def _enter_line(self, register: Register, n_families: int, window: Window, needs_whole_lives: bool) -> None:
         raise NotImplementedError
 
 
@@ -73,10 +74,10 @@ class _ExactLine(_Line):
         self._ancestors = ancestors_needed(kin, 0, question.focal_sex)
         self._chain = AncestorTables.of(question.projection, process, grid, n_parent_ages)
 
-    def _enter_line(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
+    def _enter_line(self, register: Register, n_families: int, window: Window, needs_whole_lives: bool) -> None:
         focals = register.starts[:n_families]
         draw_ancestors(
-            self.tables, self._chain, register, self._ancestors, self.child_types, focals, until, needs_whole_lives
+            self.tables, self._chain, register, self._ancestors, self.child_types, focals, window, needs_whole_lives
         )
 
 
@@ -94,8 +95,8 @@ class _CaswellLine(_Line):
         self.n_living_as_focal = 1 + depth
         self._mothers = MotherTables.of(initial)
 
-    def _enter_line(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
-        draw_mothers(self._mothers, register, self.child_types, self._depth, until)
+    def _enter_line(self, register: Register, n_families: int, window: Window, needs_whole_lives: bool) -> None:
+        draw_mothers(self._mothers, register, self.child_types, self._depth, window.until)
 
 
 class _WithCouples:
@@ -108,8 +109,8 @@ class _WithCouples:
         self._tables = UnionTables.of(couples, question.process, grid, _as_focal)
         self._tells_statuses = question.states.tells_statuses  # which follow from all the unions of a life
 
-    def draw(self, register: Register, n_families: int, until: int, needs_whole_lives: bool) -> None:
-        wanted = Wanted(self.kin, until, needs_whole_lives or self._tells_statuses, n_families)
+    def draw(self, register: Register, n_families: int, window: Window, needs_whole_lives: bool) -> None:
+        wanted = Wanted(self.kin, window.until, needs_whole_lives or self._tells_statuses, n_families)
         draw_families(self._tables, register, wanted)
 
 
@@ -138,6 +139,13 @@ def _line_of(question: Question) -> _Line | _WithCouples:
     return line(question, process, LexisGrid.of(process, n_ages, last_birth), n_parent_ages)
 
 
+def _lives_matter_since(counts: Collection[str], focal_birth: int, first_seen: int) -> int:
+    """Someone who is dead by this time is in none of the counts."""
+    if "ever_born" in counts:
+        return -NEVER
+    return focal_birth if "lost" in counts else first_seen
+
+
 class Families:
     """The families numbered `first` up to `last` of one seed, drawn on demand a batch at a time."""
 
@@ -160,23 +168,32 @@ class Families:
         """The same families, for other kin or ages."""
         return Families(question, self.seed, self.last, self.first)
 
+    def numbered(self, first: int, last: int) -> "Families":
+        """Other families of the same seed and question, which need no new tables."""
+        families = copy(self)
+        families.first, families.last = first, last
+        return families
+
     def at_most(self, n: int) -> "Families":
-        return self if self.last - self.first <= n else Families(self.question, self.seed, self.first + n, self.first)
+        return self.numbered(self.first, min(self.first + n, self.last))
 
     def batches(self) -> Sequence[int]:
         """Each is named by its first family."""
         return range(self.first, self.last, self.batch_size)
 
     def networks(self, cohort: FocalCohort, batch: int, workspace: Workspace) -> KinNetworks:
-        first_time, last_seen = (cohort.birth + int(age) for age in cohort.ages[[0, -1]])
-        lives = self._draw(cohort.birth, batch, last_seen + 1, workspace, needs_whole_lives=False)
+        first_time = cohort.birth + int(cohort.ages[0])
+        window = Window(
+            _lives_matter_since(self.question.counts, cohort.birth, first_time), first_time + cohort.n_times
+        )
+        lives = self._draw(cohort.birth, batch, window, workspace, needs_whole_lives=False)
         focals = focals_of(lives.people, np.arange(self._size_of(batch)), first_time, cohort.n_times)
         if isinstance(self._line, _WithCouples):  # a relative counts only while the unions on the way last
             return LinkedLives(lives).networks(
                 while_in_stage(focals, lives, self.question.is_seen_in), self._line.kin, workspace
             )
         relations = workspace.array("relations", RELATION, len(lives.people))
-        relations = relations[: _list_relations(lives.people, len(self.question.graph.types), relations)]
+        relations = relations[: _list_relations(lives.people, len(self.question.graph.types), window.since, relations)]
         if self.question.focal_stage is not None:
             focals = while_in_stage(focals, lives, self.question.is_seen_in)
             relations = for_each_record(relations, focals["family"], self._size_of(batch))
@@ -197,7 +214,7 @@ class Families:
         batches, workspace = [], Workspace()
         for place, birth in enumerate(self._birth_stages):
             for batch in self.batches():
-                lives = self._draw(birth, batch, self.end, workspace, needs_whole_lives=True).copy()
+                lives = self._draw(birth, batch, Window(-NEVER, self.end), workspace, needs_whole_lives=True).copy()
                 lives.people["family"] += batch + place * self.last
                 batches.append((lives, np.arange(self._size_of(batch))))
         return batches
@@ -205,15 +222,15 @@ class Families:
     def _size_of(self, batch: int) -> int:
         return min(self.batch_size, self.last - batch)
 
-    def _draw(self, birth: int, batch: int, until: int, workspace: Workspace, needs_whole_lives: bool) -> Lives:
-        draw = partial(self._fill, birth=birth, batch=batch, until=until, needs_whole_lives=needs_whole_lives)
+    def _draw(self, birth: int, batch: int, window: Window, workspace: Workspace, needs_whole_lives: bool) -> Lives:
+        draw = partial(self._fill, birth=birth, batch=batch, window=window, needs_whole_lives=needs_whole_lives)
         lives = registered(draw, self._size_of(batch), self._shown_stage, workspace, defaults.MEMORY_GB)
         return self._causes.draw(lives)
 
-    def _fill(self, register: Register, birth: int, batch: int, until: int, needs_whole_lives: bool) -> None:
+    def _fill(self, register: Register, birth: int, batch: int, window: Window, needs_whole_lives: bool) -> None:
         n_families = self._size_of(batch)
-        _enter_focals(register, self._root_key, batch, n_families, birth, self._birth_stages[birth], until)
-        self._line.draw(register, n_families, until, needs_whole_lives)
+        _enter_focals(register, self._root_key, batch, n_families, birth, self._birth_stages[birth], window.until)
+        self._line.draw(register, n_families, window, needs_whole_lives)
 
 
 @kernel
@@ -229,13 +246,16 @@ def _enter_focals(
 
 
 @kernel
-def _list_relations(people: np.ndarray, n_types: int, relations: np.ndarray) -> int:
-    """Everyone was drawn as a known relative of one Focal. Types beyond `n_types` are not kin."""
+def _list_relations(people: np.ndarray, n_types: int, since: int, relations: np.ndarray) -> int:
+    """Everyone was drawn as a known relative of one Focal. Types beyond `n_types` are not kin.
+
+    Those who are dead by the time `since` are left out.
+    """
     n_listed = 0
     for index, person in enumerate(people):
         relation = relations[n_listed]
         relation["focal"], relation["life"], relation["kin_type"] = person["family"], index, person["kin_type"]
         relation["earlier"], relation["since"], relation["until"] = NOBODY, -NEVER, NEVER
         relation["has_separated"] = False
-        n_listed += person["kin_type"] < n_types
+        n_listed += (person["kin_type"] < n_types) & (person["death"] > since)
     return n_listed

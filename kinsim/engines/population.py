@@ -11,11 +11,11 @@ from kinsim.engines.causes import CauseTables
 from kinsim.engines.couples.population import draw_people_in_couples
 from kinsim.engines.fathers import ALL_HAVE_FATHERS, FatherTables, draw_men
 from kinsim.engines.life_tables import LexisGrid, LifeTables, ages_to_table
-from kinsim.engines.lives import EVERYONE, draw_lives
+from kinsim.engines.lives import EVERYONE, Window, draw_lives
 from kinsim.engines.population_plan import PopulationPlan
 from kinsim.engines.register import PEOPLE, Register, enter, registered, set_start
 from kinsim.engines.streams import cumulated
-from kinsim.life_records import Lives
+from kinsim.life_records import NEVER, Lives
 from kinsim.progress import progress_bar
 from kinsim.questions import Question
 from kinsim.rates.solving.two_sexes import no_fertile_man
@@ -49,7 +49,7 @@ def draw_population(
 
     def fill(first_founder: int, register: Register) -> None:
         _enter_founders(register, root_key, first_founder, structure, process.n_stages, plan.start, plan.end)
-        draw_lives(tables, register, children_of_women, 0, EVERYONE, plan.end)
+        draw_lives(tables, register, children_of_women, 0, EVERYONE, Window(-NEVER, plan.end))
         if plan.n_populations is not None and register.n_used[PEOPLE] < len(register.people):
             register.people["family"][: register.n_used[PEOPLE]] = first_founder // size
             if (time := draw_men(tables, fathers, register, plan.start, plan.end)) != ALL_HAVE_FATHERS:

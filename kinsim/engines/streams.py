@@ -95,13 +95,19 @@ def exponential(key: np.uint64, stream: int, counter: int) -> float:
 
 
 @inlined
+def _rank(value: float) -> int:
+    """A whole number that rises with the value from 0 on. Such numbers are compared in half the time."""
+    return max(np.float64(value).view(np.int64), 0)  # type: ignore[return-value]
+
+
+@inlined
 def search(rising: Floats, first: int | np.uint64, stop: int, value: float) -> int:
     """The first index from `first` whose entry is above the value, or else `stop - 1`. It has no branches."""
     base, size = np.uint64(first), np.uint64(stop) - np.uint64(first)
     while size > np.uint64(1):
         half = size >> np.uint64(1)
         # A comparison would be compiled into a branch. The sign bit of a difference, spread over a word, is not.
-        is_above = np.float64(value - rising[base + half - np.uint64(1)]).view(np.int64) >> 63
+        is_above = (_rank(value) - _rank(rising[base + half - np.uint64(1)])) >> 63
         base += half >> np.uint64(is_above & 63)
         size -= half
     return np.int64(base)  # type: ignore[return-value]
@@ -130,7 +136,7 @@ class Choices(NamedTuple):
         cumulative = np.ascontiguousarray(weights[..., order])
         for first, stop in pairwise(start):
             cumulative[..., first:stop] = cumulated(cumulative[..., first:stop])
-        return cls(start, outcome[order], cumulative)
+        return cls(start, outcome[order], without_repeats(cumulative))
 
     @classmethod
     def from_columns(cls, matrices: StageMatrices) -> "Choices":
@@ -144,9 +150,25 @@ def cumulated(weights: Floats) -> Floats:
     return divide(sums, sums[..., -1:], otherwise=1.0)
 
 
+def without_repeats(table: Floats) -> Floats:
+    """Of `table[time, age]`, only the first time or age if all are alike. It then stays in the processor's cache."""
+    if (table == table[:1]).all():
+        table = table[:1]
+    if (table == table[:, :1]).all():
+        table = table[:, :1]
+    return table.copy()
+
+
+@inlined
+def place_in(table: Floats, time: int, age: int) -> tuple[int, int]:
+    """The last time and age of a table stand for all later ones."""
+    return unsigned(min(time, table.shape[0] - 1)), unsigned(min(age, table.shape[1] - 1))
+
+
 @inlined
 def choose(choices: Choices, time: int, age: int, group: int, key: np.uint64, stream: int, counter: int) -> int:
     place, stop = choices.start[unsigned(group)], choices.start[unsigned(group + 1)]
     if stop - place > 1:
-        place = search(choices.cumulative[time, age], place, stop, uniform(key, stream, counter))
+        cumulative = choices.cumulative[place_in(choices.cumulative, time, age)]
+        place = search(cumulative, place, stop, uniform(key, stream, counter))
     return choices.outcome[unsigned(place)]

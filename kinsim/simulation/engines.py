@@ -101,13 +101,14 @@ class NetworkEngine(Engine):
 
     def run(self, question: Question, n: int, options: RunOptions, smaller: Simulation | None) -> Simulation:
         n_done, total = (smaller.n, smaller.tallies) if smaller else (0, None)
+        families = Families(question, options.seed, n, n_done)
 
         def so_far() -> Simulation:
             assert total is not None
-            return Simulation(Families(question, options.seed, n_done), total, self.name, n_done, options.seed)
+            return Simulation(families.numbered(0, n_done), total, self.name, n_done, options.seed)
 
         try:
-            for size, tallies in _shards(question, n_done, n, options):
+            for size, tallies in _shards(families, options):
                 n_done, total = n_done + size, tallies if total is None else total + tallies
         except BrokenExecutor as error:
             if total is None:
@@ -116,22 +117,23 @@ class NetworkEngine(Engine):
         return so_far()
 
 
-def _shards(question: Question, first: int, last: int, options: RunOptions) -> Iterator[tuple[int, Tallies]]:
+def _shards(families: Families, options: RunOptions) -> Iterator[tuple[int, Tallies]]:
     """The size and the tallies of each run of families, in order. Without an executor there is one."""
+    question, first, last = families.question, families.first, families.last
     if options.executor is None:
-        yield last - first, _shard(question, options.seed, first, last, options.workers, options.progress)
+        yield last - first, tally(families, options.workers, options.progress, "Families")
         return
     size = max(_SMALLEST_SHARD, -(-(last - first) // _MOST_SHARDS))
     edges = list(pairwise([*range(first, last, size), last]))
-    futures = (options.executor.submit(_shard, question, options.seed, *edge, 1, False) for edge in edges)
+    futures = (options.executor.submit(_shard, question, options.seed, *edge) for edge in edges)
     with progress_bar(len(edges), "Shards", options.progress) as bar:
         for (start, stop), tallies in zip(edges, results_in_order(futures), strict=True):
             yield stop - start, tallies
             bar.update()
 
 
-def _shard(question: Question, seed: int, first: int, last: int, workers: int, progress: bool | None) -> Tallies:
-    return tally(Families(question, seed, last, first), workers, progress, "Families")
+def _shard(question: Question, seed: int, first: int, last: int) -> Tallies:
+    return tally(Families(question, seed, last, first), workers=1, progress=False, label="Families")
 
 
 class PopulationEngine(Engine):

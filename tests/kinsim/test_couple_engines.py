@@ -85,6 +85,13 @@ def test_a_population_says_when_its_men_are_too_few():
     assert "root of its size" not in repr(exact)
 
 
+def test_unions_too_late_for_children_are_left_out_without_moving_any_count():
+    rates = small_with_couples("parity")
+    sparing = kinsim.simulate(rates, kin="children,siblings", n=5000, seed=2)
+    whole = kinsim.simulate(rates, kin="children,siblings,partners[status=widowed]", n=5000, seed=2)
+    assert_frame_equal(sparing.distribution, whole.distribution.filter(pl.col("kin").is_in(["children", "siblings"])))
+
+
 def test_a_family_is_the_same_whatever_kin_are_asked_for_and_however_many_threads_draw_it():
     rates, asked = small_with_couples("parity"), {"n": 3000, "seed": 2, "ages": [2, 5]}
     together = kinsim.simulate(rates, kin=f"{BY_DESCENT},{THROUGH_PARTNERS},{WITH_STATUSES}", workers=2, **asked)

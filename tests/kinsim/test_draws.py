@@ -27,3 +27,9 @@ def test_exponential_draws_fit_their_law_far_into_the_tail():
 def test_the_guide_table_finds_the_step_that_a_plain_search_does(chances, target):
     table = life_tables.Hazards.of(np.array([chances], dtype=float))
     assert life_tables.age_at(table, 0, float(target)) == np.searchsorted(table.cumulative[0], target, side="right") - 1
+
+
+@given(st.lists(st.floats(0, 1e300), min_size=1, max_size=20), st.floats(0, 1e300))
+def test_a_search_finds_the_first_entry_above_a_value(entries, value):
+    rising = np.array([-0.0, *sorted(entries), np.inf])
+    assert streams.search(rising, 0, len(rising), value) == np.searchsorted(rising, value, side="right")

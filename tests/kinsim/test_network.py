@@ -26,6 +26,7 @@ from tests.support import (
     reference_case,
     slovakia,
     small,
+    small_with_men,
 )
 
 
@@ -122,6 +123,25 @@ def test_results_do_not_depend_on_workers_or_on_what_else_is_asked(model):
         alone = kinsim.simulate(rates, kin=kin, ages=[10, 60], **common).distribution
         wanted = everything.distribution.filter(pl.col("age_focal").is_in([10, 60]), kin=kin, count="living")
         assert_frame_equal(alone, wanted, check_exact=True)
+
+
+@pytest.mark.parametrize("count", ["living", "deaths", "lost"])
+@pytest.mark.parametrize(
+    ("rates", "asked"),
+    [
+        (changing("parity"), {"period": 2004}),
+        (small_with_men(), {"ages": [1]}),
+        (frail(), {"ages": [1, 3]}),
+        (frail(), {"ages": [2], "model": "caswell"}),
+        (kinsim.Rates([0.9, 0.9, 0.6], daughters=[0, 0.6, 0.3]), {"ages": [3]}),
+    ],
+)
+def test_leaving_out_those_who_died_too_early_to_count_moves_no_count(rates, asked, count):
+    """Where the ever born are counted too, nobody is left out."""
+    common = {"n": 1000, "seed": 3, "kin": "mothers,grandmothers,great_grandmothers,sisters"} | asked
+    sparing, whole = (kinsim.simulate(rates, count=counts, **common) for counts in (count, [count, "ever_born"]))
+    assert_frame_equal(sparing.distribution, whole.distribution.filter(count=count), check_exact=True)
+    assert_frame_equal(sparing.structure, whole.structure.filter(count=count), check_exact=True)
 
 
 def test_shards_add_up_exactly():

@@ -16,8 +16,9 @@ from kinsim import InputError, Pedigree
 from kinsim.counting.kin_table import KinTable
 from kinsim.engines import network
 from kinsim.engines.ancestors import ancestors_needed, draw_ancestors
-from kinsim.engines.lives import EVERYONE, draw_lives
+from kinsim.engines.lives import EVERYONE, Window, draw_lives
 from kinsim.engines.register import enter, registered, reserve, set_start
+from kinsim.life_records import NEVER
 from kinsim.pedigree.reading import METADATA_KEY
 from kinsim.questions import ask
 from kinsim.workspace import Workspace
@@ -222,6 +223,7 @@ def test_a_table_of_kin_through_either_parent_is_recognised():
 def test_someone_who_is_entered_after_others_gets_parents_and_siblings_as_focal_does():
     question, n = ask(small_with_men(), {"kin": "siblings,grandparents", "count": "ever_born", "ages": [0]}), 20_000
     line, kin = network._line_of(question), KinTable.of(question.graph, question.states)
+    window = Window(-NEVER, 1)
 
     def enter_with_ancestors(register, first_start, family):
         starts = register.starts[first_start:][:n]
@@ -230,12 +232,13 @@ def test_someone_who_is_entered_after_others_gets_parents_and_siblings_as_focal_
             enter(register.people[start["person"]], key, family, 0, 0, 0)
             set_start(start, 0, 0, 1)
         starts["birth_stage"] = 0
-        draw_ancestors(line.tables, line._chain, register, ancestors_needed(kin, 0, 0), kin.children, starts, 1, True)
+        ancestors = ancestors_needed(kin, 0, 0)
+        draw_ancestors(line.tables, line._chain, register, ancestors, kin.children, starts, window, True)
 
     def draw(register):
         enter_with_ancestors(register, 0, family=0)
         enter_with_ancestors(register, reserve(register, n), family=1)
-        draw_lives(line.tables, register, kin.children, 0, EVERYONE, 1)
+        draw_lives(line.tables, register, kin.children, 0, EVERYONE, window)
 
     people = registered(draw, n, question.process.shown_stage, Workspace(), 1).people
     later = people[(people["family"] == 1) & (people["birth"] <= 0)]

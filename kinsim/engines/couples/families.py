@@ -24,8 +24,8 @@ from kinsim.engines.couples.tables import (
     period_at,
     separating_row,
 )
-from kinsim.engines.life_tables import age_at
-from kinsim.engines.lives import Stretch, draw_stretch
+from kinsim.engines.life_tables import age_at, age_if_before
+from kinsim.engines.lives import Stretch, Window, draw_stretch
 from kinsim.engines.register import (
     PEOPLE,
     STARTS,
@@ -113,7 +113,7 @@ def _stretch(
     if living.hazard_to_death < 0 or age <= living.age:
         return living
     variant = (TOGETHER if living.status == PARTNERED else ALONE) + OF_FOCAL * (index < wanted.n_focals)
-    stretch = Stretch(living.age, living.first_event_age, until, living.hazard_to_death, variant)
+    stretch = Stretch(living.age, living.first_event_age, Window(-NEVER, until), living.hazard_to_death, variant)
     hazard_left = draw_stretch(tables.lives, register, index, stretch, key, child_type)
     return Living(index, age, age, living.status, max(hazard_left, 0.0) if person["death"] == NEVER else -1.0)
 
@@ -124,21 +124,29 @@ def _with_status(living: Living, status: int) -> Living:
 
 
 @inlined
+def _unions_matter_until(tables: UnionTables, wanted: Wanted, sex: int, child_type: int, partner_type: int) -> int:
+    """The age from which a new union would change nothing that is wanted."""
+    if wanted.whole_lives or partner_type != NOBODY:
+        return tables.lives.n_age_classes
+    births_matter = child_type != NOBODY or (sex == FEMALE and tables.lives.stages_matter)
+    return tables.too_old[sex] if births_matter else 0
+
+
+@inlined
 def _live_on(
     tables: UnionTables, register: Register, wanted: Wanted, living: Living, child_type: int, partner_type: int
 ) -> None:
     person = register.people[living.life]
     birth, sex, n_stretches = person["birth"], tables.lives.sex_of_stage[person["stage"]], _OF_PARENTS
-    has_stages = sex == FEMALE and tables.lives.stages_matter
-    unions_matter = wanted.whole_lives or has_stages or child_type != NOBODY or partner_type != NOBODY
+    too_old = _unions_matter_until(tables, wanted, sex, child_type, partner_type)
     while living.hazard_to_death >= 0 and birth + living.age < wanted.until and not is_full(register):
         n_stretches += 1
         key, time = derive(person["key"], streams.STRETCH, n_stretches), wanted.until
-        if unions_matter:
+        if living.age < too_old:
             row = pairing_row(tables, birth, sex, living.status)
             target = tables.hazards.cumulative[row, living.age] + exponential(key, streams.PAIRING, 0)
-            age = age_at(tables.hazards, row, target)
-            time = min(birth + age, time) if age < tables.survival.shape[1] else time
+            age = age_if_before(tables.hazards, row, target, too_old)
+            time = time if age == NEVER else min(birth + age, time)
         # The step of the pairing is still one of single life, as its births come first.
         living = _stretch(tables, register, wanted, living, min(time + 1, wanted.until), key, child_type)
         if time == wanted.until or person["death"] <= time:

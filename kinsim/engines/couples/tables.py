@@ -39,6 +39,7 @@ class UnionTables(NamedTuple):
     in_reach: Floats  # [period, age, sex]: the chance of pairing, for a keenness of 1
     mothers: Choices  # by period and newborn's stage: the mother's stage * n_ages + her age
     single_fathers: Floats  # [period, age * N_SINGLE + status], cumulative
+    too_old: Integers  # [sex]: the age from which nobody has a child, alone or with a partner
     # For going backwards
     survival: Floats  # [period, age, stage]
     moves: Floats  # [period, age, edge]
@@ -53,17 +54,17 @@ class UnionTables(NamedTuple):
         variants = [couples.of_status(process, status) for status in (NEVER_PARTNERED, PARTNERED)]
         in_reach = _in_reach(couples)
         pairing = (couples.keenness * in_reach[..., None]).reshape(*in_reach.shape[:2], -1)
-        chances = grid.along_cohorts(np.dstack([pairing, couples.separation]))
         fathers = couples.at_start.singles[..., -1] * couples.single_event[..., -1:]
         moves, stages = process.moves, np.arange(process.n_stages)
         is_eventful = pairing.any(axis=-1) | process.event.any(axis=-1)
         return cls(
             couples=couples,
             lives=LifeTables.of(variants[ALONE], grid, variants[TOGETHER], *map(as_focal, variants)),
-            hazards=Hazards.of(chances.swapaxes(1, 2).reshape(-1, len(grid.age_class))),
+            hazards=Hazards.along_cohorts(np.dstack([pairing, couples.separation]), grid),
             in_reach=in_reach,
             mothers=_mothers(couples, process),
             single_fathers=cumulated(fathers.reshape(len(fathers), -1)),
+            too_old=_too_old_for_children(couples),
             survival=process.survival,
             moves=moves.values,
             by_moves=Arrivals.of(moves.source, moves.target, process.n_stages),
@@ -80,6 +81,13 @@ def _in_reach(couples: Couples) -> Floats:
         by_his_age(women[:, None] * weights, couples.gaps),
     )
     return np.ascontiguousarray(np.stack([of_women, of_men]).T)
+
+
+def _too_old_for_children(couples: Couples) -> Integers:
+    in_couples = np.outer(couples.partnered_event.any(axis=(0, 2)), couples.gap_weights)  # [her age, gap]
+    with_partner = np.column_stack([in_couples.sum(axis=1), by_his_age(in_couples, couples.gaps)])
+    is_fertile = with_partner + couples.by_sex(couples.single_event).sum(axis=0) > 0  # [age, sex]
+    return len(is_fertile) - is_fertile[::-1].argmax(axis=0)
 
 
 def _mothers(couples: Couples, process: Process) -> Choices:
