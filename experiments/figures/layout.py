@@ -3,7 +3,7 @@
 import inspect
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import update_wrapper
 from typing import Any, NamedTuple, Protocol
 
@@ -95,7 +95,11 @@ def legend_entries(axes: Iterable[Axes], order: Sequence[str] = ()) -> dict[str,
     entries = {
         literal(label): handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    return {label: entries[label] for label in (*order, *entries) if label in entries}
+    return in_order(entries, order)
+
+
+def in_order(entries: Mapping[str, Any], first: Sequence[str]) -> dict[str, Any]:
+    return {label: entries[label] for label in (*first, *entries) if label in entries}
 
 
 class _ShownOnce(Figure):

@@ -3,7 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jinja2
@@ -13,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from experiments.figures.layout import PANEL_SIZE, FigureLayout, legend_entries
+from experiments.figures.layout import PANEL_SIZE, FigureLayout, in_order, legend_entries
 from experiments.wording import INCONCLUSIVE
 from kinsim.answers.text import html_table
 from kinsim.progress import progress_bar
@@ -28,41 +29,68 @@ class Section(NamedTuple):
     text: str = ""
 
 
-def picture(fig: Figure, **options: Any) -> str:
+def picture(fig: Figure) -> str:
     """A figure as the address of an SVG image."""
-    buffer = io.BytesIO()
+    with _text_left_to_the_browser():
+        return _address(fig)
+
+
+@contextmanager
+def _text_left_to_the_browser() -> Iterator[None]:
     with mpl.rc_context(_SVG), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
-        fig.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")), **options)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+        yield
+
+
+def _address(fig: Figure) -> str:
+    buffer = io.BytesIO()
+    fig.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _panels(layout: FigureLayout) -> tuple[list[dict[str, str]], list[Axes]]:
-    pictures, axes = [], []
-    width, height = layout.size
+def _drawn(layout: FigureLayout) -> dict[str, Any]:
+    """Its pictures and keys. The panels take turns on one pair of axes, which cost more to make than to draw on."""
+    fig, pictures, handles = Figure(figsize=layout.size), [], {}
+    ax = fig.add_subplot()
     for panel in layout.panels:
-        fig = Figure(figsize=layout.size)
-        axes.append(ax := fig.add_subplot())
-        panel.paint(ax, width)
-        if not ax.axison:
-            fig.subplots_adjust(0, 0, 1, 1 - _MARGINS[3] / height)
-        elif height <= PANEL_SIZE[1] + 0.2:  # ordinary labels fit fixed margins, which saves measuring them
-            left, bottom, right, top = _MARGINS
-            top += _TITLE_LINE * ax.get_title("left").count("\n")
-            fig.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
-            ax.xaxis.set_label_coords(0.5, 0.25 / height, blended_transform_factory(ax.transAxes, fig.transFigure))
-        else:
-            fig.set_layout_engine("constrained")
-        pictures.append({"src": picture(fig), "alt": f"{layout.title}. {panel.title}"})
-    return pictures, axes
+        if pictures:
+            _wipe(ax)
+        panel.paint(ax, layout.size[0])
+        _fit_margins(fig, ax)
+        pictures.append({"src": _address(fig), "alt": f"{layout.title}. {panel.title}"})
+        handles |= legend_entries([ax])
+    return {"pictures": pictures, "keys": _keys(in_order(handles, layout.legend_order))}
 
 
-def _keys(axes: Iterable[Axes], order: Sequence[str]) -> list[dict[str, str]]:
+def _wipe(ax: Axes) -> None:
+    """Take away a panel's marks, scales and limits. `Axes.clear` would also discard the ticks."""
+    for mark in (*ax.lines, *ax.collections, *ax.patches, *ax.texts, *ax.artists):
+        mark.remove()
+    ax.containers.clear()
+    ax.relim()
+    ax.set(xscale="linear", yscale="linear")
+    ax.set_xlim(0, 1, auto=True)
+    ax.set_ylim(0, 1, auto=True)
+
+
+def _fit_margins(fig: Figure, ax: Axes) -> None:
+    (width, height), (left, bottom, right, top) = fig.get_size_inches(), _MARGINS
+    if not ax.axison:
+        fig.subplots_adjust(0, 0, 1, 1 - top / height)
+    elif height <= PANEL_SIZE[1] + 0.2:  # ordinary labels fit fixed margins, which saves measuring them
+        top += _TITLE_LINE * ax.get_title("left").count("\n")
+        fig.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+        ax.xaxis.set_label_coords(0.5, 0.25 / height, blended_transform_factory(ax.transAxes, fig.transFigure))
+    else:
+        fig.set_layout_engine("constrained")
+
+
+def _keys(handles: Mapping[str, Any]) -> list[dict[str, str]]:
     """The legend, as a small picture and a label for each entry, so that it wraps like text."""
     keys, fig = [], Figure(figsize=(0.36, 0.2))
-    for label, handle in legend_entries(axes, order).items():
+    for label, handle in handles.items():
         legend = fig.legend([handle], [""], loc="center", frameon=False, borderpad=0, handletextpad=0, borderaxespad=0)
-        keys.append({"src": picture(fig), "label": label.replace(r"\$", "$")})
+        keys.append({"src": _address(fig), "label": label.replace(r"\$", "$")})
         legend.remove()
     return keys
 
@@ -80,11 +108,9 @@ def render(
 ) -> str:
     """The page. Layouts without panels are left out."""
     sections, shown = [section for section in sections if section.layout.panels], []
-    with progress_bar(len(sections), "Report") as bar:
+    with progress_bar(len(sections), "Report") as bar, _text_left_to_the_browser():
         for layout, text in sections:
-            pictures, axes = _panels(layout)
-            keys, width = _keys(axes, layout.legend_order), layout.size[0]
-            shown.append({"title": layout.title, "text": text, "pictures": pictures, "keys": keys, "width": width})
+            shown.append({"title": layout.title, "text": text, "width": layout.size[0], **_drawn(layout)})
             bar.update()
     loader = jinja2.PackageLoader("experiments.report", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(
