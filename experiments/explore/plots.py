@@ -12,7 +12,7 @@ from experiments.figures import style
 from experiments.figures.families import family_tree
 from experiments.figures.layout import Panel, legend_entries
 from experiments.figures.spread import draw_histogram
-from experiments.report.page import picture
+from experiments.report.page import POINTS_PER_INCH, picture
 from kinsim.abm.model import Population
 from kinsim.arrays import Floats
 from kinsim.pedigree import Pedigree
@@ -21,7 +21,6 @@ from kinsim.pedigree import Pedigree
 _TALL, _WIDE, _TREE = (4.6, 3.6), (4.6, 2.6), (5.8, 5.0)
 _MARGINS = (0.7, 0.78, 0.15, 0.3)  # left, bottom, right, top
 _TREE_MARGINS = (1.5, 0.98, 0.1, 0.3)
-_POINTS_PER_INCH = 72
 _TREE_LABEL_POINTS = (6.0, 9.0)  # the smallest and the largest
 
 
@@ -103,7 +102,7 @@ def _fit_row_labels(ax: Axes) -> None:
     names = [label.get_text() for label in ax.get_yticklabels()]
     if not names:
         return
-    points_per_row = ax.bbox.height / ax.figure.dpi * _POINTS_PER_INCH / len(names)
+    points_per_row = ax.bbox.height / ax.figure.dpi * POINTS_PER_INCH / len(names)
     points = float(np.clip(points_per_row, *_TREE_LABEL_POINTS))
     stride = int(np.ceil(points / points_per_row))
     ax.tick_params(axis="y", labelsize=points)

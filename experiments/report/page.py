@@ -5,13 +5,17 @@ import io
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib as mpl
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import blended_transform_factory
 
 from experiments.figures.layout import PANEL_SIZE, FigureLayout, in_order, legend_entries
@@ -22,6 +26,7 @@ from kinsim.progress import progress_bar
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "kinsim"}
 _MARGINS = (0.78, 0.5, 0.12, 0.3)  # inches: left, bottom, right, top
 _TITLE_LINE = 0.18
+POINTS_PER_INCH = 72
 
 
 class Section(NamedTuple):
@@ -43,9 +48,23 @@ def _text_left_to_the_browser() -> Iterator[None]:
 
 
 def _address(fig: Figure) -> str:
-    buffer = io.BytesIO()
-    fig.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    text = io.StringIO()
+    fig.set_dpi(POINTS_PER_INCH)
+    FigureCanvasSVG(fig)  # with which a layout engine measures
+    renderer = _Renderer(*fig.bbox.size, text, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    fig.draw(renderer)
+    renderer.finalize()
+    return "data:image/svg+xml;base64," + base64.b64encode(text.getvalue().encode()).decode()
+
+
+class _Renderer(RendererSVG):
+    """Pictures have many labels in common, which matplotlib's own renderer measures anew for each."""
+
+    def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> tuple[float, float, float]:
+        return _extent_of_text(s, prop.copy(), ismath)
+
+
+_extent_of_text = lru_cache(maxsize=1000)(text_to_path.get_text_width_height_descent)
 
 
 def _drawn(layout: FigureLayout) -> dict[str, Any]:
