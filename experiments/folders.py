@@ -20,6 +20,7 @@ from kinsim.files import replacing, write_csv, write_error
 UNFINISHED_SWEEP = "sweep.unfinished"
 FAULTS = "faults.csv"
 _RUNS = Path("runs")
+_ROWS_AT_ONCE = 600_000
 _USUAL_TABLES = ("summary.csv", "distribution.csv", "structure.parquet", "sweep.parquet", "differences.parquet")
 _USUAL_FILES = (RECORD, "report.html", "pedigree.parquet", "totals.csv", "uncertainty.csv", *_USUAL_TABLES)
 
@@ -195,22 +196,25 @@ def _write(content: Content, path: Path) -> None:
 
 def _write_table(parts: Iterator[pl.DataFrame], path: Path) -> None:
     """One part below the other, with only a few in memory at a time."""
-    first = next(parts)
     if path.suffix == ".csv":
         with path.open("wb") as file:
-            write_csv(first, file)
-            for part in parts:
-                write_csv(part, file, header=False)
-    elif (second := next(parts, None)) is None:
-        first.write_parquet(path)
-    else:
-        from pyarrow.parquet import ParquetWriter  # polars cannot add to a file
+            for place, part in enumerate(parts):
+                write_csv(part, file, header=place == 0)
+        return
+    first = next(parts)
+    while len(first) < _ROWS_AT_ONCE:
+        if (part := next(parts, None)) is None:
+            first.write_parquet(path)
+            return
+        first = first.vstack(part)
+    _write_long_parquet(first, parts, path)
 
-        schema = first.to_arrow().schema
-        repeating = [name for name, kind in first.schema.items() if not kind.is_float()]
-        with (
-            path.open("wb") as file,
-            ParquetWriter(file, schema, compression="zstd", use_dictionary=repeating) as writer,
-        ):
-            for part in chain([first, second], parts):
-                writer.write_table(part.to_arrow())
+
+def _write_long_parquet(first: pl.DataFrame, others: Iterator[pl.DataFrame], path: Path) -> None:
+    from pyarrow.parquet import ParquetWriter  # it is slower than polars, but polars cannot add to a file
+
+    schema = first.head(0).to_arrow().schema
+    repeating = [name for name, kind in first.schema.items() if not kind.is_float()]
+    with path.open("wb") as file, ParquetWriter(file, schema, compression="zstd", use_dictionary=repeating) as writer:
+        for part in chain([first], others):
+            writer.write_table(part.to_arrow())

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 import experiments
 import kinsim
 from analytic import expected_kin
-from experiments import compare
+from experiments import compare, folders
 from experiments.cli import commands
 from kinsim.answers import frames
 from kinsim.questions import Question
@@ -34,6 +34,7 @@ def test_tables_written_in_parts_are_those_written_whole(cli, monkeypatch, comma
 
     monkeypatch.setattr(Question, "rows", counted_rows)
     in_parts_of(100, monkeypatch)
+    monkeypatch.setattr(folders, "_ROWS_AT_ONCE", 100)
     assert cli(*command, "--no-report", "--out", "parts").status == 0
     whole, parts = experiments.load("whole"), experiments.load("parts")
     assert max(lengths) <= 100 < len(whole.structure)
