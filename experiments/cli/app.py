@@ -1,5 +1,6 @@
 """The commands and their arguments. Each imports its work only when it is run, so that `--help` answers at once."""
 
+from copy import copy
 from typing import Annotated, Any
 
 import typer
@@ -35,6 +36,14 @@ ConfigArgument = Annotated[
     str | None,
     typer.Argument(metavar="CONFIG", help="A TOML file, a shipped config's name, or a run.json.", show_default=False),
 ]
+
+
+def app_for(word: str) -> typer.Typer:
+    """With only the command of that name, if there is one. typer would build the options of them all."""
+    named = [each for each in app.registered_commands if each.callback and each.callback.__name__ == word]
+    narrowed = copy(app)
+    narrowed.registered_commands = named or app.registered_commands
+    return narrowed
 
 
 @command

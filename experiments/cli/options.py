@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated, Any
 
 import typer
@@ -35,6 +36,7 @@ def with_settings(*groups_or_keys: type[Group] | str) -> Callable[[Command], Com
     return spell_out
 
 
+@cache
 def _parameter(key: str) -> inspect.Parameter:
     """The value stays text, or None if it is not given. `Settings` checks it by the same rules as a config's."""
     field, form = Settings.model_fields[key], form_of(key)

@@ -10,19 +10,21 @@ from typing import Any, TextIO
 
 import typer
 
-from experiments.cli.app import app
+from experiments.cli.app import app_for
 from kinsim import notes
 from kinsim.errors import InputError
 from kinsim.progress import bars_shown
 
 BAD_INPUT, CRASHED, INTERRUPTED = 2, 3, 130  # besides 0 for agreement, and 1 for disagreement
+_LONG_COMMANDS = {"sweep", "study", "explore"}  # which have to collect their garbage as they go
 
 
 def exit_status(arguments: Sequence[str]) -> int:
     """Run a command line. Bad input is reported on one line, or one for each fault, and a crash with its traceback."""
     try:
         with notes.silenced(), bars_shown(False if "--quiet" in arguments else None):  # commands print their warnings
-            return app(list(arguments) or ["--help"], prog_name="kinsim", standalone_mode=False) or 0
+            words = list(arguments) or ["--help"]
+            return app_for(words[0])(words, prog_name="kinsim", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except SystemExit:
@@ -58,8 +60,8 @@ def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     sys.stdout, sys.stderr = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its threads would only spin
-    if sys.argv[1:2] == ["run"]:  # imports and figures make many objects that last, and searching them costs a second
-        gc.set_threshold(200_000)
+    if not set(sys.argv[1:2]) & _LONG_COMMANDS:
+        gc.set_threshold(1_000_000)  # imports and figures make many objects that last, and searching them is slow
     status = exit_status(sys.argv[1:])
     if status == INTERRUPTED:  # files are in order by now, and a thread that is compiling would hold up the exit
         sys.stdout.flush()
