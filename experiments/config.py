@@ -35,6 +35,7 @@ class Config:
     scenarios: list[dict[str, Any]] = field(default_factory=list)
     recorded_hashes: dict[str, str] = field(default_factory=dict)  # by path, if this is an earlier run's record
     notes: tuple[Note, ...] = ()  # on settings of its own that are not used, or not as they once were
+    is_replay: bool = False  # whether it is the record of a simulation, which keeps the n that it had
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         """With checked settings laid over it. The description goes if the rates that it describes do."""
@@ -146,7 +147,8 @@ def _from_file(source: str | os.PathLike[str] | None) -> Config:
             f"{path} records a count, which has no rates. To repeat it, give its pedigree to kinsim count."
         )
     config = _from_mapping(recorded_settings(record), path.name, path.parent)
-    return replace(config, recorded_hashes=record.get("inputs", {}), notes=notes_on_replay(record))
+    is_replay = record.get("command") in ("run", "sweep")
+    return replace(config, recorded_hashes=record.get("inputs", {}), notes=notes_on_replay(record), is_replay=is_replay)
 
 
 def _from_mapping(content: Mapping[str, Any], source: str, folder: Path) -> Config:

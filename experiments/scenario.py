@@ -1,8 +1,9 @@
 """From settings to rates and a question."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from experiments.config import FORMS_OF_RATES, is_of_the_un
+from experiments.config import FORMS_OF_RATES, Config, is_of_the_un
 from experiments.setting_types import factors_in
 from experiments.settings import (
     BirthOptions,
@@ -31,6 +32,7 @@ from kinsim.readers.supplements.people import People
 _OF_THE_PROCESS = (BirthOptions, MenOptions, DifferenceOptions, CoupleOptions)
 _SCALES = ("fertility_scale", "mortality_scale", "cause_scale")
 _FAMILIES_IN_SECONDS, _FEWEST_FAMILIES = 400_000, 2_000
+_QUICK_SIZE = "As there are many cohorts, each gets n = {n:,} families, to save time. Give -n or --precision for more."
 
 
 def rates_of(settings: Settings, with_population: bool = True) -> Rates:
@@ -76,11 +78,11 @@ def _read_without_population(arguments: dict[str, Any]) -> Rates:
     return rates if len(notes) == len(rates.notes) else rates.replace(notes=notes)
 
 
-def question_of(settings: Settings) -> Question:
-    """If the question does not suit the rates, a warning about those may give the reason."""
+def question_of(settings: Settings, rates: Rates | None = None) -> Question:
+    """Its rates are read, unless they are given. If it does not suit them, a warning about them may give the reason."""
     if settings.scale_years and not settings.given("cohort", "period"):
         raise InputError("--scale-years makes the rates change over time. Give a --period or a --cohort too.")
-    rates = rates_of(settings, with_population=settings.model == "caswell")
+    rates = rates or rates_of(settings, with_population=settings.model == "caswell")
     try:
         return ask(rates, asked_of(settings))
     except InputError as error:
@@ -121,9 +123,17 @@ def asked_of(settings: Settings) -> Asked:
     return cast(Asked, settings.given(QuestionOptions, "cohort", "period"))
 
 
-def quick_size(settings: Settings, question: Question) -> dict[str, Any]:
-    """Any `n` that a command chooses for itself. Each cohort gets n families, so many cohorts would take minutes."""
-    if settings.given("n", "precision") or settings.engine != "network":
-        return {}
-    n = max(_FEWEST_FAMILIES, _FAMILIES_IN_SECONDS / len(question.by_cohort))
+def quick_size(configs: Sequence[Config], most_cohorts: int) -> dict[str, Any]:
+    """Any `n` that a command chooses for itself. Each cohort gets n families, so many cohorts would take minutes.
+
+    Configs that share their seed get one n. If any of them has a size of its own, or another engine, none is chosen.
+    """
+    for config in configs:
+        if config.is_replay or config.settings.given("n", "precision") or config.settings.engine != "network":
+            return {}
+    n = max(_FEWEST_FAMILIES, _FAMILIES_IN_SECONDS / most_cohorts)
     return {"n": int(float(f"{n:.2g}"))} if n < defaults.FOCALS["network"] else {}
+
+
+def notes_on_size(size: Mapping[str, Any]) -> list[Note]:
+    return [Note(_QUICK_SIZE.format(**size))] if size else []

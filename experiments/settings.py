@@ -167,7 +167,7 @@ class SimulationOptions(Group):  # for `kinsim.simulate`
     """Simulation"""
 
     engine: Text = setting("network, population or mesa.", defaults.ENGINE)
-    n: Integer = setting(f"Focals. By engine: {_USUAL_SIZES}. A run of many cohorts takes fewer.")
+    n: Integer = setting(f"Focals. By engine: {_USUAL_SIZES}. A run or sweep of many cohorts takes fewer.")
     seed: Integer = setting("Without one, a fresh seed is drawn and recorded.")
     precision: OptionalNumber = setting("Simulate until every mean's standard error is below this.")
     workers: Integer = setting("Threads, if not one for each core.")

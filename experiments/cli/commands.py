@@ -1,10 +1,10 @@
 """The commands that write a folder of results. Each takes the options that were given, and returns the exit status."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import experiments
 import kinsim
@@ -15,14 +15,14 @@ from experiments.childlessness import note_on_childlessness
 from experiments.cli.both_sexes import Outcome, of_all_sexes
 from experiments.cli.printing import conclude, progress_of, say, show_further, show_inputs, warn_if_quiet
 from experiments.cluster import cluster
-from experiments.config import Config, load_config, sexes_of_focal
+from experiments.config import Config, load_config
 from experiments.folders import FAULTS, Content, Extras, publish, require_free, text_file, write_faults
 from experiments.further_tables import further_tables, usual_sensitivities
 from experiments.locks import keeping_locks
 from experiments.observed import kin_tables
 from experiments.overview import overview
 from experiments.records import assumed, hashes_of, readings_in, record_of
-from experiments.scenario import asked_of, people_of, question_of, quick_size, rates_of, what_is_said_of
+from experiments.scenario import asked_of, notes_on_size, people_of, question_of, quick_size, rates_of, what_is_said_of
 from experiments.setting_types import Origin
 from experiments.settings import CHECKING, Settings, SimulationOptions
 from kinsim.answers.answer import structure_in_parts
@@ -38,12 +38,22 @@ from kinsim.questions import Question, notes_on
 from kinsim.readers.supplements.people import People
 from kinsim.sexes import SEXES
 from kinsim.simulation.engines import UnfinishedRun
-from kinsim.simulation.run import plan_run
-
-_QUICK_SIZE = "As there are many cohorts, each gets n = {n:,} families, to save time. Give -n or --precision for more."
+from kinsim.simulation.run import plan_run, resolved_seed
 
 Options = Mapping[str, Any]
 Shown = tuple[list[str], list[Reading]]  # the lines on the rates, and what was read
+
+
+class _Case(NamedTuple):
+    """What is asked for one sex of Focal."""
+
+    config: Config
+    question: Question
+    people: People | None
+
+    @property
+    def sex(self) -> str:
+        return SEXES[self.question.focal_sex]
 
 
 @keeping_locks()
@@ -51,55 +61,56 @@ def run(source: str | None, options: Options) -> int:
     config, inputs = _single_scenario(source, options)
     config, by_sex = config.in_the_present_year(), dict[str, Outcome]()
     require_alpha(config.settings.alpha)
-    for own, plan, people, shown in _prepared(config, is_simulated=True):
-        expected = Expectation(plan.question)
+    cases = _cases(config)
+    size = quick_size([config], max(len(case.question.by_cohort) for case in cases))
+    choices = config.settings.given(SimulationOptions) | size | {"seed": resolved_seed(config.settings.seed)}
+    plans = [plan_run(case.question, **choices) for case in cases]
+    for plan in plans:
+        if config.settings.pedigree:
+            plan.require_pedigree()
+        require_room_for_results(plan.question, is_simulated=True)
+    shown, alpha = _show_cases(config, cases, notes_on_size(size)), config.settings.alpha / len(cases)
+    for case, plan in zip(cases, plans, strict=True):
+        expected = Expectation(case.question)
         _ = expected.means  # if they are beyond a limit, no simulation is wasted
-        sex, alpha = SEXES[plan.question.focal_sex], config.settings.alpha / len(sexes_of_focal(config.settings))
         try:
-            with cluster(own.settings.scheduler) as executor:
-                simulated = plan.carry_out(progress_of(own.settings), executor=executor)
+            with cluster(config.settings.scheduler) as executor:
+                simulated = plan.carry_out(progress_of(config.settings), executor=executor)
         except UnfinishedRun as error:
-            by_sex[sex] = _judged(own, error.finished, expected, alpha, people, inputs, shown)
+            by_sex[case.sex] = _judged(case, error.finished, expected, alpha, inputs, shown)
             _publish(config.settings, *of_all_sexes(by_sex, config))
             raise InputError(f"{error} The results of the first {error.finished.n:,} families are saved.") from None
-        by_sex[sex] = _judged(own, simulated, expected, alpha, people, inputs, shown)
+        by_sex[case.sex] = _judged(case, simulated, expected, alpha, inputs, shown)
     return _publish(config.settings, *of_all_sexes(by_sex, config))
 
 
-def _prepared(config: Config, is_simulated: bool) -> list[tuple[Config, Any, People | None, Shown]]:
-    """For each sex of Focal, its config, its plan or question, and its people. All is checked before the work."""
-    prepared, said, seed, on_size = [], [], dict[str, Any](), list[Note]()
-    for own in config.for_each_sex():
-        settings, question = own.settings, question_of(own.settings)
-        work: Any = question
-        if is_simulated:
-            size = quick_size(settings, question)
-            work = plan_run(question, **seed | size | settings.given(SimulationOptions))
-            on_size = [Note(_QUICK_SIZE.format(**size))] if size else []
-            seed = {"seed": work.options.seed}  # so that one seed repeats the run of both sexes
-            if settings.pedigree:
-                work.require_pedigree()
-        people = people_of(settings, question)
-        if people is not None and len(people.tables) < len(sexes_of_focal(config.settings)):
+def _cases(config: Config) -> list[_Case]:
+    """One for each sex of Focal. They share their rates."""
+    cases, configs = list[_Case](), config.for_each_sex()
+    for own in configs:
+        question = question_of(own.settings, cases[0].question.rates if cases else None)
+        people = people_of(own.settings, question)
+        if people is not None and len(people.tables) < len(configs):
             raise InputError(f"{people.source} does not hold both sexes. Give a file for each, or one --focal-sex.")
-        require_room_for_results(question, is_simulated)
-        prepared.append((own, work, people))
-        said.append(what_is_said_of(people, question))
+        cases.append(_Case(own, question, people))
+    return cases
+
+
+def _show_cases(config: Config, cases: Sequence[_Case], more_notes: Sequence[Note] = ()) -> Shown:
+    said, question = [what_is_said_of(case.people, case.question) for case in cases], cases[-1].question
     notes, readings = (list(dict.fromkeys(chain(*each))) for each in zip(*said, strict=True))
-    shown = show_inputs(config, question.rates, [*note_on_childlessness(question), *notes, *on_size], readings)
-    return [(*each, shown) for each in prepared]
+    return show_inputs(config, question.rates, [*note_on_childlessness(question), *notes, *more_notes], readings)
 
 
 def _judged(
-    config: Config,
+    case: _Case,
     simulated: kinsim.Simulation,
     expected: Expectation,
     alpha: float,
-    people: People | None,
     inputs: Mapping[str, str],
     shown: Shown,
 ) -> Outcome:
-    settings = config.settings
+    settings, people = case.config.settings, case.people
     say(settings, main_table(simulated, expected))
     comparison = compare(simulated, expected, alpha=alpha)
     say(settings, "\n".join([*map(str, comparison.expected.notes()), comparison.verdict]))
@@ -134,17 +145,17 @@ def expect(source: str | None, options: Options) -> int:
     config = config.in_the_present_year()
     if config.settings.sensitivities and config.settings.model != "exact":
         raise InputError("Sensitivities are those of the exact model. Leave out --model caswell.")
-    by_sex = {
-        SEXES[question.focal_sex]: _expected(own, question, people, inputs, shown)
-        for own, question, people, shown in _prepared(config, is_simulated=False)
-    }
+    cases = _cases(config)
+    for case in cases:
+        require_room_for_results(case.question, is_simulated=False)
+    shown = _show_cases(config, cases)
+    by_sex = {case.sex: _expected(case, inputs, shown) for case in cases}
     return _publish(config.settings, *of_all_sexes(by_sex, config))
 
 
-def _expected(
-    config: Config, question: Question, people: People | None, inputs: Mapping[str, str], shown: Shown
-) -> Outcome:
-    settings, expected = config.settings, Expectation(question)
+def _expected(case: _Case, inputs: Mapping[str, str], shown: Shown) -> Outcome:
+    settings, question, people = case.config.settings, case.question, case.people
+    expected = Expectation(question)
     tables: dict[str, Content] = {
         "summary.csv": expected.question.frame(**expected._expected_columns()),
         "structure.parquet": structure_in_parts(expected_mean=expected),
@@ -224,7 +235,7 @@ def sweep(source: str | None, options: Options) -> int:
 
     config = load_config(source, options)
     settings = config.settings
-    results = run_sweep(config, progress_of(settings), say=lambda text: say(settings, text))
+    results = run_sweep(config, progress_of(settings), say=lambda text: say(settings, text), choose_size=quick_size)
     say(settings, overview(results))
     say(settings, results.verdict)
     return conclude(settings, results)

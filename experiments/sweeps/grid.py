@@ -49,6 +49,12 @@ class Design(NamedTuple):
     def has_trajectories(self) -> bool:
         return TRAJECTORY in self.sweep
 
+    def overridden(self, changes: Mapping[str, Any]) -> "Design":
+        """With checked settings laid over every scenario."""
+        return self._replace(
+            scenarios=[each._replace(config=each.config.overridden(changes)) for each in self.scenarios]
+        )
+
     def labels(self) -> pl.DataFrame:
         """A row for each scenario: its name, and its value of each swept key."""
         columns = [pl.Series("scenario", [scenario.name for scenario in self.scenarios])]

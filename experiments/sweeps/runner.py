@@ -1,7 +1,7 @@
 """Running a sweep, here or on a cluster, and going on with one that was interrupted."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from functools import partial
@@ -17,6 +17,7 @@ from experiments.folders import add_extras, new_folder, require_free, text_file,
 from experiments.locks import keeping_locks, locked
 from experiments.records import hashes_of, readings_in, record_of
 from experiments.results import Results, load
+from experiments.scenario import notes_on_size
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design, design_of
 from experiments.sweeps.pieces import Piece, Task
@@ -51,18 +52,28 @@ def sweep(
         return run_sweep(load_config(config, options), progress, say=lambda text: None)
 
 
-def run_sweep(config: Config, progress: bool | None, say: Callable[[str], None]) -> Results:
+def run_sweep(
+    config: Config,
+    progress: bool | None,
+    say: Callable[[str], None],
+    choose_size: Callable[[Sequence[Config], int], dict[str, Any]] | None = None,
+) -> Results:
+    """`choose_size` is given the scenarios, and the most cohorts that any has."""
     design, settings = design_of(config), config.settings
     require_alpha(settings.alpha)
     require_free(settings.out, overwrite=True)
     inputs = config.checked_hashes(path for scenario in design.scenarios for path in scenario.config.input_files())
-    design, assumptions = checked_design(design)
+    design, assumptions, most_cohorts = checked_design(design)
     store = Store(Path(settings.out or new_folder()))
     with locked(store.folder):
         earlier = store.record_to_resume(settings.overwrite)
         seed = resolved_seed((earlier or {}).get("seed") if settings.seed is None else settings.seed)
         resolved = settings.given() | {"seed": seed, "sweep": design.sweep, "scenarios": design.named}
         record = record_of("sweep", resolved, inputs, **assumptions, labels=design.labels().columns)
+        if choose_size and not settings.analytic_only and not store.keeps_usual_n(earlier, record, settings.overwrite):
+            size = choose_size([scenario.config for scenario in design.scenarios], most_cohorts)
+            design, record["config"] = design.overridden(size), record["config"] | size
+            record["assumptions"] += [f"  - {note}" for note in notes_on_size(size)]
         store.resume_or_start(earlier, record, settings.overwrite)
         if store.is_finished:
             say("This sweep is already finished.")

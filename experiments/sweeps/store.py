@@ -53,6 +53,11 @@ class Store:
                 if not path.exists():
                     raise InputError(f"{path} is missing. Start again with --overwrite.")
 
+    def keeps_usual_n(self, earlier: dict[str, Any] | None, record: dict[str, Any], overwrite: bool) -> bool:
+        """Whether the folder's sweep was run with the engine's own n, and is not about to be replaced."""
+        is_replaced = overwrite and self._difference(earlier, record)
+        return earlier is not None and "n" not in earlier["config"] and not is_replaced
+
     def _difference(self, earlier: dict[str, Any] | None, record: dict[str, Any]) -> str | None:
         """How what is in the folder differs from this sweep, if it does."""
         if earlier is None or earlier.get("command") != "sweep":

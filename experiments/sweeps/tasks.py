@@ -74,12 +74,12 @@ def _naming(scenario: Scenario) -> Iterator[None]:
         raise InputError(f"Scenario {scenario.name}: {error}") from None
 
 
-def checked_design(design: Design) -> tuple[Design, dict[str, Any]]:
+def checked_design(design: Design) -> tuple[Design, dict[str, Any], int]:
     """Find bad input in any scenario before the first is run, and give those without a birth law the same one.
 
-    Also returns the entries of the record: what was read, the baseline's rates, and everyone's notes. Of many
-    trajectories only the first few are read now, as reading is most of their cost, unless the law could depend on
-    the others.
+    Also returns the entries of the record: what was read, the baseline's rates, and everyone's notes; and then the
+    most cohorts in any scenario. Of many trajectories only the first few are read now, as reading is most of their
+    cost, unless the law could depend on the others.
     """
     n_read, indices = Counter[str](), []
     for index, scenario in enumerate(design.scenarios):
@@ -95,7 +95,8 @@ def checked_design(design: Design) -> tuple[Design, dict[str, Any]]:
         survey = _Survey(design.scenarios, indices)
         notes.append("Births are poisson in every scenario that names no law, as some have too many for bernoulli.")
     in_words = {"population": survey.name, "only_kin": survey.only_kin, "sexes": survey.sexes}
-    return design, assumed(survey.lines, survey.readings.values(), [*notes, *survey.notes()]) | in_words
+    assumptions = assumed(survey.lines, survey.readings.values(), [*notes, *survey.notes()])
+    return design, assumptions | in_words, survey.most_cohorts
 
 
 class _Survey:
@@ -103,6 +104,7 @@ class _Survey:
 
     def __init__(self, scenarios: Sequence[Scenario], indices: Sequence[int]) -> None:
         self.name, self.needs_poisson, self.is_near_another_law = "", False, False
+        self.most_cohorts = 1
         self.only_kin, self.sexes = "", dict[str, str]()  # in words
         self.lines: dict[str, None] = {}  # the baseline's, and all warnings
         self.readings: dict[tuple[str, ...], Reading] = {}  # the first of each input
@@ -113,6 +115,7 @@ class _Survey:
             for index, task in checked_tasks(scenarios, indices, 0):
                 self._add_what_is_said(scenarios[index], task)
                 self._add_law(scenarios[index], task.question.rates)
+                self.most_cohorts = max(self.most_cohorts, len(task.question.by_cohort))
                 bar.update()
 
     def _add_what_is_said(self, scenario: Scenario, task: Task) -> None:

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 import experiments
 import kinsim
 from analytic import expected_kin, sensitivities
-from experiments import check_table, compare, figures
+from experiments import check_table, compare, figures, scenario
 from experiments.overview import overview, overview_of
 from experiments.report.findings import run_findings, sweep_findings
+from experiments.sweeps import runner
 from tests.support import COUNTS, ENGINES, assert_agrees, changing
 
 CARRIED = "The rates of 2005 go on"
@@ -92,3 +93,51 @@ def test_a_run_of_many_cohorts_chooses_a_smaller_n_says_so_and_records_it(cli, t
     assert experiments.load("many").record["config"]["n"] == 80_000
     assert "n = 100,000, seed" in cli(*asked, "--cohort", 2001).out
     assert "n = 90,000, seed" in cli(*asked, "--period", 2004, "--ages", "0..4", "-n", 90_000).out
+
+
+@pytest.fixture
+def sweep_of_cohorts(tmp_path):
+    """Its baseline has one cohort, and its other scenario five."""
+    kinsim.write_rates(changing(), tmp_path / "rates.csv")
+    (path := tmp_path / "cohorts.toml").write_text(
+        'rates = "rates.csv"\nkin = "mothers"\nages = "0..4"\nseed = 1\nno_report = true\n'
+        "[[scenarios]]\ncohort = 2001\n[[scenarios]]\nperiod = 2004\n"
+    )
+    return path
+
+
+def sizes_in(folder):
+    return set(experiments.load(folder).summary.filter(age_focal=0)["n"])
+
+
+@pytest.mark.long
+def test_a_sweep_of_many_cohorts_chooses_one_smaller_n_says_so_and_records_it(cli, sweep_of_cohorts):
+    assert "each gets n = 80,000" in cli("sweep", sweep_of_cohorts, "--out", "chosen").out
+    assert (sizes_in("chosen"), experiments.load("chosen").record["config"]["n"]) == ({80_000}, 80_000)
+    assert "already finished" in cli("sweep", sweep_of_cohorts, "--out", "chosen").out
+    assert "each gets" not in cli("sweep", sweep_of_cohorts, "--analytic-only").out
+    sweep_of_cohorts.write_text(sweep_of_cohorts.read_text() + "n = 100_000\n")
+    assert cli("sweep", sweep_of_cohorts, "--out", "given").status == 0
+    assert sizes_in("given") == {100_000}
+
+
+@pytest.mark.long
+def test_a_sweep_that_recorded_no_n_is_replayed_and_resumed_with_the_engines_own(cli, sweep_of_cohorts, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "tables_of", None)
+        with pytest.raises(TypeError):
+            experiments.sweep(sweep_of_cohorts, out="stored")
+    assert "2 are already done" in cli("sweep", sweep_of_cohorts, "--out", "stored").out
+    assert "n" not in experiments.load("stored").record["config"]
+    assert cli("sweep", "stored/run.json", "--no-report", "--out", "again").status == 0
+    assert sizes_in("stored") == sizes_in("again") == {100_000}
+
+
+@pytest.mark.long
+def test_both_sexes_of_focal_get_the_smaller_n_from_one_reading_of_the_rates(cli, monkeypatch):
+    readings, rates_of = [], scenario.rates_of
+    monkeypatch.setattr(scenario, "rates_of", lambda *given, **more: readings.append(1) or rates_of(*given, **more))
+    rates = ("--two-sex", "--mortality-scale", 2, "--scale-years", 2000, "--period", 2004)
+    asked = ("--focal-sex", "female,male", "--kin", "mothers", "--ages", "0..4", "--seed", 1, "--no-report")
+    assert cli("run", *rates, *asked, "--out", "both").out.count("n = 80,000, seed 1") == 2
+    assert (experiments.load("both").record["config"]["n"], len(readings)) == (80_000, 1)
