@@ -91,23 +91,24 @@ _ADJECTIVES_OF_CAUSES = ("external", "circulatory", "respiratory", "other", "nat
 _OUTSIDE_BRACKETS = r"(?![^\[]*\])"
 
 
-def kin_in_words(name: str, count: str | None = None, joined_by: str = "and") -> str:
+def kin_in_words(name: str, count: str | None = None, joined_by: str = "and", deaths_in: int | None = None) -> str:
     """`parents[cause=external]` and `lost` give `parents who died of external causes`. The count may be left out."""
+    when = f"in {deaths_in or 'the next step'}"
     parts = re.split(r"\+" + _OUTSIDE_BRACKETS, name)
     has_causes = any("cause" in part.partition("[")[2] for part in parts)
-    kin = listed([_part_in_words(part.strip(), count if has_causes else None) for part in parts], joined_by)
+    kin = listed([_part_in_words(part.strip(), count if has_causes else None, when) for part in parts], joined_by)
     if count is None or has_causes or name.startswith("focal"):
         return kin
-    return f"living {kin}" if count == "living" else f"{kin} {_after_the_noun(count, name)}"
+    return f"living {kin}" if count == "living" else f"{kin} {_after_the_noun(count, name, when)}"
 
 
-def _after_the_noun(count: str, name: str) -> str:
+def _after_the_noun(count: str, name: str, when: str) -> str:
     if count == "ever_born":
         return "ever had" if name.startswith("partners") else "ever born"
-    return "who die in the next step" if count == "deaths" else "lost to death"
+    return f"who die {when}" if count == "deaths" else "lost to death"
 
 
-def _part_in_words(part: str, count: str | None) -> str:
+def _part_in_words(part: str, count: str | None, when: str) -> str:
     name, _, filters = part.removesuffix("]").partition("[")
     text = _WORDS.get(name) or "'s ".join(map(_noun, name.split(".")))
     if is_path(name):  # its steps are in the singular
@@ -121,7 +122,7 @@ def _part_in_words(part: str, count: str | None) -> str:
             text = f"{choices} {text}"
         elif key == "cause":
             of = f"of {choices}{' causes' * choices.lower().endswith(_ADJECTIVES_OF_CAUSES)}"
-            text += f" who die {of} in the next step" if count == "deaths" else f" who died {of}"
+            text += f" who die {of} {when}" if count == "deaths" else f" who died {of}"
         else:
             text += (
                 f" {_LINES[value.lower()]}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -55,6 +55,35 @@ def require_room_for_results(question: Question, is_simulated: bool) -> None:
     tallies = len(question.cells) * question.states.size + distributions if is_simulated else 0
     size = 8 * question.n_slots * (means + distributions + tallies)
     limits.require_memory(size, "The results", "Ask for fewer kin, counts, ages or years.")
+
+
+class Power(NamedTuple):
+    """The smallest bias that a verdict could detect in a typical mean, as a `share` of it. None if it could not."""
+
+    n: int
+    share: float | None = None
+    example: str = ""
+
+    @property
+    def is_low(self) -> bool:
+        """Agreement says little where even a large bias would have passed."""
+        return self.share is None or self.share > _LARGE_BIAS
+
+    def doubt(self, runs: str = "this run", to_settle: str = "it") -> str:
+        """The bias falls with the root of n."""
+        doubt = f"{INCONCLUSIVE} {runs} could not detect a bias of {_LARGE_BIAS:.0%}."
+        if self.share is None:
+            return f"{doubt} Raise n, or ask for commoner kin."
+        needed = _TO_SPARE * self.n * (self.share / _LARGE_BIAS) ** 2
+        return f"{doubt} About n = {float(f'{needed:.2g}'):,.0f} would settle {to_settle}."
+
+    def resolution(self, where: str = "With this many Focals") -> str:
+        if self.share is None:
+            return "There are too few Focals, or too few kin, for the test to detect any bias in a mean."
+        percent = float(f"{100 * self.share:.2g}")
+        return (
+            f"{where}, the test would detect a bias of {percent:g}% or more in a typical mean, such as {self.example}."
+        )
 
 
 class Comparison:
@@ -142,37 +171,22 @@ class Comparison:
         else:
             opening = f"The simulation DISAGREES with {model} (false-alarm rate at most {self.alpha:g}):"
             lines = [opening, *describe_failures(self.failures)]
-        return "\n".join([*self._doubt(), *lines, self._resolution()])
+        doubt = [self._power.doubt()] if self.agrees and self._power.is_low else []
+        return "\n".join([*doubt, *lines, self._power.resolution()])
 
     @cached_property
-    def _typical_row(self) -> dict[str, Any] | None:
-        """That of the median `share`: the smallest bias in its mean that could be detected, over the mean."""
+    def _power(self) -> Power:
+        """That at the row of the median share."""
         rows = self.summary.filter(pl.col("expected_mean") > 0, pl.col("detectable").is_not_null())
+        if rows.is_empty():
+            return Power(self.simulated.n)
         common = rows.filter(pl.col("expected_mean") >= _COMMON)
         rows = (rows if common.is_empty() else common).with_columns(
             share=pl.col("detectable") / pl.col("expected_mean")
         )
-        return None if rows.is_empty() else rows.sort("share", maintain_order=True).row(len(rows) // 2, named=True)
-
-    def _doubt(self) -> list[str]:
-        """Agreement says little where even a large bias would have passed. That bias falls with the root of n."""
-        row = self._typical_row
-        if not self.agrees or (row is not None and row["share"] <= _LARGE_BIAS):
-            return []
-        doubt = f"{INCONCLUSIVE} this run could not detect a bias of {_LARGE_BIAS:.0%}."
-        if row is None:
-            return [f"{doubt} Raise n, or ask for commoner kin."]
-        needed = _TO_SPARE * self.simulated.n * (row["share"] / _LARGE_BIAS) ** 2
-        return [f"{doubt} About n = {float(f'{needed:.2g}'):,.0f} would settle it."]
-
-    def _resolution(self) -> str:
-        if (row := self._typical_row) is None:
-            return "There are too few Focals, or too few kin, for the test to detect any bias in a mean."
-        percent = float(f"{100 * row['share']:.2g}")
-        return (
-            f"With this many Focals, the test would detect a bias of {percent:g}% or more in a typical mean, "
-            f"such as {row['detectable']:.2g} in {row['kin']} at age {row['age_focal']}{of_cohort(row)}."
-        )
+        row = rows.sort("share", maintain_order=True).row(len(rows) // 2, named=True)
+        example = f"{row['detectable']:.2g} in {row['kin']} at age {row['age_focal']}{of_cohort(row)}"
+        return Power(self.simulated.n, row["share"], example)
 
     def plot(self, **options: Any) -> "Figure":
         """Kin by age of Focal. See `experiments.figures.kin_by_age` for the options."""

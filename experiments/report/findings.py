@@ -27,11 +27,11 @@ def share_that_matters(count: str) -> str:
     return "any" if count in _OF_THE_DEAD else "none"
 
 
-def _having(name: str, count: str) -> str:
+def _having(name: str, count: str, deaths_in: int | None = None) -> str:
     """What those in the share that matters have."""
+    kin = kin_in_words(name, count, joined_by="or", deaths_in=deaths_in)
     if count in _OF_THE_DEAD:
-        return f"one or more {kin_in_words(name, count, joined_by='or')}"
-    kin = kin_in_words(name, count, joined_by="or")
+        return f"one or more {kin}"
     return "no " + re.sub(r"\b(mother|father|partner)s\b", r"\1", kin)
 
 
@@ -153,9 +153,7 @@ def totals_findings(totals: pl.DataFrame, question: Question) -> list[str]:
         if n_people is None:
             findings.append(f"The {people} have {n_kin:,.0f} {kin_in_words(row['kin'], row['count'])} in all.")
         else:
-            having = _having(row["kin"], row["count"])
-            if row.get("deaths_in"):
-                having = having.replace("the next step", str(row["deaths_in"]))
+            having = _having(row["kin"], row["count"], row.get("deaths_in"))
             findings.append(f"Of the {people}, {n_people:,.0f} have {having}. In all they have {n_kin:,.0f} such kin.")
     return findings
 

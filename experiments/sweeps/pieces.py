@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from analytic import Expectation
-from experiments.agreement.comparison import compare
+from experiments.agreement.comparison import Power, compare
 from kinsim.counting import pairs
 from kinsim.notes import silenced
 from kinsim.progress import bars_shown
@@ -32,13 +32,20 @@ class Task(NamedTuple):
     is_one_trajectory: bool
 
 
+class Verdict(NamedTuple):
+    """That on one scenario. It is empty if nothing was simulated."""
+
+    agrees: bool | None = None
+    message: str = ""
+    power: Power = Power(0)
+
+
 class Piece(NamedTuple):
     """`summary` also has the sums that pair it with the baseline, and each row's place among the years asked."""
 
     summary: pl.DataFrame
     totals: pl.DataFrame | None
-    agrees: bool | None
-    verdict: str
+    verdict: Verdict
 
 
 def compute(task: Task, baseline: Task, alpha: float) -> Piece:
@@ -52,14 +59,14 @@ def _compute(task: Task, baseline: Task, alpha: float) -> Piece:
     extra: dict[str, Any] = {"time_place": np.arange(question.n_slots) // len(question.ages)}
     if task.simulation is None:
         columns = expected._columns_at_least_cost() if task.is_one_trajectory else expected._expected_columns()
-        return Piece(question.frame(**columns, **extra), totals, None, "")
+        return Piece(question.frame(**columns, **extra), totals, Verdict())
     baseline_plan = plan_run(baseline.question, **baseline.simulation or {})
     simulated = _simulate(plan_run(question, **task.simulation), baseline_plan)
     sums = simulated.tallies.paired
     extra |= {name: np.nan if sums is None else sums[place].astype(float) for name, place in PAIRED_SUMS.items()}
     comparison = compare(simulated, expected, alpha=alpha)
     summary = comparison.summary.hstack(question.frame(**extra).select(*extra))
-    return Piece(summary, totals, comparison.agrees, comparison.verdict)
+    return Piece(summary, totals, Verdict(comparison.agrees, comparison.verdict, comparison._power))
 
 
 def _simulate(scenario: RunPlan, baseline: RunPlan) -> Simulation:

@@ -20,11 +20,10 @@ from experiments.results import Results, load
 from experiments.scenario import notes_on_size
 from experiments.sweeps import pieces
 from experiments.sweeps.grid import Design, design_of
-from experiments.sweeps.pieces import Piece, Task
+from experiments.sweeps.pieces import Piece, Task, Verdict
 from experiments.sweeps.store import Store
 from experiments.sweeps.tables import tables_of
 from experiments.sweeps.tasks import checked_design, checked_tasks, task_of
-from experiments.wording import INCONCLUSIVE
 from kinsim.errors import InputError
 from kinsim.notes import what_was_read
 from kinsim.progress import bars_shown, progress_bar
@@ -144,19 +143,18 @@ def _computed(
 
 
 def _verdict(store: Store, design: Design, alpha: float) -> dict[str, Any]:
-    verdicts = [(scenario.name, *(store.verdict(i) or (None, ""))) for i, scenario in enumerate(design.scenarios)]
-    if verdicts[0][1] is None:
+    verdicts = [store.verdict(index) or Verdict() for index in range(len(design.scenarios))]
+    baseline, names = verdicts[0], [scenario.name for scenario in design.scenarios]
+    if baseline.agrees is None:
         return {"agrees": None, "message": f"{len(verdicts)} scenarios were computed. Nothing was simulated."}
-    failed = [f"{name}: {text}" for name, agrees, text in verdicts if not agrees]
+    failed = [f"{name}: {verdict.message}" for name, verdict in zip(names, verdicts, strict=True) if not verdict.agrees]
     rate = f"(false-alarm rate at most {alpha:g} for the whole sweep)"
     lines = [
         f"All {len(verdicts)} scenarios agree with their expectations {rate}.",
-        verdicts[0][2].splitlines()[-1].replace("With this many Focals", "In the baseline"),
+        baseline.power.resolution("In the baseline"),
     ]
-    if doubts := [text.splitlines()[0] for _, _, text in verdicts if text.startswith(INCONCLUSIVE)]:
-        lines.insert(
-            0, doubts[0].replace("this run", f"{len(doubts)} of the scenarios").replace("settle it", "settle the first")
-        )
+    if low := [verdict.power for verdict in verdicts if verdict.power.is_low]:
+        lines.insert(0, low[0].doubt(f"{len(low)} of the scenarios", to_settle="the first"))
     if failed:
         lines = [
             f"{len(failed)} of {len(verdicts)} scenarios DISAGREE with their expectations {rate}.",

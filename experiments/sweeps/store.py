@@ -8,9 +8,10 @@ from typing import Any
 
 import polars as pl
 
+from experiments.agreement.comparison import Power
 from experiments.folders import UNFINISHED_SWEEP, earlier_files, holds_results, remove
 from experiments.records import RECORD, read_record, recorded_settings
-from experiments.sweeps.pieces import Piece
+from experiments.sweeps.pieces import Piece, Verdict
 from kinsim.errors import InputError
 from kinsim.files import replacing
 
@@ -89,16 +90,16 @@ class Store:
             with replacing(self._path(index, "totals")) as temporary:
                 piece.totals.write_parquet(temporary)
         with replacing(self._path(index)) as temporary:
-            piece.summary.write_parquet(temporary, metadata={_VERDICT_KEY: json.dumps([piece.agrees, piece.verdict])})
+            piece.summary.write_parquet(temporary, metadata={_VERDICT_KEY: json.dumps(piece.verdict)})
 
-    def verdict(self, index: int) -> tuple[bool | None, str] | None:
+    def verdict(self, index: int) -> Verdict | None:
         """That of a finished piece; None if it is missing or damaged."""
         try:
             with self._path(index).open("rb") as file:
-                agrees, text = json.loads(pl.read_parquet_metadata(file)[_VERDICT_KEY])
-        except (OSError, KeyError, pl.exceptions.PolarsError):
+                agrees, message, power = json.loads(pl.read_parquet_metadata(file)[_VERDICT_KEY])
+        except (OSError, KeyError, ValueError, pl.exceptions.PolarsError):
             return None
-        return agrees, text
+        return Verdict(agrees, message, Power(*power))
 
     def scan(self, index: int) -> pl.LazyFrame:
         return pl.scan_parquet(self._path(index), glob=False)
