@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+import polars as pl
+
 from kinsim.answers.text import main_kin, typical_age
 from kinsim.errors import InputError, unknown
 from kinsim.vocabulary.ages import Ages, ages_in
@@ -16,6 +18,10 @@ def some_kin(kin: Names | None, held: Sequence[str], most: int) -> list[str]:
     if kin is None:
         return main_kin(held, most)
     return [name for given in split(kin) for name in _names_of(given, held)]
+
+
+def of_main_kin(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(pl.col("kin").is_in(main_kin(rows["kin"].unique(maintain_order=True).to_list())))
 
 
 def _names_of(given: str, held: Sequence[str]) -> list[str]:

@@ -24,6 +24,11 @@ class ObservedKin(NamedTuple):
     notes: list[Note]  # on what the counts miss
 
 
+def only_kin_in(pedigree: Pedigree) -> str:
+    """With one sex, the only kin who count. With both it is empty."""
+    return "females related through females" * (pedigree._states.n_sexes == 1)
+
+
 def kin_tables(
     pedigree: Pedigree,
     *,

@@ -19,7 +19,7 @@ from experiments.config import Config, load_config
 from experiments.folders import FAULTS, Content, Extras, publish, require_free, text_file, write_faults
 from experiments.further_tables import further_tables, usual_sensitivities
 from experiments.locks import keeping_locks
-from experiments.observed import kin_tables
+from experiments.observed import kin_tables, only_kin_in
 from experiments.overview import overview
 from experiments.records import assumed, hashes_of, readings_in, record_of
 from experiments.scenario import asked_of, notes_on_size, people_of, question_of, quick_size, rates_of, what_is_said_of
@@ -213,7 +213,7 @@ def count(path: str, of_genealogy: Options, options: Options) -> int:
     say(settings, "\n".join([repr(pedigree), *(f"  - {note}" for note in notes)]))
     warn_if_quiet(settings, [*pedigree.notes, *notes])
     whose = f"the {settings.focal_sex} Focals" if settings.given("focal_sex") else "all the Focals"
-    only_kin = " (females related through females)" * (pedigree._states.n_sexes == 1)
+    only_kin = f" ({who})" if (who := only_kin_in(pedigree)) else ""
     say(settings, f"Observed kin of {whose}{only_kin}\n{text_table(glance(summary, 'ages' in asked))}")
 
     lines = [repr(pedigree).splitlines()[0], *(f"  - {note}" for note in (*pedigree.notes, *notes))]

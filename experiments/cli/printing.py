@@ -6,11 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
+from experiments.choices import of_main_kin
 from experiments.config import Config
 from experiments.records import RECORD
 from experiments.results import Results
 from experiments.settings import Settings
-from kinsim.answers.text import main_kin, readable, text_table
+from kinsim.answers.text import readable, text_table
 from kinsim.notes import Note, Reading, what_was_read
 from kinsim.questions import Question
 from kinsim.rates import Rates
@@ -58,7 +59,7 @@ def show_further(
             f"Totals for the people in {people.source}, as {question.people_in_words} of the ages asked for"
         )
     for name, rows in tables.items():
-        main = rows.filter(pl.col("kin").is_in(main_kin(rows["kin"].unique(maintain_order=True).to_list())))
+        main = of_main_kin(rows)
         if name == "sensitivities.csv":
             rank = pl.col("elasticity").abs().rank("ordinal", descending=True).over("kin", "count", "age_focal")
             main = (

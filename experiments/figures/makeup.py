@@ -47,16 +47,10 @@ def draw_stack(ax: Axes, rates: Rates, x: Any, expected: Floats, simulated: Floa
     wide, layers = (x, expected) if len(x) > 1 else ([x[0] - 0.4, x[0] + 0.4], np.repeat(expected, 2, axis=0))
     ax.stackplot(wide, layers.T, labels=names, colors=colours, linewidth=0, alpha=0.9)
     if simulated is not None:
-        tops = np.where(simulated > 0, simulated.cumsum(axis=1), np.nan)[:: max(1, -(-len(x) // 14))]
-        marks = ax.plot(
-            np.asarray(x)[:: max(1, -(-len(x) // 14))],
-            tops,
-            "o",
-            color="white",
-            markeredgecolor=style.INK,
-            markersize=3,
-            markeredgewidth=0.7,
-        )
+        every = style.thinned(len(x), most=14)
+        tops = np.where(simulated > 0, simulated.cumsum(axis=1), np.nan)[every]
+        look: dict[str, Any] = {"color": "white", "markeredgecolor": style.INK, "markeredgewidth": 0.7}
+        marks = ax.plot(np.asarray(x)[every], tops, "o", markersize=3, **look)
         marks[0].set_label("Simulated top of each layer")
     ax.set_ylim(0, None)
 

@@ -74,6 +74,11 @@ def line(ax: Axes, x: Any, y: Any, label: str | None, colour: Any = INK, dashes:
     ax.plot(x, y, color=colour, linestyle=dashes, linewidth=1.7, label=label, **marker)  # type: ignore[arg-type]
 
 
+def thinned(n: int, most: int) -> slice:
+    """At most so many of n places, evenly spaced."""
+    return slice(None, None, max(1, -(-n // most)))
+
+
 def dots(
     ax: Axes,
     x: Any,
@@ -85,7 +90,7 @@ def dots(
     most: int = _MOST_DOTS,
 ) -> None:
     """Simulated values at evenly spaced places, with whiskers."""
-    every = slice(None, None, max(1, -(-len(x) // most)))
+    every = thinned(len(x), most)
     x, y = np.asarray(x)[every], np.asarray(y, dtype=float)[every]
     whiskers = None if errors is None else Z_95 * np.nan_to_num(np.asarray(errors, dtype=float)[every])
     ax.errorbar(

@@ -150,7 +150,7 @@ def sweep_curves(
     chosen = slice_of(scanned(results, "sweep"), kin, count, age, ages)
     _, _, expected, axis = _MEASURES[measure]
     all_names = chosen.rows["scenario"].unique(maintain_order=True).to_list()
-    names = all_names[:: -(-len(all_names) // _MOST_SCENARIOS)]
+    names = all_names[style.thinned(len(all_names), _MOST_SCENARIOS)]
     shown = "each scenario" if names == all_names else f"{len(names)} of the {len(all_names)} scenarios"
 
     def draw(part: pl.DataFrame, ax: Axes) -> None:

@@ -12,7 +12,7 @@ from experiments.agreement.tables import TableCheck
 from experiments.overview import overview_of
 from experiments.report.findings import check_findings, sweep_findings, uncertainty_findings
 from experiments.report.page import Section, render
-from experiments.report.titles import only_kin, population_of, who_counts
+from experiments.report.titles import as_typed, only_kin, population_of, who_counts
 from experiments.results import Results
 from kinsim.file_keys import File
 
@@ -28,9 +28,8 @@ def check_report(check: TableCheck, record: Mapping[str, Any]) -> str:
         Section(figures.table_errors.layout(check)),
         Section(figures.schedules.layout(check.question.rates)),
     ]
-    table = File.of(record["table"])
-    repeat = f"kinsim check {shlex.quote(table.file + table.keys_as_text())} run.json"
-    title = f"A check of {Path(table.name).name}"
+    repeat = f"kinsim check {shlex.quote(as_typed(record['table']))} run.json"
+    title = f"A check of {Path(File.of(record['table']).name).name}"
     return render(title, record, check_findings(check), sections, description=who_counts(check.question), repeat=repeat)
 
 

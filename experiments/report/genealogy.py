@@ -9,13 +9,15 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
+from experiments.choices import of_main_kin
 from experiments.figures import style
 from experiments.figures.layout import FigureLayout, Panel
+from experiments.observed import only_kin_in
 from experiments.report.page import Section, render
+from experiments.report.titles import as_typed, only_kin
 from experiments.settings import option_of
 from experiments.wording import kin_in_words, listed, percent
-from kinsim.answers.text import glance, main_kin
-from kinsim.file_keys import File
+from kinsim.answers.text import glance
 from kinsim.pedigree import Pedigree
 from kinsim.sexes import SEXES
 
@@ -30,7 +32,7 @@ def count_report(
     config = record["config"]
     whom = {SEXES[0]: "females", SEXES[1]: "males"}.get(str(config.get("focal_sex")).lower(), "individuals")
     whom = "females" if pedigree._states.n_sexes == 1 else whom
-    rows = summary.filter(pl.col("kin").is_in(main_kin(summary["kin"].unique(maintain_order=True).to_list())))
+    rows = of_main_kin(summary)
     age = _typical_age(rows)
     at_one_age = rows.filter(age_focal=age)
 
@@ -87,8 +89,8 @@ def _findings(rows: pl.DataFrame, when: str, whom: str) -> list[str]:
 
 def _what_counts(pedigree: Pedigree, config: Mapping[str, Any]) -> str:
     counted = f"It has {len(pedigree):,} individuals, and only the kin whom it links are counted."
-    if pedigree._states.n_sexes == 1:
-        return f"{counted} The only kin counted are females related through females."
+    if who := only_kin_in(pedigree):
+        return f"{counted} {only_kin(who)}"
     if not pedigree.table["father"].count():
         return f"{counted} Kin are of both sexes, but no father is known, so all are related through mothers."
     through = config.get("siblings_through") or pedigree._scope.siblings_through
@@ -127,18 +129,13 @@ def _command(record: Mapping[str, Any]) -> str:
     """A count has no config, so its record is written out as options."""
     options = {key: value for key, value in record["config"].items() if key not in ("out", "overwrite")}
     options |= {key: record[key] for key in _OF_GENEALOGY if key in record}
-    words = ["kinsim", "count", _as_typed(record["pedigree"])]
+    words = ["kinsim", "count", as_typed(record["pedigree"])]
     for key, value in options.items():
         words.append(option_of(key))
         if key == "unions":
-            words.append(_as_typed(value))
+            words.append(as_typed(value))
         elif isinstance(value, list):
             words.append(",".join(map(str, value)))
         elif value is not True:
             words.append(str(value))
     return shlex.join(words)
-
-
-def _as_typed(setting: Any) -> str:
-    file = File.of(setting)
-    return str(file.file) + file.keys_as_text()

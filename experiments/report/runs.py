@@ -12,6 +12,7 @@ import polars as pl
 from analytic import Expectation
 from experiments import figures
 from experiments.agreement.comparison import Comparison
+from experiments.choices import of_main_kin
 from experiments.figures.counts import by_sex_of_focal
 from experiments.figures.layout import FigureLayout
 from experiments.figures.view import View
@@ -19,7 +20,7 @@ from experiments.report.findings import run_findings, share_that_matters, totals
 from experiments.report.page import Section, render
 from experiments.report.titles import title_of, who_counts
 from experiments.wording import listed
-from kinsim.answers.text import main_kin, readable
+from kinsim.answers.text import readable
 from kinsim.engines.network import Families
 from kinsim.errors import InputError
 from kinsim.simulation.result import pedigree_of
@@ -70,8 +71,7 @@ def run_report(
     tables = {"The main figures": _main_figures([answer.result for answer in answers])}
     for name, title in _TABLES.items():
         if name in further:
-            kin = main_kin(further[name]["kin"].unique(maintain_order=True).to_list())
-            tables[title] = readable(further[name].filter(pl.col("kin").is_in(kin)).head(_MOST_ROWS))
+            tables[title] = readable(of_main_kin(further[name]).head(_MOST_ROWS))
     whom = listed([answer.result.question.focals_in_words for answer in answers])
     if "totals.csv" in further and not beside:
         whom = question.people_in_words

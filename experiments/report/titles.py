@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kinsim.file_keys import File
 from kinsim.questions import Question
 from kinsim.rates.description import nouns
 
@@ -55,3 +56,9 @@ def who_counts(question: Question) -> str:
 
 def only_kin(who: str | None) -> str:
     return f"The only kin counted are {who}." if who else ""
+
+
+def as_typed(setting: Any) -> str:
+    """A recorded file, with its keys, as a command line takes it."""
+    file = File.of(setting)
+    return str(file.file) + file.keys_as_text()
