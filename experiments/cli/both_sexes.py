@@ -1,6 +1,6 @@
 """One folder of results for Focals of both sexes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,22 +25,27 @@ class Outcome(NamedTuple):
     further: Mapping[str, pl.DataFrame]
 
 
-def _report_on(own: Outcome, by_sex: Mapping[str, Outcome], config: Config) -> str:
-    beside = [report.Answered(other.result, other.further) for other in by_sex.values() if other is not own]
+def _file_of(sex: str, name: str, by_sex: Mapping[str, Outcome]) -> str:
+    """The first sex has the usual name."""
+    return name if sex == next(iter(by_sex)) else Path(name).with_stem(f"{Path(name).stem}_{sex}").name
+
+
+def _report_on(sex: str, by_sex: Mapping[str, Outcome], config: Config) -> str:
+    own = by_sex[sex]
+    beside = [
+        report.Answered(other.result, other.further, _file_of(other_sex, "report.html", by_sex))
+        for other_sex, other in by_sex.items()
+        if other_sex != sex
+    ]
     return report.run_report(own.result, own.record, config.description, own.further, beside)
 
 
 def of_all_sexes(by_sex: Mapping[str, Outcome], config: Config) -> tuple[Mapping[str, Content], Extras, dict[str, Any]]:
     """The tables get a column `focal_sex`. The second sex has a report and a pedigree of its own."""
-    (first, *others), extras = by_sex.values(), {}
+    (first, *others), extras = by_sex.values(), dict[str, Callable[[Path], object]]()
     for sex, outcome in by_sex.items():
-        page = (
-            {}
-            if config.settings.no_report
-            else {"report.html": text_file(partial(_report_on, outcome, by_sex, config))}
-        )
-        for name, extra in {**outcome.extras, **page}.items():
-            extras[name if outcome is first else Path(name).with_stem(f"{Path(name).stem}_{sex}").name] = extra
+        page = {} if config.settings.no_report else {"report.html": text_file(partial(_report_on, sex, by_sex, config))}
+        extras |= {_file_of(sex, name, by_sex): extra for name, extra in {**outcome.extras, **page}.items()}
     if len(sexes_of_focal(config.settings)) == 1:
         return first.tables, extras, first.record
     names = dict.fromkeys(name for outcome in by_sex.values() for name in outcome.tables)

@@ -123,9 +123,10 @@ def render(
     description: str = "",
     tables: Mapping[str, pl.DataFrame] | None = None,
     opens_with_table: bool = False,
+    links: Mapping[str, str] | None = None,
     repeat: str,
 ) -> str:
-    """The page. Layouts without panels are left out."""
+    """The page. Layouts without panels are left out. `links` has the words for each other page in the folder."""
     sections, shown = [section for section in sections if section.layout.panels], []
     with progress_bar(len(sections), "Report") as bar, _text_left_to_the_browser():
         for layout, text in sections:
@@ -143,6 +144,7 @@ def render(
         verdict=verdict["message"].splitlines(),
         is_inconclusive=verdict["message"].startswith(INCONCLUSIVE),
         opens_with_table=opens_with_table,
+        links=links or {},
         findings=findings,
         sections=shown,
         tables={title: html_table(table) for title, table in (tables or {}).items()},

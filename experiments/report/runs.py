@@ -56,6 +56,7 @@ class Answered(NamedTuple):
 
     result: Comparison | Expectation
     further: Mapping[str, pl.DataFrame]  # tables, by the names of their files
+    page: str = ""  # the file of its own report
 
 
 def run_report(
@@ -88,6 +89,7 @@ def run_report(
         sections,
         description=f"{description} {who_counts(question)}".strip(),
         tables=tables,
+        links={other.page: f"The report on {other.result.question.focals_in_words}" for other in beside if other.page},
         repeat=f"kinsim {record['command']} run.json",
     )
 
@@ -103,11 +105,11 @@ def _findings(answers: Sequence[Answered]) -> list[str]:
     """Any totals come first. Those of two sexes alternate, so that like stands beside like."""
     totals = [
         finding
-        for result, further in answers
+        for result, further, _ in answers
         if "totals.csv" in further
         for finding in totals_findings(further["totals.csv"], result.question)
     ]
-    by_sex = [run_findings(result) for result, _ in answers]
+    by_sex = [run_findings(answer.result) for answer in answers]
     if len(answers) > 1 and len(answers[0].result.question.cohorts or answers[0].result.question.periods) > 1:
         return [*totals, *filter(None, chain(*zip_longest(*by_sex)))]
     return [*totals, *chain(*by_sex)]

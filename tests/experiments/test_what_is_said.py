@@ -75,6 +75,8 @@ def test_a_report_on_kinlessness_by_cohort_and_sex_leads_with_it(cli):
     assert cli("expect", "--rates", "rates.csv", *asked, "--out", "out").status == 0
     findings, (title, first_figure, *_) = findings_of("out")
     assert title == "Your population: the kin of females and males aged 5, born in 2000 and 2004"
+    for page, other in (("report.html", "report_male.html"), ("report_male.html", "report.html")):
+        assert re.findall('<a href="(.*?)"', Path("out", page).read_text()) == [other]
     for finding, sex in zip(findings, ("females", "males"), strict=False):
         assert f"the share of {sex} with no living children or siblings" in finding
     assert "the share with none" in first_figure
