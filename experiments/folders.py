@@ -203,10 +203,10 @@ def _write_table(parts: Iterator[pl.DataFrame], path: Path) -> None:
         return
     first = next(parts)
     while len(first) < _ROWS_AT_ONCE:
-        if (part := next(parts, None)) is None:
+        if (following := next(parts, None)) is None:
             first.write_parquet(path)
             return
-        first = first.vstack(part)
+        first = first.vstack(following)
     _write_long_parquet(first, parts, path)
 
 

@@ -63,7 +63,8 @@ def run(source: str | None, options: Options) -> int:
     require_alpha(config.settings.alpha)
     cases = _cases(config)
     size = quick_size([config], max(len(case.question.by_cohort) for case in cases))
-    choices = config.settings.given(SimulationOptions) | size | {"seed": resolved_seed(config.settings.seed)}
+    choices = config.settings.given(SimulationOptions) | size
+    choices["seed"] = resolved_seed(config.settings.seed)  # one seed repeats the run of both sexes
     plans = [plan_run(case.question, **choices) for case in cases]
     for plan in plans:
         if config.settings.pedigree:

@@ -69,7 +69,7 @@ _extent_of_text = lru_cache(maxsize=1000)(text_to_path.get_text_width_height_des
 
 def _drawn(layout: FigureLayout) -> dict[str, Any]:
     """Its pictures and keys. The panels take turns on one pair of axes, which cost more to make than to draw on."""
-    fig, pictures, handles = Figure(figsize=layout.size), [], {}
+    fig, pictures, handles = Figure(figsize=layout.size), list[dict[str, str]](), dict[str, Any]()
     ax = fig.add_subplot()
     for panel in layout.panels:
         if pictures:

@@ -1,5 +1,6 @@
 import inspect
 import pydoc
+import re
 from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,6 +14,7 @@ from analytic import expected_kin
 from experiments import compare, figures
 from experiments.records import record_of
 from experiments.report import run_report
+from experiments.report.page import Section, render
 from tests.support import COUNTS, changing, frail, small
 
 STAGE_ONLY = kinsim.rates_from_matrices([[0.5, 0], [0.4, 0.85]], [[0, 0.25], [0, 0]], stages=["calf", "adult"])
@@ -100,6 +102,22 @@ def test_a_report_is_made_for_awkward_runs(rates, options):
     page = run_report(comparison, record, "")
     assert "The rates" in page
     assert " nan" not in page
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("rates", [kinsim.model_rates(), frail(), STAGE_ONLY], ids=["people", "stages", "stage-only"])
+def test_a_panel_of_a_report_keeps_nothing_of_those_drawn_before_it(rates):
+    def pictures(layouts):
+        record = record_of("run", {}, {}, assumptions=[])
+        page = render("", record, [], map(Section, layouts), repeat="")
+        return re.findall(r'<img src="([^"]*)" alt="[^"]', page)
+
+    comparison = compare(kinsim.simulate(rates, n=500, seed=1, kin="d,m,s"))
+    layouts = [getattr(figures, name).layout(comparison) for name in CALLS] + [figures.schedules.layout(rates)]
+    apart = [layout._replace(panels=[panel]) for layout in layouts for panel in layout.panels]
+    together = pictures(layouts)
+    assert len(together) == len(apart) > len(layouts)
+    assert [place for place, picture in enumerate(pictures(apart)) if picture != together[place]] == []
 
 
 def report_of(result, command="run"):

@@ -69,6 +69,19 @@ def test_kin_are_put_into_words(name, count, words):
     assert kin_in_words(name, count) == words
 
 
+def test_deaths_are_put_in_their_year_where_it_is_known():
+    words = kin_in_words("mothers+fathers[cause=external]", "deaths", deaths_in=2021)
+    assert words == "mothers and fathers who die of external causes in 2021"
+    assert kin_in_words("mothers", "deaths", deaths_in=2021) == "mothers who die in 2021"
+
+
+@pytest.mark.long
+def test_a_small_sweep_says_how_many_of_its_scenarios_are_inconclusive(cli):
+    printed = cli("sweep", "birth_laws", "-n", 50, "--seed", 1, "--kin", "sisters", "--no-report").out
+    assert re.search(r"Inconclusive: 4 of the scenarios could not detect .* would settle the first\.", printed)
+    assert "In the baseline, the test would detect" in printed
+
+
 def test_a_report_on_kinlessness_by_cohort_and_sex_leads_with_it(cli):
     kinsim.write_rates(small_with_men(), "rates.csv")
     asked = ("--kin", "children+siblings", "--ages", 5, "--cohort", "2000,2004", "--focal-sex", "female,male")
