@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from experiments.figures import style
 from experiments.figures.layout import FigureLayout, Panel, figure
 from kinsim.errors import InputError
+from kinsim.life_records import NOBODY
 from kinsim.limits import KIN_DEPTH
 from kinsim.pedigree import Pedigree
 from kinsim.vocabulary.kin_names import THROUGH_PARTNERS
@@ -26,7 +27,6 @@ _GROUPS = {
 _UNION = style.PALETTE[4]
 _PARTNERS = ("partners", "stepparents", "children_in_law")
 _MOST_LABELS = 70
-_ALL_KIN = [f"up{up}_down{down}" for up in range(KIN_DEPTH + 1) for down in range(KIN_DEPTH + 1)]
 
 
 Member = dict[str, Any]  # a row of `everyone_related`
@@ -44,9 +44,22 @@ class _Family(NamedTuple):
 
 def everyone_related(pedigree: Pedigree, person: Any) -> pl.DataFrame:
     """The person, and then all their relatives in the pedigree, each once and under the closest name."""
-    kin = _ALL_KIN + ["paternal_half_siblings"] * (pedigree._states.n_sexes > 1)
+    steps = range(_longest_descent(pedigree) + 1)  # to look for kin who are further off is slow
+    kin = [f"up{up}_down{down}" for up in steps for down in steps]
+    kin += ["paternal_half_siblings"] * (pedigree._states.n_sexes > 1)
     kin += list(THROUGH_PARTNERS) * pedigree._has_couples
     return pedigree.relatives(person, kin).unique("id", keep="first", maintain_order=True)
+
+
+def _longest_descent(pedigree: Pedigree) -> int:
+    """The most generations between anyone and an ancestor, as far as kin have names."""
+    people = ancestors = pedigree._linked.lives.people
+    for generations in range(KIN_DEPTH):
+        parents = np.union1d(ancestors["mother"], ancestors["father"])
+        ancestors = people[parents[parents != NOBODY]]
+        if not len(ancestors):
+            return generations
+    return KIN_DEPTH
 
 
 def _family(pedigree: Pedigree, person: Any, age: int | None) -> _Family:
