@@ -26,6 +26,9 @@ class Panel(NamedTuple):
 
     def paint(self, ax: Axes, width: float = PANEL_SIZE[0]) -> None:
         dress(ax)
+        self.paint_on_dressed(ax, width)
+
+    def paint_on_dressed(self, ax: Axes, width: float) -> None:
         self.draw(ax)
         title = textwrap.fill(self.title, int(width * _TITLE_LETTERS_PER_INCH), max_lines=2, placeholder=" ...")
         ax.set_title(literal(title), loc="left", fontsize=10.5, fontweight="bold", color=INK, y=1.0)

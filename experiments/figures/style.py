@@ -59,6 +59,10 @@ def dress(ax: Axes) -> None:
     ax.tick_params(colors=GREY, labelcolor=INK, labelsize=9, length=3)
     ax.grid(axis="y", color=FAINT, linewidth=0.7)
     ax.set_axisbelow(True)
+    space_ticks(ax)
+
+
+def space_ticks(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
 

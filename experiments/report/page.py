@@ -19,6 +19,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import blended_transform_factory
 
 from experiments.figures.layout import PANEL_SIZE, FigureLayout, in_order, legend_entries
+from experiments.figures.style import dress, space_ticks
 from experiments.wording import INCONCLUSIVE
 from kinsim.answers.text import html_table
 from kinsim.progress import progress_bar
@@ -70,11 +71,11 @@ _extent_of_text = lru_cache(maxsize=1000)(text_to_path.get_text_width_height_des
 def _drawn(layout: FigureLayout) -> dict[str, Any]:
     """Its pictures and keys. The panels take turns on one pair of axes, which cost more to make than to draw on."""
     fig, pictures, handles = Figure(figsize=layout.size), list[dict[str, str]](), dict[str, Any]()
-    ax = fig.add_subplot()
+    dress(ax := fig.add_subplot())
     for panel in layout.panels:
         if pictures:
             _wipe(ax)
-        panel.paint(ax, layout.size[0])
+        panel.paint_on_dressed(ax, layout.size[0])
         _fit_margins(fig, ax)
         pictures.append({"src": _address(fig), "alt": f"{layout.title}. {panel.title}"})
         handles |= legend_entries([ax])
@@ -90,6 +91,7 @@ def _wipe(ax: Axes) -> None:
     ax.set(xscale="linear", yscale="linear")
     ax.set_xlim(0, 1, auto=True)
     ax.set_ylim(0, 1, auto=True)
+    space_ticks(ax)
 
 
 def _fit_margins(fig: Figure, ax: Axes) -> None:
