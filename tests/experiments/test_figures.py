@@ -1,6 +1,7 @@
 import inspect
 import pydoc
 import re
+from base64 import b64decode
 from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -110,7 +111,8 @@ def test_a_panel_of_a_report_keeps_nothing_of_those_drawn_before_it(rates):
     def pictures(layouts):
         record = record_of("run", {}, {}, assumptions=[])
         page = render("", record, [], map(Section, layouts), repeat="")
-        return re.findall(r'<img src="([^"]*)" alt="[^"]', page)
+        images = (b64decode(code).decode() for code in re.findall(r'base64,([^"]*)" alt="[^"]', page))
+        return [re.sub(r"p[0-9a-f]{10}", "", image) for image in images]  # a clip's name hashes its rounding errors
 
     comparison = compare(kinsim.simulate(rates, n=500, seed=1, kin="d,m,s"))
     layouts = [getattr(figures, name).layout(comparison) for name in CALLS] + [figures.schedules.layout(rates)]
