@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, PlainValidator, ValidationInfo
 
 from kinsim.file_keys import File, files_in
+from kinsim.vocabulary.kin import OUTSIDE_BRACKETS
 
 _NUMBER = re.compile(r"\s*[-+]?[\d_.]+([eE][-+]?\d{1,3})?(\s*/\s*[\d_.]+)?\s*")
 _RANGE = re.compile(r"\s*(-?\d{1,5})\s*\.\.\s*(-?\d{1,5})\s*(?::\s*(\d{1,5})\s*)?")
@@ -53,7 +54,7 @@ def _number(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     if isinstance(value, str):
-        return [part for part in re.split(r",(?![^\[]*\])", value) if part.strip()]
+        return [part for part in re.split("," + OUTSIDE_BRACKETS, value) if part.strip()]
     return list(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
 
 

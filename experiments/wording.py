@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from kinsim.vocabulary.kin import OUTSIDE_BRACKETS
 from kinsim.vocabulary.paths import is_path
 
 MODEL_NAMES = {"exact": "the exact model", "caswell": "Caswell's model"}
@@ -88,13 +89,12 @@ _WORDS = {
 }
 _LINES = {"maternal": "on the mother's side", "paternal": "on the father's side", "female": "through women"}
 _ADJECTIVES_OF_CAUSES = ("external", "circulatory", "respiratory", "other", "natural", "infectious", "digestive")
-_OUTSIDE_BRACKETS = r"(?![^\[]*\])"
 
 
 def kin_in_words(name: str, count: str | None = None, joined_by: str = "and", deaths_in: int | None = None) -> str:
     """`parents[cause=external]` and `lost` give `parents who died of external causes`. The count may be left out."""
     when = f"in {deaths_in or 'the next step'}"
-    parts = re.split(r"\+" + _OUTSIDE_BRACKETS, name)
+    parts = re.split(r"\+" + OUTSIDE_BRACKETS, name)
     has_causes = any("cause" in part.partition("[")[2] for part in parts)
     kin = listed([_part_in_words(part.strip(), count if has_causes else None, when) for part in parts], joined_by)
     if count is None or has_causes or name.startswith("focal"):

@@ -37,7 +37,7 @@ COUNTS = ("living", "deaths", "lost", "ever_born")
 _LINES = {"maternal": (FEMALE, SAME_MOTHER), "paternal": (MALE, SAME_FATHER), "female": (FEMALE, SAME_MOTHER)}
 _DEPTH = re.compile(r"up(\d{1,6})_down(\d{1,6})(?:_(older|same_age|younger))?")
 _AGES = re.compile(r"(\d{1,6})(?:\s*-\s*(\d{1,6})|(\+))?")
-_OUTSIDE_BRACKETS = r"(?![^\[]*\])"
+OUTSIDE_BRACKETS = r"(?![^\[]*\])"
 
 
 class Term(NamedTuple):
@@ -78,7 +78,7 @@ def paths_in(kin_sets: Iterable[KinSet]) -> list[KinPath]:
 def split(names: Names) -> list[str]:
     """Names from a list, or from text with commas between them."""
     items = [names] if isinstance(names, str) else names
-    parts = (part.strip() for item in items for part in re.split("," + _OUTSIDE_BRACKETS, str(item)))
+    parts = (part.strip() for item in items for part in re.split("," + OUTSIDE_BRACKETS, str(item)))
     return [part for part in parts if part]
 
 
@@ -148,7 +148,7 @@ class _Setting(NamedTuple):
 
 
 def _parse_sum(text: str, setting: _Setting) -> KinSet:
-    parts = [_parse_part(part.strip(), setting) for part in re.split(r"\+" + _OUTSIDE_BRACKETS, text)]
+    parts = [_parse_part(part.strip(), setting) for part in re.split(r"\+" + OUTSIDE_BRACKETS, text)]
     return KinSet("+".join(part.name for part in parts), tuple(term for part in parts for term in part.terms))
 
 
