@@ -1,26 +1,36 @@
 """Print the table of speed and memory. Name groups to run only those: python -m benchmarks network distributions"""
 
 import sys
+import tempfile
+from pathlib import Path
 
-from benchmarks import commands, couples, exact, genealogies, large_work, simulating
-from benchmarks.timing import DATA, draw
+from benchmarks.releases import RELEASE, copy_of_release, rows_under
+from benchmarks.timing import DATA, ROOT, draw
 
-GROUPS = {
-    group.__name__: group
-    for group in (
-        *(simulating.network, simulating.men, simulating.differences, simulating.populations),
-        *(exact.distributions, exact.sensitivities, exact.means),
-        *(large_work.scaling, large_work.sweeps, large_work.trajectories, large_work.countries, large_work.files),
-        couples.couples,
-        genealogies.genealogies,
-        commands.commands,
-    )
+IN_BOTH_RELEASES = {
+    "simulating": ["network", "men", "differences", "populations"],
+    "exact": ["distributions", "sensitivities", "means"],
+    "large_work": ["scaling", "sweeps", "trajectories", "files"],
+    "commands": ["commands"],
 }
+NEW = {"countries": ["countries"], "couples": ["couples", "gaps"], "genealogies": ["genealogies"]}
+MODULES = {group: module for module, groups in (IN_BOTH_RELEASES | NEW).items() for group in groups}
+
+
+def print_table(groups: list[str], release: Path) -> None:
+    print(f"One draw takes {draw() * 1e9:.1f} ns.\n")
+    print(f"| work | measured | release {RELEASE} | target |\n|---|---|---|---|")
+    for group in groups:
+        module = MODULES[group]
+        before = {work: measured for work, measured, _ in ([] if module in NEW else rows_under(release, module, group))}
+        for work, measured, target in rows_under(ROOT, module, group):
+            print(f"| {work} | {measured} | {before.get(work, '')} | {target} |", flush=True)
+
 
 if __name__ == "__main__":
     if not DATA.is_dir():
         sys.exit(f"The benchmarks need the reference data, which is not in {DATA.parent}. Set KINSIM_REFERENCE_DATA.")
-    print(f"One draw takes {draw() * 1e9:.1f} ns.\n\n| work | measured | target |\n|---|---|---|")
-    for group in sys.argv[1:] or GROUPS:
-        for row in GROUPS[group]():
-            print("|", " | ".join(row), "|", flush=True)
+    if unknown := [group for group in sys.argv[1:] if group not in MODULES]:
+        sys.exit(f"There is no group {unknown[0]}. Choose from: {', '.join(MODULES)}.")
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(sys.argv[1:] or list(MODULES), copy_of_release(Path(folder)))

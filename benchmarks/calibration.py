@@ -35,6 +35,10 @@ def cases() -> Iterator[tuple[str, kinsim.Rates, str, str, int, int]]:
         yield f"{law}, two sexes", two_sexes, "network", "exact", 200, 400
         yield f"{law}, two sexes", two_sexes, "network", "exact", 20_000, 200
         yield f"{law}, two sexes", two_sexes, "population", "exact", 2000, 100
+    couples = kinsim.model_rates(couples="stylised")
+    yield "parity, couples", couples, "network", "exact", 200, 400
+    yield "parity, couples", couples, "network", "exact", 20_000, 100
+    yield "parity, couples", couples, "population", "exact", 2000, 100
 
 
 def main() -> int:

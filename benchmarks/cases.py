@@ -43,6 +43,17 @@ def sweden_with_men(**options: Any) -> kinsim.Rates:
     return kinsim.read_rates(country="SWE", **options | files)
 
 
+def sweden(**options: Any) -> kinsim.Rates:
+    """Men have the women's fertility, three years later."""
+    return kinsim.read_rates(
+        mortality=DATA / "sweden/SWE.fltper_1x1.txt",
+        male_mortality=DATA / "sweden/SWE.mltper_1x1.txt",
+        fertility=DATA / "sweden/fertility_wide.csv",
+        father_age_gap=3,
+        **options,
+    )
+
+
 def swedish_women() -> kinsim.Rates:
     return kinsim.read_rates(mortality=DATA / "sweden/survival_wide.csv", fertility=DATA / "sweden/fertility_wide.csv")
 

@@ -1,6 +1,7 @@
 """What a user waits for, in wall time: the commands, and the teaching page."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,22 +16,26 @@ import numpy as np
 from benchmarks.timing import ROUNDS, Cost, Row, best, cost, draw, seconds
 
 
+def kinsim_command(words: str, folder: str, environment: dict[str, str] | None = None) -> None:
+    command = [sys.executable, "-m", "experiments", *words.split()]
+    subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
+
+
 def commands() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/compiled"}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+        run = partial(kinsim_command, "run --seed 1 --out run --overwrite", folder, environment)
 
-        def kinsim_command(*arguments: str) -> None:
-            command = [sys.executable, "-m", "experiments", *arguments]
-            subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
+        def first_run() -> None:
+            shutil.rmtree(environment["NUMBA_CACHE_DIR"], ignore_errors=True)
+            run()
 
-        run = partial(kinsim_command, "run", "--seed", "1", "--out", "run", "--overwrite")
-        yield "first `kinsim run`, with compiling", f"{seconds(run):.1f} s", "30"
-        yield "`kinsim run`, warm", str(cost(run, clock=time.perf_counter)), "1.4 x 10^9"
+        yield "first `kinsim run`, with compiling", str(cost(first_run, 1, time.perf_counter)), "9 x 10^9"
+        yield "`kinsim run`, warm", str(cost(run, clock=time.perf_counter)), "1.3 x 10^9"
         until_table, one_draw = np.min([(_until_the_table(environment, folder), draw()) for _ in range(ROUNDS)], axis=0)
         yield "the same, until its table is printed", str(Cost(until_table, until_table / one_draw)), "7 x 10^8"
         yield "the size of its report", f"{Path(folder, 'run/report.html').stat().st_size / 1e6:.1f} MB", "3"
-        (helping,) = best([partial(kinsim_command, "--help")], clock=time.perf_counter)
+        (helping,) = best([partial(kinsim_command, "--help", folder)], clock=time.perf_counter)
         yield "`kinsim --help`", f"{helping:.2f} s", "0.4"
         warm_delay = max(_ctrl_c_delay(moment, environment, folder) for moment in (0.5, 1, 2, 4))
         cold_delay = max(

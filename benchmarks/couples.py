@@ -7,8 +7,9 @@ import analytic
 import kinsim
 from benchmarks.cases import sweden_with_men
 from benchmarks.exact import computing
+from benchmarks.large_work import both_sides, tenfold
 from benchmarks.simulating import grow, lives_in_a_family, simulate
-from benchmarks.timing import Row, cost, peak_megabytes
+from benchmarks.timing import Row, Work, cost, peak_megabytes
 
 PERIOD = {"period": 2017}
 
@@ -42,3 +43,13 @@ def couples() -> Iterator[Row]:
     )
     growing = partial(grow, rates, 10_000, **cohort)
     yield "couples: population, cohort 1960", cost(growing).each(len(growing()), "lives"), "800 draws"
+
+
+def age_gaps(times: int) -> Work:
+    n_gaps = 3 * times
+    gaps = dict.fromkeys(range(2 - n_gaps // 2, 2 - n_gaps // 2 + n_gaps), 1 / n_gaps)
+    return lambda: both_sides(kinsim.model_rates(couples="stylised", age_gaps=gaps))
+
+
+def gaps() -> Iterator[Row]:
+    yield tenfold(age_gaps)

@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import analytic
 import kinsim
-from benchmarks.cases import SLOVAK_FILES, slovakia, slovakia_with_men, sweden_with_men, swedish_women
+from benchmarks.cases import SLOVAK_FILES, slovakia, slovakia_with_men, sweden, sweden_with_men, swedish_women
 from benchmarks.timing import ROUNDS, Row, Work, best, cost
 
 
@@ -22,6 +22,12 @@ def distributions() -> Iterator[Row]:
         ("exact distributions, Slovak, default kin, all ages", slovakia(), {}, "4 x 10^7"),
         ("the same, for the count `lost`", slovakia(), {"count": "lost"}, "8 x 10^8"),
         ("the same, for Slovakia's cohort of 1960", kinsim.read_rates(**SLOVAK_FILES), {"cohort": 1960}, "1.5 x 10^9"),
+        (
+            "the same, two sexes, Sweden's cohort of 1960, with the stylised parity pattern",
+            sweden(parity_pattern="stylised"),
+            {"cohort": 1960},
+            "4 x 10^9",
+        ),
         ("the same, two sexes, Slovakia 1980", slovakia_with_men(), {}, "6 x 10^8"),
         (
             "the same, two sexes, Sweden in 2017, with the parity pattern",
@@ -41,7 +47,7 @@ def distributions() -> Iterator[Row]:
 def sensitivities() -> Iterator[Row]:
     rates = slovakia()
     measured = cost(lambda: analytic.sensitivities(rates, kin="sisters,cousins", ages=40))
-    yield "sensitivities of sisters and cousins at 40 to every age, Slovak", str(measured), "6 x 10^8"
+    yield "sensitivities of sisters and cousins at 40 to every age, Slovak", str(measured), "3 x 10^8"
 
 
 def means() -> Iterator[Row]:

@@ -3,12 +3,11 @@
 import os
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -18,28 +17,47 @@ import experiments
 import kinsim
 from benchmarks.cases import SLOVAK_FILES, drifting, ring, slovakia
 from benchmarks.simulating import simulate
-from benchmarks.timing import DATA, Cost, Row, best, cost, draw, peak_megabytes, seconds
-from kinsim.readers.united_nations import download
+from benchmarks.timing import Cost, Row, Work, best, draw, peak_megabytes, seconds
+
+
+def both_sides(rates: kinsim.Rates, **when: Any) -> None:
+    """On a fresh copy of the rates, so that nothing is already derived from them."""
+    fresh = rates.replace()
+    simulate(fresh, n=100_000, **when)
+    _ = analytic.expected_kin(fresh, **when).summary
+
+
+def families(times: int) -> Work:
+    return partial(simulate, slovakia(), n=100_000 * times)
+
+
+def periods(times: int) -> Work:
+    return partial(both_sides, drifting(75 * times), cohort=75 * times - 25)
+
+
+def stages(times: int) -> Work:
+    return partial(both_sides, ring(6 * times))
+
+
+def people(times: float) -> Work:
+    return partial(simulate, slovakia(), engine="population", n=int(50_000 * times))
+
+
+def _peak_of(work: Callable[[int], Work], times: float) -> float:
+    return peak_megabytes(f"from {work.__module__} import {work.__name__} as work; work({times})()")
+
+
+def tenfold(work: Callable[[int], Work]) -> Row:
+    """`work` takes how many times its usual size it is to be."""
+    usual, large = best([work(1), work(10)])
+    measured = f"{large / usual:.1f} times the time; {_peak_of(work, 1):.0f} and {_peak_of(work, 10):.0f} MB"
+    return f"ten times the {work.__name__.replace('_', ' ')}", measured, "11 times"
 
 
 def scaling() -> Iterator[Row]:
-    def both_sides(rates: kinsim.Rates, **when: Any) -> None:
-        fresh = rates.replace()
-        simulate(fresh, n=100_000, **when)
-        _ = analytic.expected_kin(fresh, **when).summary
-
-    rates = slovakia()
-    for name, usual, tenfold, target in (
-        ("n", partial(simulate, rates, n=100_000), partial(simulate, rates, n=1_000_000), "10"),
-        ("periods", partial(both_sides, drifting(75), cohort=50), partial(both_sides, drifting(750), cohort=700), "10"),
-        ("stages", partial(both_sides, ring(6)), partial(both_sides, ring(60)), "10"),
-        ("people, kin counted", *(partial(simulate, rates, engine="population", n=n) for n in (50_000, 500_000)), "13"),
-    ):
-        small, large = best([usual, tenfold])
-        yield f"ten times the {name}", f"{large / small:.1f} times the time", target
-    code = "from benchmarks.large_work import *; simulate(slovakia(), engine='population', n={})"
-    least, small, large = (peak_megabytes(code.format(n)) for n in (100, 50_000, 500_000))
-    yield "ten times the people, memory above an empty run's", f"{(large - least) / (small - least):.1f} times", "13"
+    yield from map(tenfold, (families, periods, stages, people))
+    least, small, large = (_peak_of(people, times) for times in (0.002, 1, 10))
+    yield "ten times the people, memory above an empty run's", f"{(large - least) / (small - least):.1f} times", "11"
 
 
 def slovak_sweep(last_year: int) -> None:
@@ -91,18 +109,6 @@ def trajectories() -> Iterator[Row]:
     measured = Cost(each, each / min(one_draw, draw()))
     yield "each of 1,000 trajectories, two sexes, 30 years, one cohort and age", str(measured), "10^8"
     yield "its peak memory, with 100 and with 1,000", f"{memory[0]:.0f} and {memory[1]:.0f} MB", "no growth"
-
-
-def countries() -> Iterator[Row]:
-    """The UN's files come from the reference data."""
-
-    def opened() -> None:
-        download._prospects.cache_clear()
-        kinsim.read_rates(country="ITA")
-
-    mirror = str(DATA / "un-wpp2024")
-    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, KINSIM_DATA_DIR=cache, KINSIM_DATA_URL=mirror):
-        yield "opening a country, from a warm cache", str(cost(opened)), "2 x 10^8"
 
 
 def files() -> Iterator[Row]:

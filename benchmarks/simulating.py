@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 import kinsim
-from benchmarks.cases import ALL_FOUR, SLOVAK_FILES, slovakia, slovakia_with_men, sweden_with_men
+from benchmarks.cases import ALL_FOUR, SLOVAK_FILES, slovakia, slovakia_with_men, sweden, sweden_with_men
 from benchmarks.timing import DATA, Row, best, cost, peak_megabytes
 from kinsim.engines import population
 from kinsim.engines.population_plan import plan_population
@@ -46,9 +46,12 @@ def _memory(rates: str) -> str:
 
 def network() -> Iterator[Row]:
     rates, n = slovakia(), 1_000_000
-    yield "network, Slovak, one thread", cost(partial(simulate, rates, n=n)).each(n, "families"), "600 draws"
+    yield "network, Slovak, one thread", cost(partial(simulate, rates, n=n)).each(n, "families"), "800 draws"
     one, two = best([partial(simulate, rates, n=n, workers=workers) for workers in (1, 2)], clock=time.perf_counter)
     yield "the same on two threads", f"{one / two:.2f} times as fast", "1.7"
+    swedish = sweden()
+    period = partial(simulate, swedish, n=10_000, period=2017)
+    yield "network, Sweden in 2017, all ages", cost(period).each(10_000 * swedish.n_ages, "families"), "2,200 draws"
     japan = kinsim.read_rates(mortality=DATA / "japan/JPN.fltper_1x1.txt", fertility=DATA / "japan/JPNasfrRR.txt")
     yield "network, Japan's cohort of 1970, against Slovak", _cost_of_a_life(rates, japan, cohort=1970), "2"
     yield "network, Slovak, peak memory at n = 10^7", _memory("slovakia"), "600"
