@@ -22,7 +22,8 @@ from kinsim.vocabulary.paths import KinPath
 TAIL = 1e-13  # the most probability that a distribution leaves beyond its last count
 NOISE = 1e-15  # the transform cannot tell a probability below this from 0
 _STEP = 1e-20
-_TINY_STEP = _STEP * (1j - _STEP / 2)  # for a plain count, the point that gives its moments
+TINY_STEP = _STEP * (1j - _STEP / 2)  # for a plain count, the point that gives its moments
+AT_ZERO = -1.0  # the point that gives P(X = 0), as every counted relative then has the mark 0
 _SMALLEST_TRANSFORM = 2 * (N_LANES - 1)  # half of its roots, with that point, fill one block
 _GROUPS_PER_CORE = 4
 
@@ -107,19 +108,18 @@ def _tasks(count_of_group: Sequence[str], marks: Sequence[Marks]) -> Iterator[_J
 
 
 def _moments(function: GeneratingFunction, family: MarkedFamily) -> Floats:
-    return np.stack(_mean_and_square(function.evaluate(family, np.ones(1, dtype=complex))[:, 0]), axis=-1)
+    return np.stack(mean_and_square(function.evaluate(family, np.ones(1, dtype=complex))[:, 0]), axis=-1)
 
 
-def _mean_and_square(value: Complexes) -> tuple[Floats, Floats]:
+def mean_and_square(value: Complexes) -> tuple[Floats, Floats]:
     """E[exp(i h X)] - 1 = i h E[X] - h^2 E[X^2] / 2, to all digits. Adding 0 turns -0 into 0."""
     return value.imag / _STEP + 0.0, -2 * value.real / _STEP**2 + 0.0
 
 
 def _profile(function: GeneratingFunction, family: MarkedFamily) -> Floats:
-    """P(X = 0) = G(0), where every counted relative has the mark 1 + 1 * -1."""
-    at_tiny_step, at_zero = function.evaluate(family, np.array([_TINY_STEP, -1])).T
+    at_tiny_step, at_zero = function.evaluate(family, np.array([TINY_STEP, AT_ZERO])).T
     none = (1 + at_zero.real).clip(max=1)
-    return np.stack([*_mean_and_square(at_tiny_step), np.where(none < NOISE, 0, none)], axis=-1)
+    return np.stack([*mean_and_square(at_tiny_step), np.where(none < NOISE, 0, none)], axis=-1)
 
 
 def _distribution(function: GeneratingFunction, family: MarkedFamily) -> Floats:
@@ -129,8 +129,8 @@ def _distribution(function: GeneratingFunction, family: MarkedFamily) -> Floats:
     the true mean bounds the tail.
     """
     size = _SMALLEST_TRANSFORM
-    values = function.evaluate(family, np.append(_TINY_STEP, _roots_less_one(size)))
-    mean, mean_square = _mean_and_square(values[:, 0])
+    values = function.evaluate(family, np.append(TINY_STEP, _roots_less_one(size)))
+    mean, mean_square = mean_and_square(values[:, 0])
     has_focal, has_kin = ~np.isnan(mean), mean > 0
     if not has_kin.any():
         return np.where(has_focal, 1.0, np.nan)[:, None]

@@ -33,7 +33,7 @@ def litter_functions(litters: Litters) -> tuple[LitterFunction, LitterFunction]:
         per_event = divide(litters.any_followed, -np.expm1(-mean))[..., None]
         return LitterFunction(per_event, mean), LitterFunction(np.ones_like(per_event), mean)
     not_poisson = np.zeros(litters.probabilities.shape[:-1])
-    sizes, mates = _tails(litters.probabilities), _tails(litters.mates())
+    sizes, mates = tails(litters.probabilities), tails(litters.mates())
     return LitterFunction(sizes, not_poisson), LitterFunction(mates, not_poisson)
 
 
@@ -43,7 +43,7 @@ def _side_by_side(functions: Sequence[LitterFunction]) -> LitterFunction:
     return LitterFunction(coefficients, np.concatenate([function.poisson_mean for function in functions], axis=2))
 
 
-def _tails(probabilities: Floats) -> Floats:
+def tails(probabilities: Floats) -> Floats:
     """P(more than j), for at least one j."""
     above = np.cumsum(probabilities[..., :0:-1], axis=-1)[..., ::-1]
     return np.ascontiguousarray(above if above.shape[-1] else np.zeros_like(probabilities))

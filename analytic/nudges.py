@@ -51,8 +51,12 @@ def nudges(rates: Rates, groupings: Sequence[str], ages: Sequence[int] | None) -
             if grouping == "entry":
                 yield from (nudge for age in classes for nudge in _of_entries(rates, sex, age))
             else:
-                places = [Place(age, stage) for age, stage in product(classes, stages)]
-                yield from (nudged(rates, sex, place) for nudged in (_of_fertility, _of_mortality) for place in places)
+                yield from nudges_at(rates, sex, [Place(age, stage) for age, stage in product(classes, stages)])
+
+
+def nudges_at(rates: Rates, sex: int, places: Sequence[Place]) -> list[Nudge]:
+    """Of fertility in each place, and then of mortality."""
+    return [nudged(rates, sex, place) for nudged in (_of_fertility, _of_mortality) for place in places]
 
 
 def _cells(rates: Rates, place: Place) -> Flags:
