@@ -16,6 +16,7 @@ from analytic.marked_family import Ancestor, Branch, Branches, MarkedFamily
 from analytic.observation import NO_EVENTS, ONE_BLOCK, Observation, Times, no_times, unmarked
 from analytic.recursions import AfterEvent, AroundAncestor, Generation, step_forwards
 from kinsim.arrays import Complexes, Flags
+from kinsim.sexes import FEMALE, MALE
 from kinsim.threads import with_idle_threads
 
 _WORKING_BYTES = 2e7
@@ -50,12 +51,13 @@ class GeneratingFunction:
 class _AtPoints:
     """The values at some points, whose `factors` are `[block, lane]`.
 
-    Someone without marked descendants has a value in proportion to the factor. `linear` holds those, for the factor 1.
+    Someone with no marked kin beyond has a value in proportion to the factor. `linear` holds those, for the factor 1.
     """
 
     def __init__(self, observation: Observation, factors: Complexes, linear: "_AtPoints | None") -> None:
         self._seen, self._factors, self._linear, self._n_blocks = observation, factors, linear, len(factors)
         self._branches: dict[Branch, tuple[Complexes, Flags]] = {}  # the values at birth, and the times that have one
+        self._of_ancestors_alone: dict[tuple[Ancestor, Times], Complexes] = {}
 
     def value_of_focal(self, family: MarkedFamily) -> Complexes:
         """`[block, slot, lane]`: the value of Focal's descendants, joined with what Focal inherits, given survival.
@@ -67,13 +69,11 @@ class _AtPoints:
         chance_seen, seen_after_event = seen.chance_of_being_seen
         value = np.zeros((self._n_blocks, *chance_seen.shape), dtype=complex)  # [block, slot, stage at birth, lane]
         if family.focal is not None:
-            focal, at_birth = (
-                seen.generation(family.focal.weights, seen.focals_born),
-                seen.zeros_by_time(self._n_blocks),
-            )
+            focal = seen.generation(family.focal.weights, seen.focals_born)
             focal = focal._replace(weight_alive=focal.weight_alive * seen.background.is_seen)
             children = self._child_values(family.focal.children, seen.children_born(seen.focals_born))
-            seen.step_backwards(focal, self._factors, children, chance_seen=seen_after_event, at_birth=at_birth)
+            at_birth = seen.zeros_by_time(self._n_blocks)
+            seen.step_backwards(focal, self._factors, children, chance_seen=seen_after_event, at_first_age=at_birth)
             value = at_birth[:, seen.births]
         if family.parents is not None:
             inherited = self._inherited(family.parents, seen.focals_born)[:, seen.births]
@@ -83,18 +83,15 @@ class _AtPoints:
     # Down the branches
 
     def _child_values(self, branches: Branches, born: Times) -> Complexes:
-        """`[block, time, parent's sex, stage, lane]`: the value of a newborn child of a woman, and of a man."""
+        """`[block, time, parent's sex, stage, lane]`: the value of a newborn child. Both sexes may share a row."""
         if not any(branches):
             return unmarked(self._n_blocks)
-        if len(branches) == 1 and branches[0] is not None:
+        if len(set(branches)) == 1 and branches[0] is not None:
             return self._value_at_birth(branches[0], born)[:, :, None]
-        values, times = (
-            self._seen.zeros_by_time(self._n_blocks, len(branches)),
-            slice(max(born.first, 0), born.last + 1),
-        )
+        values = self._seen.zeros_by_time(self._n_blocks, len(branches))
         for sex, branch in enumerate(branches):
             if branch is not None:
-                values[:, times, sex] = self._value_at_birth(branch, born)[:, times]
+                values[:, born.rows, sex] = self._value_at_birth(branch, born)[:, born.rows]
         return values
 
     def _value_at_birth(self, branch: Branch, born: Times) -> Complexes:
@@ -103,15 +100,17 @@ class _AtPoints:
         if branch not in self._branches:
             self._branches.setdefault(branch, (seen.zeros_by_time(self._n_blocks), np.zeros(seen.n_times, dtype=bool)))
         values, is_known = self._branches[branch]
-        first = max(born.first, seen.first_birth_that_counts(branch.n_generations))
-        if len(missing := first + np.flatnonzero(~is_known[first : max(born.last + 1, 0)])):
-            born, times = Times(int(missing[0]), int(missing[-1])), slice(missing[0], missing[-1] + 1)
+        wanted = born.within(seen.births_that_matter(branch)).rows
+        if len(missing := wanted.start + np.flatnonzero(~is_known[wanted])):
+            born = Times(int(missing[0]), int(missing[-1]))
             if self._linear is not None and not any(branch.children):
-                values[:, times] = self._linear._value_at_birth(branch, born)[:, times] * self._factors[:, None, None]
+                linear = self._linear._value_at_birth(branch, born)
+                values[:, born.rows] = linear[:, born.rows] * self._factors[:, None, None]
             else:
+                people = seen.while_fertile(branch.weights, born)
                 children = self._child_values(branch.children, seen.children_born(born))
-                seen.step_backwards(seen.generation(branch.weights, born), self._factors, children, at_birth=values)
-            is_known[times] = True
+                seen.step_backwards(people, self._factors, children, at_first_age=values)
+            is_known[born.rows] = True
         return values
 
     # Along the line
@@ -121,28 +120,39 @@ class _AtPoints:
 
         The mother's line and the father's are independent, so their values x and y join to x + y + x y / n.
         """
-        by_sex = self._passed_on(parents, born)
-        if self._seen.process.n_sexes == 1:
-            return by_sex[:, :, 0]
-        inherited, times = self._seen.zeros_by_time(self._n_blocks), slice(max(born.first, 0), max(born.last + 1, 0))
-        from_mother, from_father = by_sex[:, times, 0], by_sex[:, times, 1]
-        inherited[:, times] = from_mother + from_father + from_mother * from_father * self._seen.per_newborn[times]
+        seen = self._seen
+        born = born.within(seen.children_born(seen.births_that_matter(parents))).within(Times(1, seen.n_times))
+        inherited = seen.zeros_by_time(self._n_blocks)
+        if born.is_empty:
+            return inherited
+        if self._linear is not None and not any((*parents.children, *parents.parents)):
+            by_sex = self._linear._passed_on_alone(parents, born) * self._factors[:, None, None, None]
+        else:
+            by_sex = self._passed_on(parents, born)
+        inherited[:, born.rows] = from_mother = by_sex[:, :, FEMALE]
+        if seen.process.n_sexes > 1:
+            inherited[:, born.rows] += by_sex[:, :, MALE] * (1 + from_mother * seen.per_newborn[born.rows])
         return inherited
 
+    def _passed_on_alone(self, parents: Ancestor, born: Times) -> Complexes:
+        """By parents through whom nobody else is marked. Many sets of kin, and all points, have those in common."""
+        if (parents, born) not in self._of_ancestors_alone:
+            self._of_ancestors_alone[parents, born] = self._passed_on(parents, born)
+        return self._of_ancestors_alone[parents, born]
+
     def _passed_on(self, parents: Ancestor, born: Times) -> Complexes:
-        """`[block, time, parent's sex, stage, lane]`: one pass of `step_forwards`, which serves both parents."""
-        seen, born = self._seen, Times(max(born.first, 1), born.last)
-        passed_on = seen.zeros_by_time(self._n_blocks, seen.process.n_sexes)
-        if born.last < born.first:
-            return passed_on
-        parents_born = seen.parents_born(born)
-        ancestors, siblings_born = seen.generation(parents.weights, parents_born), seen.children_born(parents_born)
+        """`[block, one of these times, parent's sex, stage, lane]`. One pass forwards serves both parents."""
+        seen = self._seen
+        parents_born = seen.parents_born(born).within(seen.births_that_matter(parents))
+        ancestors, siblings_born = seen.while_fertile(parents.weights, parents_born), seen.children_born(parents_born)
         around = AroundAncestor(
             at_birth=self._from_above(parents, parents_born),
             older=self._child_values(parents.older, Times(siblings_born.first, born.last)),
             same_age=self._child_values(parents.same_age if seen.background.has_litter_mates else (), born),
             future=self._future(parents, ancestors, born, Times(born.first, siblings_born.last)),
         )
+        shape = (self._n_blocks, born.last - born.first + 1, seen.process.n_sexes, seen.process.n_stages, N_LANES)
+        passed_on = np.zeros(shape, dtype=complex)
         step_forwards(seen.rates, seen.population, ancestors, around, *born, seen.work(), passed_on)
         return passed_on
 
@@ -153,7 +163,8 @@ class _AtPoints:
         seen, younger = self._seen, self._child_values(parents.younger, younger_born)
         shape = (self._n_blocks, born.last - born.first + 1, seen.process.fertile_ages.stop, seen.process.n_stages)
         future = AfterEvent(born.first - 1, seen.background.scratch("future", *shape))
-        seen.step_backwards(ancestors, self._factors, younger, after_event=future)
+        adults = ancestors._replace(first_age=seen.process.fertile_ages.start)
+        seen.step_backwards(adults, self._factors, younger, after_event=future)
         return future
 
     def _from_above(self, ancestor: Ancestor, born: Times) -> Complexes:

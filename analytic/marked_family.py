@@ -28,11 +28,6 @@ class Branch(NamedTuple):
     partners: Branches = ()
     parents: tuple["Ancestor | None", ...] = ()  # of a partner, by that partner's sex
 
-    @property
-    def n_generations(self) -> int:
-        """Of marked descendants."""
-        return max((1 + child.n_generations for child in self.children if child), default=0)
-
 
 class Ancestor(NamedTuple):
     """Both parents of the next in line, with their other children and their own ancestors."""
@@ -46,6 +41,11 @@ class Ancestor(NamedTuple):
     older_full: Branch | None
     younger_full: Branch | None
     partners: Branches  # other than each other
+
+    @property
+    def children(self) -> Branches:
+        """Those on every side of the next in line."""
+        return (*self.older, *self.same_age, *self.younger, self.older_full, self.younger_full)
 
 
 class MarkedFamily(NamedTuple):

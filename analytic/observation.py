@@ -1,6 +1,6 @@
 """The Focals who are seen at one time, whom one pass of the recursions serves, and what that pass needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
 from math import prod
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from analytic.lanes import N_LANES
 from analytic.litter_functions import litter_functions
+from analytic.marked_family import Ancestor, Branch
 from analytic.recursions import AfterEvent, Generation, PopulationPath, StepRates, step_backwards
 from kinsim import limits
 from kinsim.arrays import Complexes, Floats, Integers, divide
@@ -39,6 +40,14 @@ class Times(NamedTuple):
     @property
     def is_empty(self) -> bool:
         return self.last < self.first
+
+    @property
+    def rows(self) -> slice:
+        """Their place in an array by time."""
+        return slice(max(self.first, 0), max(self.last + 1, 0))
+
+
+_NO_TIMES = Times(0, -1)
 
 
 def slots_seen_together(question: Question, count: str) -> list[Integers]:
@@ -116,9 +125,12 @@ def _in_lanes(values: np.ndarray) -> Complexes:
 
 
 class Observation:
-    """The Focals of some slots. Its times count from the first that bears on their kin."""
+    """The Focals of some slots. Its times count from the first that bears on their kin.
 
-    def __init__(self, background: Background, slots: Integers) -> None:
+    Anyone can be marked who may be alive when the count looks, unless the marks are `only_on_focals`.
+    """
+
+    def __init__(self, background: Background, slots: Integers, only_on_focals: bool = False) -> None:
         question, process, ages = background.question, background.process, background.question.slot_ages[slots]
         self.background, self.process = background, process
         self.end = int(question.slot_births[slots[0]] + ages[0]) if process.is_changing else 0
@@ -143,39 +155,63 @@ class Observation:
             self.n_times + process.n_ages if process.is_fertile_for_ever else process.fertile_ages.stop
         )
         self.dead_from = {"lost": self.focals_born.first, "ever_born": 0}.get(background.count, self.n_times)
+        first_marked = -process.n_ages if process.is_open else min(self.dead_from, self.n_times - 1) - process.n_ages
+        self.marked_born = self.focals_born if only_on_focals else Times(first_marked, self.n_times - 1)
+        self._births_that_matter: dict[Branch | Ancestor, Times] = {}
+        self._after_fertile_ages: dict[bytes, Complexes] = {}
 
     def generation(self, weights: bytes | None, born: Times) -> Generation:
         """People born between two times, with their weights on the living or the dead, as the count has it."""
+        beyond = no_times(1)[0]
         if weights is None:  # they matter only through their children
             nothing = self.background.no_weight
-            return Generation(*born, self.process.fertile_ages.stop, nothing, nothing[None], self.n_times)
-        return Generation(
-            *born, self.process.n_ages, *self.background.weights_by_state(weights, self.end), self.dead_from
-        )
+            return Generation(*born, 0, self.process.fertile_ages.stop, beyond, nothing, nothing[None], self.n_times)
+        alive, dead = self.background.weights_by_state(weights, self.end)
+        return Generation(*born, 0, self.process.n_ages, beyond, alive, dead, self.dead_from)
+
+    def while_fertile(self, weights: bytes | None, born: Times) -> Generation:
+        """Likewise up to the last fertile age. The rest of a life is the same for all kin with these weights."""
+        people, too_old = self.generation(weights, born), self.process.fertile_ages.stop
+        if weights is None or too_old == people.n_ages:
+            return people
+        if weights not in self._after_fertile_ages:
+            elderly, values = self.generation(weights, self.marked_born), self.zeros_by_time(1)
+            self.step_backwards(elderly._replace(first_age=too_old), ONE_BLOCK, unmarked(1), at_first_age=values)
+            self._after_fertile_ages[weights] = values[0]
+        return people._replace(n_ages=too_old, beyond=self._after_fertile_ages[weights])
 
     def children_born(self, parents_born: Times) -> Times:
+        if parents_born.is_empty:
+            return _NO_TIMES
         return Times(parents_born.first + self.shortest_generation, parents_born.last + self.longest_generation)
 
     def parents_born(self, children_born: Times) -> Times:
         return Times(children_born.first - self.longest_generation, children_born.last - self.shortest_generation)
 
-    def first_birth_that_counts(self, n_generations: int) -> int:
-        """Before it, a person and so many generations of descendants have all died before any death counts."""
-        if self.process.is_open:
-            return 0
-        return max(
-            min(self.dead_from, self.n_times - 1) - self.process.n_ages - n_generations * self.longest_generation, 0
-        )
+    def births_that_matter(self, kin: Branch | Ancestor) -> Times:
+        """The times of birth at which such a person can be marked, or lead to anyone who is."""
+        if (known := self._births_that_matter.get(kin)) is not None:
+            return known
+
+        def of(relatives: Iterable[Branch | Ancestor | None]) -> list[Times]:
+            return [born for each in set(relatives) if each and not (born := self.births_that_matter(each)).is_empty]
+
+        ranges = [self.marked_born] if kin.weights is not None else []
+        ranges += map(self.parents_born, of(kin.children))
+        ranges += map(self.children_born, of(kin.parents))
+        ranges += (born.widened(self.background.question.years_of_gaps(1)) for born in of(kin.partners))
+        hull = Times(min(born.first for born in ranges), max(born.last for born in ranges)) if ranges else _NO_TIMES
+        return self._births_that_matter.setdefault(kin, hull.within(Times(-self.process.n_ages, self.n_times - 1)))
 
     @cached_property
     def chance_of_being_seen(self) -> tuple[Complexes, AfterEvent]:
         """For a Focal at birth, `[slot, stage, lane]`, and after an event."""
         is_seen, born = self.background.is_seen, self.focals_born
-        focal = Generation(*born, self.process.n_ages, is_seen, is_seen[None], dead_from=self.n_times)
+        focal = self.generation(None, born)._replace(n_ages=self.process.n_ages, weight_alive=is_seen)
         n_steps = min(born.last + self.longest_generation, self.n_times) - born.first
         shape = (1, n_steps, self.process.fertile_ages.stop, self.process.n_stages, N_LANES)
         at_birth, after_event = self.zeros_by_time(1), AfterEvent(born.first, np.empty(shape, dtype=complex))
-        self.step_backwards(focal, ONE_BLOCK, unmarked(1), at_birth=at_birth, after_event=after_event)
+        self.step_backwards(focal, ONE_BLOCK, unmarked(1), at_first_age=at_birth, after_event=after_event)
         return at_birth[0, self.births], after_event
 
     @cached_property
@@ -199,15 +235,15 @@ class Observation:
         child_values: Complexes,
         *,
         chance_seen: AfterEvent | None = None,
-        at_birth: Complexes | None = None,
+        at_first_age: Complexes | None = None,
         after_event: AfterEvent | None = None,
     ) -> None:
-        """Fill in the values at birth, those after an event, or both."""
+        """Fill in the values at their first age, those after an event, or both."""
         stop_if_abandoned()
-        first_time = people.first_birth if after_event is None else after_event.first_time
-        at_birth = no_times(len(factors)) if at_birth is None else at_birth
+        first_time = people.first_birth + people.first_age if after_event is None else after_event.first_time
+        at_first_age = no_times(len(factors)) if at_first_age is None else at_first_age
         seen, kept = chance_seen or NO_EVENTS, after_event or NO_EVENTS
-        step_backwards(self.rates, people, factors, child_values, seen, first_time, self.work(), at_birth, kept)
+        step_backwards(self.rates, people, factors, child_values, seen, first_time, self.work(), at_first_age, kept)
 
 
 @cache

@@ -40,7 +40,9 @@ class Generation(NamedTuple):
 
     first_birth: int
     last_birth: int
-    n_ages: int  # older people have the value 0
+    first_age: int
+    n_ages: int
+    beyond: Complexes  # [time, stage, lane]: the value on reaching `n_ages`, for the factor 1. Without times it is 0.
     weight_alive: Complexes  # [age, stage, lane]: of one who is alive at the end
     weight_dead: Complexes  # [period, age, stage, lane]: of one who died there. The last period serves later ones.
     dead_from: int  # only deaths in a step from this time on have that weight
@@ -73,7 +75,14 @@ class AroundAncestor(NamedTuple):
 @inlined
 def _ages_at(people: Generation, time: int, n_ages: int, last_class: int) -> tuple[int, int]:
     """The first age class that these people are in, and the first beyond them."""
-    return max(min(time - people.last_birth, last_class), 0), min(time - people.first_birth + 1, n_ages)
+    youngest = max(min(time - people.last_birth, last_class), people.first_age)
+    return youngest, min(time - people.first_birth + 1, n_ages)
+
+
+@inlined
+def _row_of_parent(rates: StepRates, stage: int, child_values: Complexes) -> int:
+    """In values `[time, parent's sex, stage, lane]`. One row serves both sexes, where their children are alike."""
+    return unsigned(rates.sex[stage] if child_values.shape[1] > 1 else 0)
 
 
 @inlined
@@ -98,14 +107,14 @@ def step_backwards(
     chance_seen: AfterEvent,
     first_time: int,
     work: Complexes,
-    at_birth: Complexes,
+    at_first_age: Complexes,
     after_event: AfterEvent,
 ) -> None:
     """Step one generation's value g back to `first_time`, given that of their newborn children.
 
-    `child_values` is `[block, time, parent's sex, stage, lane]`. This fills in `at_birth[block, time, stage, lane]`
-    and `after_event`, each at the times that it has. Focal counts only by living to be seen, and `chance_seen` is
-    the chance of that.
+    `child_values` is `[block, time, parent's sex, stage, lane]`. This fills in `after_event` and
+    `at_first_age[block, time, stage, lane]`, each at the times that it has. Focal counts only by living to be seen,
+    and `chance_seen` is the chance of that.
     """
     n_classes, end = len(rates.occupied), len(rates.period) - 1
     value, staying = work[:n_classes], work[n_classes]
@@ -120,9 +129,12 @@ def step_backwards(
                 _undo_survival(rates, people, factor, time, age, value[min(age + 1, n_classes - 1)], staying)
                 _keep(rates, staying, after_event, block, time, age)
                 _undo_event(rates, time, age, staying, child_values[block], chance_seen, value[age])
-            if people.first_birth <= time <= people.last_birth and time < at_birth.shape[1]:
+            if people.first_birth <= time - people.first_age <= people.last_birth and time < at_first_age.shape[1]:
                 for stage in _stages(rates):
-                    store(at_birth[block, time, stage], load(value[0, stage]))
+                    store(at_first_age[block, time, stage], load(value[people.first_age, stage]))
+            if time < len(people.beyond):
+                for stage in _stages(rates):
+                    store(value[people.n_ages, stage], load(people.beyond[time, stage]) * factor)
 
 
 @inlined
@@ -174,7 +186,7 @@ def _undo_event(
         else:
             with_event = load(staying[unsigned(rates.stage_after_event[stage])])
             if len(child_values):
-                children = child_values[time + 1, unsigned(rates.sex[stage])]
+                children = child_values[time + 1, _row_of_parent(rates, stage, child_values)]
                 litter = litter_value(rates.litter, rates.newborn, period, age, stage, children)
                 seen = same(1)
                 if chance_seen.values.shape[1]:
@@ -200,7 +212,8 @@ def step_forwards(
     """Carry one level of ancestors forwards, and add up what their children born between two times inherit.
 
     `past` is the value h of an ancestor's past, weighted by the share z of the population: the ancestor's own
-    ancestors, and the branches of older children. `next_in_line` is `[block, time, parent's sex, stage, lane]`.
+    ancestors, and the branches of older children. `next_in_line` is `[block, time, parent's sex, stage, lane]`, with
+    the times from `first_birth` on.
     """
     n_classes = len(rates.occupied)
     past, staying = work[:n_classes], work[n_classes]
@@ -217,7 +230,8 @@ def step_forwards(
             for older_first in range(too_old - 1, youngest - 1, -1):
                 age = unsigned(older_first)
                 if time + 1 >= first_birth:
-                    _pass_on(rates, population, around, block, time, age, past[age], next_in_line[block, time + 1])
+                    newborns = next_in_line[block, time + 1 - first_birth]
+                    _pass_on(rates, population, around, block, time, age, past[age], newborns)
                 if has_past:
                     _add_older_children(rates, population, around.older[block], time, age, past[age], staying)
                     _survive(rates, population.growth[time + 1], time, age, staying, past[min(age + 1, n_classes - 1)])
@@ -243,7 +257,8 @@ def _pass_on(
         if around.future.values.shape[1]:
             rest = load(around.future.values[block, time - around.future.first_time, age, stage])
         if around.same_age.shape[1]:
-            mates = litter_value(rates.mates, newborn, period, age, stage, around.same_age[block, time + 1, sex])
+            children = around.same_age[block, time + 1, _row_of_parent(rates, stage, around.same_age[block])]
+            mates = litter_value(rates.mates, newborn, period, age, stage, children)
             rest = rest + (same(1) + rest) * mates
         inherited = own_past + (own_past + same(population.structure[time, age, stage])) * rest
         inherited = inherited * (rates.children[period, age, stage] * shrink)
@@ -271,7 +286,7 @@ def _add_older_children(
         if event == 0 or not rates.occupied[age, stage]:
             continue
         if len(older):
-            children = older[time + 1, unsigned(rates.sex[stage])]
+            children = older[time + 1, _row_of_parent(rates, stage, older)]
             litter = litter_value(rates.litter, rates.newborn, period, age, stage, children)
             with_event = with_event + (with_event + same(population.structure[time, age, stage])) * litter
         _add(staying[unsigned(rates.stage_after_event[stage])], with_event * event)

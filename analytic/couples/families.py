@@ -4,7 +4,7 @@ Focal's own life is a past, which runs up to the time at which Focal is seen. A 
 single people. For singles, the mother's value is joined with the father's.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,6 @@ from kinsim.threads import stop_if_abandoned
 from kinsim.vocabulary.paths import KinPath
 
 _SEXES = (FEMALE, MALE)
-_NO_TIMES = Times(0, -1)
 
 
 def _empty(n_axes: int) -> Complexes:
@@ -74,18 +73,14 @@ class CoupleBackground(Background):
 class FamilyValues:
     """At one block of points, whose `factors` are `[age of the marked person, lane]`, or have one row for all.
 
-    Nobody is marked who is not `born` within some times. Someone without marked kin has a value in proportion to the
-    factor. `linear` holds those, for the factor 1.
+    Someone without marked kin has a value in proportion to the factor. `linear` holds those, for the factor 1.
     """
 
-    def __init__(
-        self, seen: Observation, factors: Complexes, linear: "FamilyValues | None" = None, born: Times | None = None
-    ) -> None:
+    def __init__(self, seen: Observation, factors: Complexes, linear: "FamilyValues | None" = None) -> None:
         assert isinstance(seen.background, CoupleBackground)
         self._seen, self._background, self._factors, self._linear = seen, seen.background, factors, linear
         self._couples, self._end, self._n_ages = seen.background.couples, seen.n_times - 1, seen.process.n_ages
         self._steps = seen.background.steps._replace(period=seen.rates.period)
-        self._marked_born = born or Times(min(seen.dead_from, self._end) - self._n_ages, self._end)
         self._at_birth: dict[tuple[Branch, Times], Complexes] = {}
         size = 16 * N_LANES * 10 * (seen.n_times + self._n_ages) * self._n_ages * seen.background.n_stages
         limits.require_memory(size, "The exact results", "Ask for closer kin, or let people differ in fewer ways.")
@@ -162,30 +157,10 @@ class FamilyValues:
         """Those who are `lost` die in the union. Those `ever_born` may be alive or dead."""
         if partner is None or count not in ("lost", "ever_born"):
             return FormerPartners(False, False, self._marks(None), _NOTHING_KEPT)
-        born = self.births_that_matter(partner).within(born.widened(self._couples.widest_gap))
+        born = self._seen.births_that_matter(partner).within(born.widened(self._couples.widest_gap))
         if_alive = self._kept("former", born, 0, self._n_ages)
         self._backwards(partner.weights, None, None, sex, born, 0, Futures(_empty(2), _NOTHING_KEPT, if_alive))
         return FormerPartners(True, count == "ever_born", self._marks(partner.weights), if_alive)
-
-    # Whose values are not 0
-
-    def births_that_matter(self, kin: Branch | Ancestor) -> Times:
-        """The times of birth at which such a person can be marked, or lead to anyone who is."""
-        children = (
-            kin.children if isinstance(kin, Branch) else (*kin.older, *kin.younger, kin.older_full, kin.younger_full)
-        )
-
-        def of(relatives: Iterable[Branch | Ancestor | None]) -> list[Times]:
-            return [born for each in set(relatives) if each and not (born := self.births_that_matter(each)).is_empty]
-
-        ranges = [self._marked_born] if kin.weights is not None else []
-        ranges += map(self._seen.parents_born, of(children))
-        ranges += map(self._seen.children_born, of(kin.parents))
-        ranges += (born.widened(self._couples.widest_gap) for born in of(kin.partners))
-        if not ranges:
-            return _NO_TIMES
-        hull = Times(min(born.first for born in ranges), max(born.last for born in ranges))
-        return hull.within(Times(-self._n_ages, self._end))
 
     # Down the branches, and across
 
@@ -206,7 +181,7 @@ class FamilyValues:
         return np.append(0, self._steps.period[:-1])
 
     def _value_at_birth(self, branch: Branch, born: Times) -> Complexes:
-        born = born.within(self.births_that_matter(branch))
+        born = born.within(self._seen.births_that_matter(branch))
         if self._linear is not None and not any((*branch.children, *branch.partners)):
             return self._linear._value_at_birth(branch, born) * self._factors[0]
         if (branch, born) not in self._at_birth:
@@ -228,7 +203,7 @@ class FamilyValues:
     def _available(self, partner: Branch | None, sex: int, born: Times) -> Complexes:
         """The `Pasts.available` of people who become such a partner."""
         assert partner is not None
-        born = born.within(self.births_that_matter(partner))
+        born = born.within(self._seen.births_that_matter(partner))
         around = self._around(partner.parents[sex], partner.children[sex], born)
         pasts = Pasts(_empty(2), self._zeros_by_time(self._n_ages), _empty(3), _empty(3), _empty(3))
         self._forwards(self._cohorts(sex, born, self._n_ages, every_union=True), around, self._end, pasts)
@@ -245,8 +220,9 @@ class FamilyValues:
 
     def _inherited(self, parents: Ancestor | None, born: Times) -> Complexes:
         """`[time, stage, lane]`: what a newborn inherits from these parents, times its share of the population."""
-        if parents is None or (matter := self.births_that_matter(parents)).is_empty:
+        if parents is None:
             return self._zeros_by_time()
+        matter = self._seen.births_that_matter(parents)
         born = born.within(self._seen.children_born(matter)).within(Times(1, self._end))
         if born.is_empty:
             return self._zeros_by_time()

@@ -70,11 +70,11 @@ class _MarkedFocals:
     """Those of a few slots. Results are `[slot, reported state]`."""
 
     def __init__(self, background: CoupleBackground, slots: Integers) -> None:
-        self._background, self._seen = background, Observation(background, slots)
+        self._background, self._seen = background, Observation(background, slots, only_on_focals=True)
         self._ages, self._places = background.question.slot_ages[slots], np.arange(len(slots))
         marks = np.zeros((background.process.n_ages, _SLOTS_AT_ONCE))
         marks[self._ages, self._places] = _MARK
-        self._values = FamilyValues(self._seen, marks.view(complex), born=self._seen.focals_born)
+        self._values = FamilyValues(self._seen, marks.view(complex))
         self._focals = (self._values.people_at_end * self._values.is_focal)[self._ages]
 
     def themselves(self) -> Floats:
@@ -85,7 +85,7 @@ class _MarkedFocals:
     def kin(self, family: MarkedFamily, count: str) -> Floats:
         """`family` is that of the relative, in which Focals are marked."""
         seen, values, has_dead = self._seen, self._values, count in ("lost", "ever_born")
-        born = values.births_that_matter(values.centre_of(family))
+        born = seen.births_that_matter(values.centre_of(family))
         born = born if has_dead else born.within(Times(seen.n_times - seen.process.n_ages, seen.n_times))
         died = (
             np.zeros((seen.n_times, seen.process.n_ages, self._background.n_stages, N_LANES), complex)
