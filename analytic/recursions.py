@@ -187,7 +187,7 @@ def _undo_event(
             with_event = load(staying[unsigned(rates.stage_after_event[stage])])
             if len(child_values):
                 children = child_values[time + 1, _row_of_parent(rates, stage, child_values)]
-                litter = litter_value(rates.litter, rates.newborn, period, age, stage, children)
+                litter = litter_value(rates.litter, rates.newborn, period, unsigned(age), stage, children)
                 seen = same(1)
                 if chance_seen.values.shape[1]:
                     seen = load(chance_seen.values[0, time - chance_seen.first_time, age, stage])
