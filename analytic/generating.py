@@ -13,9 +13,9 @@ import numpy as np
 from analytic.couples.families import FamilyValues
 from analytic.lanes import N_LANES
 from analytic.marked_family import Ancestor, Branch, Branches, MarkedFamily
-from analytic.observation import NO_EVENTS, ONE_BLOCK, Observation, Times, no_times, unmarked
+from analytic.observation import NO_EVENTS, ONE_BLOCK, Observation, Times, ValuesAtBirth, no_times, unmarked
 from analytic.recursions import AfterEvent, AroundAncestor, Generation, step_forwards
-from kinsim.arrays import Complexes, Flags
+from kinsim.arrays import Complexes
 from kinsim.sexes import FEMALE, MALE
 from kinsim.threads import with_idle_threads
 
@@ -56,7 +56,7 @@ class _AtPoints:
 
     def __init__(self, observation: Observation, factors: Complexes, linear: "_AtPoints | None") -> None:
         self._seen, self._factors, self._linear, self._n_blocks = observation, factors, linear, len(factors)
-        self._branches: dict[Branch, tuple[Complexes, Flags]] = {}  # the values at birth, and the times that have one
+        self._branches: dict[Branch, ValuesAtBirth] = {}
         self._of_ancestors_alone: dict[tuple[Ancestor, Times], Complexes] = {}
 
     def value_of_focal(self, family: MarkedFamily) -> Complexes:
@@ -95,14 +95,14 @@ class _AtPoints:
         return values
 
     def _value_at_birth(self, branch: Branch, born: Times) -> Complexes:
-        """`[block, time, stage, lane]`, at least at these times. No cohort of a branch is computed twice."""
+        """`[block, time, stage, lane]`, at least at these times."""
         seen = self._seen
         if branch not in self._branches:
-            self._branches.setdefault(branch, (seen.zeros_by_time(self._n_blocks), np.zeros(seen.n_times, dtype=bool)))
-        values, is_known = self._branches[branch]
-        wanted = born.within(seen.births_that_matter(branch)).rows
-        if len(missing := wanted.start + np.flatnonzero(~is_known[wanted])):
-            born = Times(int(missing[0]), int(missing[-1]))
+            nothing_yet = ValuesAtBirth(seen.zeros_by_time(self._n_blocks), np.zeros(seen.n_times, dtype=bool))
+            self._branches.setdefault(branch, nothing_yet)
+        values, is_known = known = self._branches[branch]
+        born = known.missing(born.within(seen.births_that_matter(branch)))
+        if not born.is_empty:
             if self._linear is not None and not any(branch.children):
                 linear = self._linear._value_at_birth(branch, born)
                 values[:, born.rows] = linear[:, born.rows] * self._factors[:, None, None]

@@ -12,7 +12,7 @@ from analytic.litter_functions import litter_functions
 from analytic.marked_family import Ancestor, Branch
 from analytic.recursions import AfterEvent, Generation, PopulationPath, StepRates, step_backwards
 from kinsim import limits
-from kinsim.arrays import Complexes, Floats, Integers, divide
+from kinsim.arrays import Complexes, Flags, Floats, Integers, divide
 from kinsim.questions import Question
 from kinsim.questions.reporting import Reporting
 from kinsim.rates import Process
@@ -48,6 +48,17 @@ class Times(NamedTuple):
 
 
 _NO_TIMES = Times(0, -1)
+
+
+class ValuesAtBirth(NamedTuple):
+    """Those of one branch. They are filled in as they are wanted, so that no cohort is computed twice."""
+
+    values: Complexes
+    is_known: Flags  # [time]
+
+    def missing(self, born: Times) -> Times:
+        times = born.rows.start + np.flatnonzero(~self.is_known[born.rows])
+        return Times(int(times[0]), int(times[-1])) if len(times) else _NO_TIMES
 
 
 def slots_seen_together(question: Question, count: str) -> list[Integers]:

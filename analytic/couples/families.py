@@ -22,7 +22,7 @@ from analytic.couples.pasts import (
 from analytic.couples.steps import Cohorts, CoupleSteps, KeptValues, OwnMarks, Values
 from analytic.lanes import N_LANES
 from analytic.marked_family import Ancestor, Branch, MarkedFamily
-from analytic.observation import Background, Observation, Times
+from analytic.observation import Background, Observation, Times, ValuesAtBirth
 from kinsim import limits
 from kinsim.arrays import Complexes, Floats, divide
 from kinsim.questions import Question
@@ -81,7 +81,8 @@ class FamilyValues:
         self._seen, self._background, self._factors, self._linear = seen, seen.background, factors, linear
         self._couples, self._end, self._n_ages = seen.background.couples, seen.n_times - 1, seen.process.n_ages
         self._steps = seen.background.steps._replace(period=seen.rates.period)
-        self._at_birth: dict[tuple[Branch, Times], Complexes] = {}
+        self._branches: dict[Branch, ValuesAtBirth] = {}
+        self._inheritances: dict[tuple[Ancestor, Times], Complexes] = {}
         size = 16 * N_LANES * 10 * (seen.n_times + self._n_ages) * self._n_ages * seen.background.n_stages
         limits.require_memory(size, "The exact results", "Ask for closer kin, or let people differ in fewer ways.")
 
@@ -181,17 +182,22 @@ class FamilyValues:
         return np.append(0, self._steps.period[:-1])
 
     def _value_at_birth(self, branch: Branch, born: Times) -> Complexes:
-        born = born.within(self._seen.births_that_matter(branch))
+        """`[time, stage, lane]`, at least at these times."""
         if self._linear is not None and not any((*branch.children, *branch.partners)):
             return self._linear._value_at_birth(branch, born) * self._factors[0]
-        if (branch, born) not in self._at_birth:
-            futures = Futures(self._zeros_by_time(), _NOTHING_KEPT, _NOTHING_KEPT)
-            for sex in _SEXES if not born.is_empty else ():
+        if branch not in self._branches:
+            nothing_yet = ValuesAtBirth(self._zeros_by_time(), np.zeros(self._seen.n_times, dtype=bool))
+            self._branches.setdefault(branch, nothing_yet)
+        values, is_known = known = self._branches[branch]
+        born = known.missing(born.within(self._seen.births_that_matter(branch)))
+        if not born.is_empty:
+            futures = Futures(values, _NOTHING_KEPT, _NOTHING_KEPT)
+            for sex in _SEXES:
                 children = self._children(branch.children[sex], self._seen.children_born(born))
                 partners = self._present_partners(branch.partners[sex], 1 - sex, born)
                 self._backwards(branch.weights, children, partners, sex, born, born.first, futures)
-            self._at_birth[branch, born] = futures.at_birth
-        return self._at_birth[branch, born]
+            is_known[born.rows] = True
+        return values
 
     def _present_partners(self, partner: Branch | None, sex: int, others_born: Times) -> PresentPartners | None:
         if partner is None:
@@ -235,10 +241,6 @@ class FamilyValues:
             growth = self._couples.growth[self._periods_of_births, None, None]
             self._inheritances[parents, born] = self._newborn[:, :-1].swapaxes(1, 2) @ by_mothers / growth
         return self._inheritances[parents, born]
-
-    @cached_property
-    def _inheritances(self) -> dict[tuple[Ancestor, Times], Complexes]:
-        return {}
 
     def _passed_on(self, parents: Ancestor, born: Times, next_born: Times) -> tuple[Complexes, Complexes]:
         """`[time, parent's stage, lane]`: by single parents and by couples, summed over the children of a time."""
