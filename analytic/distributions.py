@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.couples.families import CoupleBackground
+from analytic.couples.passes import CoupleBackground
 from analytic.generating import GeneratingFunction
 from analytic.lanes import N_LANES
 from analytic.marked_family import MarkedFamily, Marking, marked_family

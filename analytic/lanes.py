@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from kinsim.arrays import Complexes
-from kinsim.compiled import INLINED
+from kinsim.compiled import INLINED, inlined
 
 N_LANES = 8
 Lanes = Any
@@ -32,8 +32,13 @@ def same(number: float) -> Lanes:
     return complex(number)
 
 
-# What follows tells numba how to compile those, and the two operators. A value is a vector of real and imaginary
-# parts in turn, as in memory.
+@inlined
+def add(row: Complexes, value: Lanes) -> None:
+    store(row, load(row) + value)
+
+
+# What follows tells numba how to compile the first three, and the two operators. A value is a vector of real and
+# imaginary parts in turn, as in memory.
 
 
 class _LanesType(types.Type):

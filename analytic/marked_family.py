@@ -28,6 +28,11 @@ class Branch(NamedTuple):
     partners: Branches = ()
     parents: tuple["Ancestor | None", ...] = ()  # of a partner, by that partner's sex
 
+    @property
+    def has_marked_past(self) -> bool:
+        """Whether a partner brings marked parents or children to a union."""
+        return any(self.children) or any(self.parents)
+
 
 class Ancestor(NamedTuple):
     """Both parents of the next in line, with their other children and their own ancestors."""

@@ -11,7 +11,7 @@ and the last axis of every array of values.
 
 from typing import NamedTuple
 
-from analytic.lanes import Lanes, load, same, store
+from analytic.lanes import Lanes, add, load, same, store
 from analytic.litter_functions import LitterFunction, edges_from, litter_value
 from kinsim.arrays import Complexes, Flags, Floats, Integers
 from kinsim.compiled import inlined, kernel, unsigned
@@ -83,11 +83,6 @@ def _ages_at(people: Generation, time: int, n_ages: int, last_class: int) -> tup
 def _row_of_parent(rates: StepRates, stage: int, child_values: Complexes) -> int:
     """In values `[time, parent's sex, stage, lane]`. One row serves both sexes, where their children are alike."""
     return unsigned(rates.sex[stage] if child_values.shape[1] > 1 else 0)
-
-
-@inlined
-def _add(row: Complexes, value: Lanes) -> None:
-    store(row, load(row) + value)
 
 
 @inlined
@@ -225,7 +220,7 @@ def step_forwards(
         for time in range(max(ancestors.first_birth if has_past else first_birth - 1, 0), last_birth):
             if around.at_birth.shape[1]:
                 for stage in _stages(rates):
-                    _add(past[0, stage], load(around.at_birth[block, time, stage]))
+                    add(past[0, stage], load(around.at_birth[block, time, stage]))
             youngest, too_old = _ages_at(ancestors, time, population.n_fertile_ages, n_classes - 1)
             for older_first in range(too_old - 1, youngest - 1, -1):
                 age = unsigned(older_first)
@@ -263,7 +258,7 @@ def _pass_on(
         inherited = own_past + (own_past + same(population.structure[time, age, stage])) * rest
         inherited = inherited * (rates.children[period, age, stage] * shrink)
         for edge in edges_from(newborn, stage):
-            _add(next_in_line[sex, unsigned(newborn.target[edge])], inherited * newborn.values[period, age, edge])
+            add(next_in_line[sex, unsigned(newborn.target[edge])], inherited * newborn.values[period, age, edge])
 
 
 @inlined
@@ -289,7 +284,7 @@ def _add_older_children(
             children = older[time + 1, _row_of_parent(rates, stage, older)]
             litter = litter_value(rates.litter, rates.newborn, period, age, stage, children)
             with_event = with_event + (with_event + same(population.structure[time, age, stage])) * litter
-        _add(staying[unsigned(rates.stage_after_event[stage])], with_event * event)
+        add(staying[unsigned(rates.stage_after_event[stage])], with_event * event)
 
 
 @inlined
@@ -301,4 +296,4 @@ def _survive(rates: StepRates, growth: float, time: int, age: int, staying: Comp
             continue
         surviving = load(staying[stage]) * (rates.survival[period, age, stage] * shrink)
         for edge in edges_from(moves, stage):
-            _add(later[unsigned(moves.target[edge])], surviving * moves.values[period, age, edge])
+            add(later[unsigned(moves.target[edge])], surviving * moves.values[period, age, edge])

@@ -8,12 +8,12 @@ partner's past, which brings in the in-laws and the step-kin.
 from typing import NamedTuple
 
 from analytic.couples.steps import (
+    NOTHING_KEPT,
     Cohorts,
     CoupleSteps,
     KeptValues,
     OwnMarks,
     Values,
-    add,
     ages_in_couple,
     chance_to_separate,
     clear,
@@ -21,9 +21,10 @@ from analytic.couples.steps import (
     kept_value,
     mark_of_dead,
     mens_stage,
+    not_wanted,
     stages_of,
 )
-from analytic.lanes import Lanes, load, same, store
+from analytic.lanes import Lanes, add, load, same, store
 from analytic.litter_functions import edges_from
 from kinsim.arrays import Complexes, Floats
 from kinsim.compiled import inlined, kernel, unsigned
@@ -35,15 +36,15 @@ class PresentPartners(NamedTuple):
     """What a partner adds, if the union lasts."""
 
     alive: Complexes  # [age, status, stage, lane]: their own mark, minus 1
-    pasts: Complexes  # [time, age, stage, lane]: see `Pasts.available`. Without marks in it, it has no times.
+    pasts: Complexes = not_wanted(3)  # [time, age, stage, lane]: see `Pasts.available`. Only if they have marks.
 
 
 class Futures(NamedTuple):
     """What is kept of them. An array that is not wanted is empty."""
 
-    at_birth: Complexes  # [time, stage, lane]
-    after_birth: KeptValues  # of a single person who has just had a child, by their stage before it
-    if_alive: KeptValues  # of one who will be single at the end of the step, by their stage before any move
+    at_birth: Complexes = not_wanted(2)  # [time, stage, lane]
+    after_birth: KeptValues = NOTHING_KEPT  # of a single person who has just had a child, by their stage before it
+    if_alive: KeptValues = NOTHING_KEPT  # of one who will be single at the end of the step, by the stage before a move
 
 
 class FutureWork(NamedTuple):

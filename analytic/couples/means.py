@@ -11,7 +11,8 @@ from itertools import product
 
 import numpy as np
 
-from analytic.couples.families import CoupleBackground, FamilyValues
+from analytic.couples.families import FamilyValues
+from analytic.couples.passes import CoupleBackground
 from analytic.lanes import N_LANES
 from analytic.marked_family import MarkedFamily, marked_family
 from analytic.observation import Observation, Times, slots_seen_together
@@ -87,15 +88,12 @@ class _MarkedFocals:
         seen, values, has_dead = self._seen, self._values, count in ("lost", "ever_born")
         born = seen.births_that_matter(values.centre_of(family))
         born = born if has_dead else born.within(Times(seen.n_times - seen.process.n_ages, seen.n_times))
-        died = (
-            np.zeros((seen.n_times, seen.process.n_ages, self._background.n_stages, N_LANES), complex)
-            if has_dead
-            else None
-        )
+        n_times = seen.n_times if has_dead else 0
+        died = np.zeros((n_times, seen.process.n_ages, self._background.n_stages, N_LANES), complex)
         at_end = sum(values.pasts_at_end(family, sex, born, count, died) for sex in (FEMALE, MALE))
         people = np.asarray(at_end).view(float)[..., self._places]
         pairs = self._living(people, dying=count == "deaths") * (count != "lost")
-        if died is not None:
+        if has_dead:
             pairs = pairs + self._dead(died.view(float), seen.births if count == "lost" else 0 * seen.births)
         means = self._per_focal(pairs) / _MARK
         return np.where(means < _SMALLEST_MEAN, 0.0, means)

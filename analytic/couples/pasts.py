@@ -8,21 +8,22 @@ from typing import NamedTuple
 
 from analytic.couples.futures import FutureOfParents, follow_parents_backwards
 from analytic.couples.steps import (
+    NOTHING_KEPT,
     Cohorts,
     CoupleSteps,
     KeptValues,
     OwnMarks,
     Values,
-    add,
     ages_in_couple,
     chance_to_separate,
     clear,
     kept_value,
     mark_of_dead,
     mens_stage,
+    not_wanted,
     stages_of,
 )
-from analytic.lanes import Lanes, load, same, store
+from analytic.lanes import Lanes, add, load, same, store
 from analytic.litter_functions import edges_from
 from kinsim.arrays import Complexes, Floats
 from kinsim.compiled import inlined, kernel, unsigned
@@ -45,17 +46,17 @@ class AroundPerson(NamedTuple):
     inherited: Complexes  # [time, stage, lane]: from the parents, times the newborns' share of the population
     children: Complexes  # [time, stage, lane]: of one born to a mother or a single father
     former_partners: FormerPartners
-    after_birth: KeptValues  # the future of a single parent of the next in line
+    after_birth: KeptValues = NOTHING_KEPT  # the future of a single parent of the next in line
 
 
 class Pasts(NamedTuple):
     """What is kept of them, by adding to zeros. An array that is not wanted is empty."""
 
-    passed_on: Complexes  # [time, stage, lane]: of single parents, with their futures, summed over their newborns
-    available: Complexes  # [time, age, stage, lane]: of single people after the births, times their keenness
-    died: Complexes  # [time, age, stage, lane]
-    singles_at_end: Complexes  # [age, status, stage, lane]
-    pairs_at_end: Complexes  # [her age, gap, her stage, lane]
+    passed_on: Complexes = not_wanted(2)  # [time, stage, lane]: of single parents with their futures, over all newborns
+    available: Complexes = not_wanted(3)  # [time, age, stage, lane]: of singles after the births, times their keenness
+    died: Complexes = not_wanted(3)  # [time, age, stage, lane]
+    singles_at_end: Complexes = not_wanted(3)  # [age, status, stage, lane]
+    pairs_at_end: Complexes = not_wanted(3)  # [her age, gap, her stage, lane]
 
 
 @inlined

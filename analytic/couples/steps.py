@@ -6,7 +6,9 @@ follows one sex, a cohort at a time. A person in a union has the couple's state:
 
 from typing import NamedTuple
 
-from analytic.lanes import Lanes, load, same, store
+import numpy as np
+
+from analytic.lanes import N_LANES, Lanes, load, same, store
 from kinsim.arrays import Complexes, Floats, Integers
 from kinsim.compiled import inlined, unsigned
 from kinsim.rates import StageMatrices
@@ -50,6 +52,14 @@ class KeptValues(NamedTuple):
     first_birth: int
     first_time: int
     values: Complexes  # [cohort, age, status, stage, lane]
+
+
+def not_wanted(n_axes: int) -> Complexes:
+    """An array of values that has no rows, with so many axes before the lanes."""
+    return np.empty((0,) * n_axes + (N_LANES,), dtype=complex)
+
+
+NOTHING_KEPT = KeptValues(0, 0, not_wanted(4))
 
 
 class Values(NamedTuple):
@@ -105,11 +115,6 @@ def kept_value(kept: KeptValues, time: int, age: int, status: int, stage: int) -
 def joined(one: Lanes, other: Lanes) -> Lanes:
     """The value of two independent parts of a family."""
     return one + (one + same(1)) * other
-
-
-@inlined
-def add(row: Complexes, value: Lanes) -> None:
-    store(row, load(row) + value)
 
 
 @inlined
