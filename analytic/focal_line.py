@@ -8,6 +8,7 @@ The last axis of every array is a `cohort` of Focals, all of whom live to its la
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -81,19 +82,22 @@ def ancestors(
     to_parents = _to_parents(graph, line.types, process)
     is_of_sex = [np.tile(process.sex_of_stage == sex, process.n_ages)[:, None, None] for sex in range(process.n_sexes)]
     odds = np.zeros((process.n_states, len(line.types), len(cohorts)))
+    # The steps before the first period are all one, and to transpose a matrix takes longer than to apply it.
+    transposed = cache(lambda step: (step.fertility.T, step.with_event.T, step.without_event.T))
     for time in range(last_birth - 1, first_time - 1, -1):
         step, population = process.step(time), structures[time - first_time][:, None, None]
+        to_parent, before_event, before_no_event = transposed(step)
         odds /= growth[time + 1 - first_time]
         next_in_line = np.zeros_like(odds)
         next_in_line[: process.n_stages] = to_parents @ odds[: process.n_stages]
         next_in_line[: process.n_stages, 0] = _odds_of_focal(question, cohorts, focal, time + 1)
-        bearing_next = apply(step.fertility.T, next_in_line)
-        bearing_older = apply(step.with_event.T, odds)
+        bearing_next = apply(to_parent, next_in_line)
+        bearing_older = apply(before_event, odds)
         line.bears_next[time] = population * bearing_next
         children = population * bearing_older * _mean_litter(process, time)[:, None, None]
         by_sex = (apply(step.newborn, children * parents) for parents in is_of_sex)
         line.older_children[time] = [newborns[: process.n_stages].copy() for newborns in by_sex]
-        odds = apply(step.without_event.T, odds) + bearing_older + bearing_next
+        odds = apply(before_no_event, odds) + bearing_older + bearing_next
     return line
 
 

@@ -156,8 +156,9 @@ class _KinProjection:
         for sex in range(process.n_sexes):
             self._newborns[:] += self._to_older[sex] @ older_children[sex]
             mean_mates = self._mean_mates[process.period_of(time)] * (process.sex_of_stage == sex)
-            mates = apply(process.step(time).newborn, bearing_next * mean_mates.reshape(-1, 1, 1))
-            self._newborns[:] += self._to_same_age[sex] @ mates[: process.n_stages]
+            if mean_mates.any():
+                mates = apply(process.step(time).newborn, bearing_next * mean_mates.reshape(-1, 1, 1))
+                self._newborns[:] += self._to_same_age[sex] @ mates[: process.n_stages]
 
     def _add_ancestors(self, time: int, bearing_next: Floats) -> None:
         """An ancestor joins the kin after the event that brings the next in line, and may die in that step."""
