@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kinsim.errors import InputError
-from kinsim.notes import Note
+from kinsim.errors import InputError, listing
+from kinsim.notes import Note, warning
 from kinsim.pedigree.faults import LINE_IN_FILE
 
 _START = re.compile(rb"(\xef\xbb\xbf)?\s*0 +HEAD")
@@ -50,7 +50,14 @@ def read_gedcom(data: bytes, source: str, encoding: str | None) -> tuple[pl.Data
         return table.with_columns(pl.Series(LINE_IN_FILE, line_numbers[places]))
 
     text = f"{source}: approximate dates, {tree.n_approximate:,} in all, count as their year, or their range's middle."
-    return frame(people, _PEOPLE), frame(unions, _UNIONS), [Note(text)] * bool(tree.n_approximate)
+    notes = [Note(text)] * bool(tree.n_approximate)
+    if lacking := tree.without_family_record:
+        text = (
+            f"{source}: the FAMC of {listing(lacking, most=3)} points to a family that has no record, so their parents "
+            "are unknown. Export the file with its families."
+        )
+        notes.append(warning(text))
+    return frame(people, _PEOPLE), frame(unions, _UNIONS), notes
 
 
 def _id_in(record: Any, tag: str) -> str | None:
@@ -61,6 +68,7 @@ def _id_in(record: Any, tag: str) -> str | None:
 class _Tree:
     def __init__(self, people: list[Any], families: list[Any]) -> None:
         self._people, self._families, self.n_approximate = people, families, 0
+        self.without_family_record: list[str] = []
 
     def people(self) -> Iterator[tuple[Any, ...]]:
         """Someone who has a death without a date is marked as dead."""
@@ -71,9 +79,11 @@ class _Tree:
         for person in self._people:
             links = person.sub_tags("FAMC", follow=False)
             by_birth = [link for link in links if str(link.sub_tag_value("PEDI") or "birth").lower() == "birth"]
-            family = (
-                next((by_id.get(link.value) for link in by_birth), None) if links else naming_child.get(person.xref_id)
-            )
+            family = next((by_id[link.value] for link in by_birth if link.value in by_id), None)
+            if family is None and len(by_birth) == len(links):  # otherwise it might be named as an adopted child
+                family = naming_child.get(person.xref_id)
+            if family is None and by_birth:
+                self.without_family_record.append(str(person.xref_id))
             parents = (None, None) if family is None else (_id_in(family, "WIFE"), _id_in(family, "HUSB"))
             is_dead = any(event.value != "N" for event in person.sub_tags("DEAT", "BURI", "CREM"))
             death = self._date(person, "DEAT", "BURI", "CREM") or ("dead" if is_dead else None)

@@ -199,6 +199,15 @@ def test_stray_spaces_in_gedcom_break_no_link(tmp_path, usual, spaced):
     assert tree.unions["man"].to_list() == ["bob", "cal"]
 
 
+def test_a_gedcom_link_to_a_family_without_a_record_loses_no_parents_in_silence(tmp_path):
+    text = GEDCOM.replace("1 FAMC @F1@\n0", "1 FAMC @F9@\n0")
+    assert Pedigree.load(written(tmp_path, text, "named.ged")).table["mother"][3] == "ann"
+    with pytest.warns(InputWarning, match=r"lost\.ged: the FAMC of @dee@ points to a family that has no record"):
+        assert (
+            Pedigree.load(written(tmp_path, text.replace("1 CHIL @dee@\n", ""), "lost.ged")).table["mother"][3] is None
+        )
+
+
 def test_a_broken_gedcom_file_names_its_line(tmp_path):
     with pytest.raises(InputError, match=r"tree\.ged cannot be read as GEDCOM.*line 4"):
         Pedigree.load(written(tmp_path, GEDCOM.replace("1 SEX F", "SEX", 1), "tree.ged"))
