@@ -74,7 +74,12 @@ class _MachineCodeCache(FunctionCache):
         self._kernel_name = self._impl.filename_base.partition("-")[0]
         checks = "-checked" if numba.config.BOUNDSCHECK else ""
         file_name = f"{self._impl.filename_base}-{_digest_of_machine()}-{self._digest}{checks}"
+        self._index_name = f"{file_name}.nbi"
         self._cache_file = IndexDataCacheFile(self.cache_path, file_name, self._digest)
+
+    @property
+    def is_empty(self) -> bool:
+        return not Path(self.cache_path, self._index_name).exists()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Without first loading the compiler's own registries, as numba does. That would cost every run 0.3 s."""
@@ -123,6 +128,12 @@ def kernel(function: _Function) -> _Function:
     with suppress(RuntimeError, OSError):  # neither the package nor the user's cache folder can be written
         compiled._cache = _MachineCodeCache(function)
     return compiled
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has a cache, and no process has put its machine code there yet."""
+    cache = getattr(compiled, "_cache", None)
+    return isinstance(cache, _MachineCodeCache) and cache.is_empty
 
 
 def inlined(function: _Function) -> _Function:

@@ -13,6 +13,7 @@ from experiments import report
 from experiments.agreement.comparison import Comparison, compare, main_table, require_alpha, require_room_for_results
 from experiments.childlessness import note_on_childlessness
 from experiments.cli.both_sexes import Outcome, of_all_sexes
+from experiments.cli.first_run import compiling_exact_side
 from experiments.cli.printing import conclude, progress_of, say, show_further, show_inputs, warn_if_quiet
 from experiments.cluster import cluster
 from experiments.config import Config, load_config
@@ -75,7 +76,7 @@ def run(source: str | None, options: Options) -> int:
         expected = Expectation(case.question)
         _ = expected.means  # if they are beyond a limit, no simulation is wasted
         try:
-            with cluster(config.settings.scheduler) as executor:
+            with cluster(config.settings.scheduler) as executor, compiling_exact_side(plan):
                 simulated = plan.carry_out(progress_of(config.settings), executor=executor)
         except UnfinishedRun as error:
             by_sex[case.sex] = _judged(case, error.finished, expected, alpha, inputs, shown)

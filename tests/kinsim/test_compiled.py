@@ -43,6 +43,15 @@ def test_changing_an_inlined_function_under_a_warm_cache_recompiles_its_kernel(t
     assert len(list(tmp_path.rglob("*.nbi"))) == 1
 
 
+@pytest.mark.long
+def test_a_kernel_awaits_caching_until_some_process_has_compiled_these_sources(toy):
+    def awaits(value):
+        asking = "from kinsim.compiled import *; from toy.outer import answer; print(int(awaits_caching(answer)))\n"
+        return toy(value, asking)[0]
+
+    assert [awaits(1), awaits(1), awaits(2)] == [True, False, True]
+
+
 @pytest.mark.parametrize("other", OTHER_MACHINES.values(), ids=OTHER_MACHINES)
 def test_machines_that_share_a_cache_leave_each_others_files_alone(toy, tmp_path, other):
     assert toy(1) == (1, False)
