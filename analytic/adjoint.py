@@ -98,7 +98,7 @@ def _longest_life(question: Question, most: int) -> int:
 
 def derivatives(question: Question, marks: Marks, age: int, factor: complex) -> LifeRates:
     """Those of E[product of (1 + factor) over the counted kin], for a Focal of this age."""
-    marked, family = marked_family(marks, np.sign, question.rates), _Family(question, marks, age, factor)
+    marked, family = marked_family(marks, np.sign, question.rates), _FamilyParts(question, marks, age, factor)
     focal, born, seen = marked.focal or Branch(None, (None,)), family.focal_born, family.focal_seen
     inherited, children = family.inheritance(marked.parents, born - 1, born), family.litters(focal.children[FEMALE])
     is_focal = np.outer(np.arange(born, seen + 1) == born, question.can_be_focal)
@@ -123,7 +123,7 @@ def _joined(value: Complexes, people: Complexes | float, other: Complexes) -> Co
     return value + (people + value) * other
 
 
-class _Family:
+class _FamilyParts:
     """The rates, the derivatives to them so far, and the parts in the order in which they were made."""
 
     def __init__(self, question: Question, marks: Marks, age: int, factor: complex) -> None:
@@ -143,7 +143,7 @@ class _Family:
 
         self.derivatives = LifeRates(*(self.zeros(*each.shape) for each in self.rates))
         self.parts: list[_Part] = []
-        self.nobody, self.population = _Part(self, range(0)), _StablePopulation(self)
+        self.nobody, self.population = _Part(self, range(0)), _StablePeople(self)
         self._futures: dict[Branch, _Future] = {}
         self._litters: dict[tuple[Branch, bool], _Part] = {}
 
@@ -165,7 +165,7 @@ class _Family:
         if branch not in self._futures:
             self._futures[branch] = _Future(self, 0, branch.weights, self.litters(branch.children[FEMALE]))
         if (branch, of_mates) not in self._litters:
-            self._litters[branch, of_mates] = _Litters(self, self._futures[branch], of_mates)
+            self._litters[branch, of_mates] = _LitterValue(self, self._futures[branch], of_mates)
         return self._litters[branch, of_mates]
 
     def inheritance(self, mother: Ancestor | None, first_step: int, last_birth: int) -> "_Part":
@@ -190,7 +190,7 @@ class _Family:
 class _Part:
     """A `value` that is worked out over some steps, and is 0 elsewhere. `starts` and `ends` are their times."""
 
-    def __init__(self, family: _Family, steps: range) -> None:
+    def __init__(self, family: _FamilyParts, steps: range) -> None:
         self.family, self.steps = family, steps
         self.starts, self.ends = slice(steps.start, steps.stop), slice(steps.start + 1, steps.stop + 1)
         self.value, self.importance = self.zeros(), self.zeros()
@@ -203,10 +203,10 @@ class _Part:
         """Called when all that was made from this part has added to its importance."""
 
 
-class _StablePopulation(_Part):
+class _StablePeople(_Part):
     """The same z at all times: (U + F) z = L z, with a sum of 1."""
 
-    def __init__(self, family: _Family) -> None:
+    def __init__(self, family: _FamilyParts) -> None:
         super().__init__(family, range(family.n_steps))
         self.value = np.broadcast_to(family.stable.structure, self.value.shape)
         self.importance_of_growth = 0.0
@@ -225,10 +225,10 @@ class _StablePopulation(_Part):
         family.add_to_onward((1 - event) * people + step.advance @ (event * people), worth)
 
 
-class _Litters(_Part):
+class _LitterValue(_Part):
     """c * sum_j P(more than j) (1 + c)^j, where c is the value of one child born in the step to someone in a state."""
 
-    def __init__(self, family: _Family, children: "_Future", of_mates: bool) -> None:
+    def __init__(self, family: _FamilyParts, children: "_Future", of_mates: bool) -> None:
         super().__init__(family, children.steps)
         self._children = children
         self._tails, self._to_tails = (
@@ -255,7 +255,7 @@ class _Future(_Part):
     g[t] = (1 - b) v + b (a joined with the litter). An ancestor's a has an importance of its own.
     """
 
-    def __init__(self, family: _Family, first_step: int, weights: bytes | None, litters: _Part) -> None:
+    def __init__(self, family: _FamilyParts, first_step: int, weights: bytes | None, litters: _Part) -> None:
         super().__init__(family, range(first_step, family.n_steps))
         self._litters, event, surviving = litters, family.rates.event, family.step.survive.T
         self._staying, self.importance_after_event = self.zeros(), self.zeros()
@@ -297,7 +297,7 @@ class _Past(_Part):
 
     def __init__(
         self,
-        family: _Family,
+        family: _FamilyParts,
         steps: range,
         people: _Part,
         newborns: _Part,
@@ -337,7 +337,7 @@ class _Past(_Part):
 class _Inheritance(_Part):
     """What newborns have from their mothers: the sum of f / L * (her past, joined with her future and the mates)."""
 
-    def __init__(self, family: _Family, steps: range, past: _Past, future: _Future, mates: _Part) -> None:
+    def __init__(self, family: _FamilyParts, steps: range, past: _Past, future: _Future, mates: _Part) -> None:
         super().__init__(family, steps)
         self._past, self._future, self._mates = past, future, mates
         self._at_birth = np.s_[self.ends, : family.process.n_stages]
