@@ -17,9 +17,10 @@ _PACKAGES = ("kinsim", "analytic", "experiments")
 def copy_of_release(folder: Path) -> Path:
     """From the repository's history, with today's benchmarks beside it."""
     archive, release = folder / "release.zip", folder / "release"
-    if subprocess.run(["git", "archive", "--output", archive, _COMMIT, *_PACKAGES, "tests"], cwd=ROOT).returncode:
+    if subprocess.run(["git", "archive", "--output", archive, _COMMIT], cwd=ROOT).returncode:
         sys.exit(f"The benchmarks need the commit {_COMMIT} of release {RELEASE}. Run them in a full clone.")
     shutil.unpack_archive(archive, release)
+    shutil.rmtree(release / "benchmarks")
     shutil.copytree(ROOT / "benchmarks", release / "benchmarks")
     return release
 

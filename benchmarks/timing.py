@@ -32,7 +32,7 @@ class Cost(NamedTuple):
 
     def __str__(self) -> str:
         digits, exponent = f"{self.draws:.1e}".split("e")
-        return f"{self.seconds:#.2g} s; {digits} x 10^{int(exponent)} draws"
+        return f"{float(f'{self.seconds:.2g}'):g} s; {digits} x 10^{int(exponent)} draws"
 
 
 def seconds(work: Work, clock: Clock = time.perf_counter) -> float:
