@@ -55,6 +55,7 @@ def _until_the_table(environment: dict[str, str], folder: str) -> float:
 
 def _ctrl_c_delay(moment: float, environment: dict[str, str], folder: str) -> float:
     command = [sys.executable, "-m", "experiments", "run", "-n", "1e9", "--quiet"]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on that it ignores Ctrl-C
     with subprocess.Popen(command, cwd=folder, env=environment) as process:
         time.sleep(moment)
         process.send_signal(signal.SIGINT)
