@@ -7,14 +7,18 @@ from pathlib import Path
 from benchmarks.releases import RELEASE, copy_of_release, rows_under
 from benchmarks.timing import DATA, ROOT, draw
 
-IN_BOTH_RELEASES = {
+GROUPS = {
     "simulating": ["network", "men", "differences", "populations"],
     "exact": ["distributions", "sensitivities", "means"],
     "large_work": ["scaling", "sweeps", "trajectories", "files"],
-    "commands": ["commands"],
+    "commands": ["commands", "page"],
+    "countries": ["countries"],
+    "couples": ["couples", "gaps"],
+    "genealogies": ["genealogies"],
 }
-NEW = {"countries": ["countries"], "couples": ["couples", "gaps"], "genealogies": ["genealogies"]}
-MODULES = {group: module for module, groups in (IN_BOTH_RELEASES | NEW).items() for group in groups}
+MODULES = {group: module for module, groups in GROUPS.items() for group in groups}
+# The release lacks these features, and its teaching page does not load in today's test browser.
+ONLY_NOW = {"countries", "couples", "gaps", "genealogies", "page"}
 
 
 def print_table(groups: list[str], release: Path) -> None:
@@ -22,7 +26,9 @@ def print_table(groups: list[str], release: Path) -> None:
     print(f"| work | measured | release {RELEASE} | target |\n|---|---|---|---|")
     for group in groups:
         module = MODULES[group]
-        before = {work: measured for work, measured, _ in ([] if module in NEW else rows_under(release, module, group))}
+        before = {
+            work: measured for work, measured, _ in ([] if group in ONLY_NOW else rows_under(release, module, group))
+        }
         for work, measured, target in rows_under(ROOT, module, group):
             print(f"| {work} | {measured} | {before.get(work, '')} | {target} |", flush=True)
 

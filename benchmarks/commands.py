@@ -43,7 +43,6 @@ def commands() -> Iterator[Row]:
             for moment in range(2, 10, 2)
         )
         yield "the longest wait after Ctrl-C, warm; compiling", f"{warm_delay:.2f} s; {cold_delay:.2f} s", "2"
-    yield from _page()
 
 
 def _until_the_table(environment: dict[str, str], folder: str) -> float:
@@ -62,17 +61,17 @@ def _ctrl_c_delay(moment: float, environment: dict[str, str], folder: str) -> fl
         return seconds(process.wait)
 
 
-def _page() -> Iterator[Row]:
+def page() -> Iterator[Row]:
     from tests.browser import CHROMIUM, teaching_page
 
     if CHROMIUM is None:
         yield "the teaching page answers a slider", "not measured: no Chromium", "1"
         return
-    with teaching_page() as page:
+    with teaching_page() as shown:
 
         def slide() -> None:
-            page.changing(".drawn", lambda: page.nudge("tfr"))
+            shown.changing(".drawn", lambda: shown.nudge("tfr"))
 
-        page.changing(".drawn", page.page.get_by_role("button", name="Draw a thousand").click)
+        shown.changing(".drawn", shown.page.get_by_role("button", name="Draw a thousand").click)
         (duration,) = best([slide], clock=time.perf_counter)
         yield "the teaching page answers a slider, in a browser", f"{duration:.2f} s", "1"
